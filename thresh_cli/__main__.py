@@ -1,0 +1,61 @@
+"""The `thresh` process: set up for a short life, run the command, and leave at once."""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from typing import NoReturn
+
+INTERRUPTED = 130
+
+
+def _run() -> int:
+    from .cli import main as command
+
+    try:
+        # Globs are ours to expand, on Windows too.
+        command.main(prog_name="thresh", windows_expand_args=False)
+    except SystemExit as done:
+        # Click turns a Ctrl-C that comes while it parses into exit code 1.
+        aborted = type(done.__context__).__name__ == "Abort"
+        return INTERRUPTED if aborted else int(done.code or 0)
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    _leave(128 + number)
+
+
+def _leave(code: int) -> NoReturn:
+    """Skip the interpreter's teardown, which is slow and would wait on a running decoder."""
+    if abandon := getattr(sys.modules.get("thresh_cli.images.atomic"), "abandon_writes", None):
+        abandon()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(Exception):
+            stream.flush()
+    os._exit(code)
+
+
+def main() -> NoReturn:
+    code = INTERRUPTED
+    try:
+        # Nothing here needs BLAS threads, and starting them delays numpy's import.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make many objects and no garbage.
+        gc.set_threshold(100_000)
+        if "--debug" not in sys.argv:
+            warnings.simplefilter("ignore")
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(AttributeError):
+                stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        signal.signal(signal.SIGTERM, _terminate)
+        code = _run()
+    except KeyboardInterrupt:
+        pass
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _leave(code)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""The methods: numpy in, numpy out. One module a method, over the shared parts in `core`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .core.base import Method
+
+# The help page and `thresh compare` both follow this table.
+GROUPS = {
+    "Core methods": ("otsu", "otsu2d", "intercept", "theta-entropy", "grad-otsu", "pso"),
+    "For uneven light": ("document", "cells", "sauvola"),
+    "More global methods": (
+        "li",
+        "yen",
+        "triangle",
+        "isodata",
+        "multi-otsu",
+        "kapur",
+        "entropy2d",
+        "fixed",
+    ),
+}
+NAMES = tuple(name for group in GROUPS.values() for name in group)
+
+
+def method_class(name: str) -> "type[Method]":
+    """The class of a method: `grad-otsu` is `GradOtsu` in `grad_otsu.py`."""
+    module = import_module(f".{name.replace('-', '_')}", __name__)
+    return getattr(module, "".join(word.capitalize() for word in name.split("-")))

@@ -1,0 +1,36 @@
+"""Bright objects on an uneven dark ground with no options; the algorithm is in `blobs`."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .blobs import find_cells
+from .core.base import Details, LocalMethod
+from .core.engine import run
+from .core.plane import Plane
+from .core.result import Result
+from .core.steps import Options
+
+
+@dataclass(frozen=True)
+class Cells(LocalMethod):
+    name = "cells"
+    foreground = "bright"
+    bytes_per_pixel = 48
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return ("object_diameter",)
+
+    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
+        return find_cells(plane.values, plane.valid)
+
+
+def cells(image: np.ndarray, **options: Unpack[Options]) -> Result:
+    """Nuclei or other bright objects on a dark ground. Objects are white (True).
+
+    >>> bool(cells(np.full((40, 40), 100, np.uint16)).mask.any())
+    False
+    """
+    return run(Cells(), image, options)

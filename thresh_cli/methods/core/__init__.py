@@ -1,0 +1,1 @@
+"""What the methods share: levels, counting, criteria, steps, and the engine that runs them."""

@@ -1,0 +1,192 @@
+"""The kinds of method. A subclass is a frozen dataclass whose fields are its parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...bands import bands
+from ...errors import Notice, require
+from .counting import count_band
+from .criteria import first_best
+from .plane import Levels, Plane
+from .scale import TABLE_LEVELS, Extent, Scale
+
+Details = dict[str, Any]
+MAX_WINDOW = 1001
+
+
+class Cut(NamedTuple):
+    """What a search found, in levels. `trace` is an iterative search's progress."""
+
+    levels: tuple[float, ...]
+    notes: Mapping[str, float] = {}
+    trace: np.ndarray | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    @classmethod
+    def at(cls, levels: tuple[float, ...] | None) -> "Cut | None":
+        return None if levels is None else cls(levels)
+
+
+def require_whole(name: str, value: object, low: int, high: int) -> None:
+    require(
+        isinstance(value, Integral) and low <= int(value) <= high,
+        f"{name} must be a whole number from {low} to {high}, not {value}",
+    )
+
+
+def require_window(window: int) -> None:
+    require_whole("window", window, 1, MAX_WINDOW)
+    require(window % 2, f"window must be odd, so that it has a centre; try {window + 1}")
+
+
+def require_choice(name: str, value: object, *choices: object) -> None:
+    require(value in choices, f"{name} must be one of {choices}, not {value!r}")
+
+
+class Method:
+    name: ClassVar[str]
+    # Working memory beyond the image, which decides how many images may run at once.
+    bytes_per_pixel: ClassVar[int] = 4
+    # Whether it runs with no parameters given, as `thresh compare` needs.
+    automatic: ClassVar[bool] = True
+    # Set where the method knows its objects, as "dark" or "bright".
+    foreground: ClassVar[str | None] = None
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return ()
+
+
+class LocalMethod(Method, ABC):
+    """Decides each pixel from its surroundings, and has no single threshold."""
+
+    takes_offset: ClassVar[bool] = False
+
+    @abstractmethod
+    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]: ...
+
+
+class GlobalMethod(Method, ABC):
+    """Counts a histogram, searches it, and applies what it found to every pixel."""
+
+    criterion_name: ClassVar[str] = "between-class variance"
+
+    def scale(self, extent: Extent) -> Scale:
+        return Scale.fine(extent)
+
+    @abstractmethod
+    def count(self, levels: Levels) -> np.ndarray: ...
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        """The score of every candidate; -inf where it leaves a class empty."""
+        raise NotImplementedError
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        """The best candidate, or None when there is no valid split."""
+        return Cut.at(first_best(self.criterion(counts)))
+
+    def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
+        """The threshold and the details, in the image's units."""
+        return scale.value(cut.levels[0]), {}
+
+
+class GreyMethod(GlobalMethod):
+    """Works on the histogram of grey levels; the mask is `image > threshold`."""
+
+    def count(self, levels: Levels) -> np.ndarray:
+        return levels.counts()
+
+    def given(self, extent: Extent) -> float | None:
+        """A threshold that needs no search."""
+        return None
+
+
+@dataclass(frozen=True)
+class PairMethod(GlobalMethod):
+    """Works on each pixel's grey level `f` and the mean `g` of its neighbourhood."""
+
+    window: int = 3
+    neighbours: int = 8
+
+    def __post_init__(self) -> None:
+        require_window(self.window)
+        require_choice("neighbours", self.neighbours, 4, 8)
+
+    def scale(self, extent: Extent) -> Scale:
+        return Scale.table(extent)
+
+    @property
+    def second_axis(self) -> str:
+        return "neighbourhood mean"
+
+    @property
+    def line_weights(self) -> tuple[float, float]:
+        """The weights of `f` and `g`, where the cut is a line."""
+        return 1, 1
+
+    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
+        """For a plot: what the threshold cuts, how many levels add up in it, and its histogram."""
+        if counts.ndim == 1:
+            return "grey level + neighbourhood mean", 2, counts
+        return "grey level", 1, counts.sum(axis=1)
+
+    def table_shape(self, scale: Scale) -> tuple[int, ...]:
+        return TABLE_LEVELS, TABLE_LEVELS
+
+    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """The table's second coordinate."""
+        return g
+
+    def cell(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """Each pixel's place in the flattened table."""
+        index = np.multiply(f, TABLE_LEVELS, dtype=np.uint16)
+        index += self.second(f, g)
+        return index
+
+    @abstractmethod
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray: ...
+
+    def shifted(self, cut: tuple[float, ...], by: float) -> tuple[float, ...]:
+        return tuple(level + by for level in cut)
+
+    def count(self, levels: Levels) -> np.ndarray:
+        f, g = levels.grey(), levels.mean(self.window, self.neighbours == 4)
+        valid = levels.plane.valid
+        counts = np.zeros(self.table_shape(levels.scale), np.int64)
+        flat = counts.reshape(-1)
+        for rows in bands(f.shape):
+            cells = self.cell(f[rows], g[rows])
+            flat += count_band(cells, flat.size, None if valid is None else valid[rows])
+        return counts
+
+    def splits(self, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
+        """Whether the mask has both colours. A corner can split the table and not the mask."""
+        return True
+
+    def apply(self, levels: Levels, cut: tuple[int, ...]) -> np.ndarray:
+        f, g = levels.grey(), levels.take_mean(self.window, self.neighbours == 4)
+        # The mask takes the place of the mean, which saves a third of the peak memory.
+        mask = g.view(bool) if g.itemsize == 1 else np.empty(g.shape, bool)
+        for rows in bands(f.shape):
+            mask[rows] = self.white(f[rows], g[rows], cut)
+        return mask
+
+
+def level_sum(f: np.ndarray, g: np.ndarray) -> np.ndarray:
+    return np.add(f, g, dtype=np.uint16 if f.itemsize == 1 else np.uint32)
+
+
+def has_both_colours(method: PairMethod, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
+    """`splits`, for a table of `(f, g)`."""
+    f, g = (axis.astype(np.uint8) for axis in np.nonzero(counts))
+    white = method.white(f, g, cut)
+    return bool(white.any() and not white.all())

@@ -1,0 +1,127 @@
+"""How well a mask separates the grey levels, and the warnings that follow from that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bands import bands
+from ...errors import Notice
+from .plane import Plane
+from .scale import Scale, is_shallow, offsets
+
+# Classes closer than 8 of 255 grey levels are within the noise of a scanner.
+LOW_CONTRAST = 8 / 255
+# Neighbours in a real picture correlate far more than this; in noise they do not.
+NOISE_CORRELATION = 0.2
+LOPSIDED_SHARE = 0.001
+# A hot pixel spreads over a 3×3 mean, which in a small image is more than that share.
+HOT_SPOT_PIXELS = 9
+
+
+class Classes(NamedTuple):
+    """Each occupied class's size and mean, and the total variance, on a range of 0 to 1."""
+
+    sizes: list[int]
+    means: list[float]
+    variance: float
+
+    @property
+    def between(self) -> float:
+        pairs = list(zip(self.sizes, self.means, strict=True))
+        mean = sum(n * m for n, m in pairs) / sum(self.sizes)
+        return min(sum(n * (m - mean) ** 2 for n, m in pairs) / sum(self.sizes), self.variance)
+
+    @property
+    def separability(self) -> float:
+        return self.between / self.variance if self.variance else 0.0
+
+    @property
+    def uniformity(self) -> float:
+        return 1 - (self.variance - self.between)
+
+
+def measure(plane: Plane, mask: np.ndarray, threshold: float | None = None) -> Classes:
+    """Classes of a finished mask. Pass `threshold` where the mask is just that cut."""
+    dtype, low, high, _ = plane.extent
+    if low == high:
+        return Classes([plane.pixels], [0.0], 0.0)
+    if is_shallow(dtype):
+        first = int(low - Scale.fine(plane.extent).value(0))
+        counts = plane.counts()[first : first + int(high - low) + 1]
+        shares = np.arange(counts.size) / (high - low)
+        total = float(counts @ shares)
+        variance = float(counts @ (shares - total / plane.pixels) ** 2) / plane.pixels
+    else:
+        total, variance = _moments(plane)
+    if threshold is not None and is_shallow(dtype):
+        start = max(0, min(int(threshold // 1 - low) + 1, counts.size))
+        found = [(int(counts[start:].sum()), float(counts[start:] @ shares[start:]))]
+    elif mask.dtype == bool:
+        found = [_class_sum(plane, mask)]
+    else:
+        greys = np.flatnonzero(Plane(mask).counts()[1:]) + 1
+        found = [_class_sum(plane, mask == grey) for grey in greys.tolist()]
+    found.append((plane.pixels - sum(n for n, _ in found), total - sum(s for _, s in found)))
+    return Classes([n for n, _ in found if n], [s / n for n, s in found if n], variance)
+
+
+def _moments(plane: Plane) -> tuple[float, float]:
+    total = squares = 0.0
+    for rows in bands(plane.values.shape):
+        shares = plane.extent.share(plane.values[rows]).reshape(-1)
+        total += float(shares.sum())
+        squares += float(np.square(shares, out=shares).sum())
+    return total, max(squares / plane.pixels - (total / plane.pixels) ** 2, 0.0)
+
+
+def _class_sum(plane: Plane, members: np.ndarray) -> tuple[int, float]:
+    dtype, low, high, _ = plane.extent
+    total = 0.0
+    for rows in bands(members.shape):
+        if is_shallow(dtype):
+            kept = offsets(plane.values[rows], low) * members[rows].view(np.uint8)
+            # 32 bits hold the sum of any band of bytes, and add several times faster.
+            wide = np.uint32 if dtype.itemsize == 1 and kept.size < 1 << 24 else np.uint64
+            total += int(kept.sum(dtype=wide)) / (high - low)
+        else:
+            total += float((plane.extent.share(plane.values[rows]) * members[rows]).sum())
+    return int(np.count_nonzero(members)), total
+
+
+def low_contrast(plane: Plane, classes: Classes) -> list[Notice]:
+    dtype, low, high, _ = plane.extent
+    if low == high:
+        return []
+    one_class = len(classes.means) == 1
+    gap = 1.0 if one_class else max(classes.means) - min(classes.means)
+    gap *= high - low
+    if dtype.itemsize == 1:
+        faint = gap < LOW_CONTRAST * (plane.extent.span[1] - plane.extent.span[0])
+    else:
+        # Deep cameras add large offsets, so a small gap alone does not show an empty image.
+        faint = gap < LOW_CONTRAST * max(abs(low), abs(high)) and _is_noise(plane, classes)
+    message = f"the classes differ by only {gap:.3g}, so the mask may be noise; is the image empty?"
+    return [Notice("low-contrast", message)] if faint else []
+
+
+def _is_noise(plane: Plane, classes: Classes) -> bool:
+    rows = slice(None, None, max(1, len(plane.values) // 256))
+    steps = np.diff(plane.extent.share(plane.values[rows]), axis=1)
+    if plane.valid is not None:
+        steps = steps[plane.valid[rows, 1:] & plane.valid[rows, :-1]]
+    return bool(steps.size and np.mean(steps**2) > 2 * classes.variance * (1 - NOISE_CORRELATION))
+
+
+def lopsided(classes: Classes) -> list[Notice]:
+    total = sum(classes.sizes)
+    rest = total - max(classes.sizes)
+    if not 0 < rest <= max(total * LOPSIDED_SHARE, min(HOT_SPOT_PIXELS, total / 50)):
+        return []
+    if rest > HOT_SPOT_PIXELS and classes.separability > 1 - 1e-9:
+        # A two-level image, such as a fax with one line on it, has no other split.
+        return []
+    message = (
+        f"one class has only {rest} of {total} pixels; if these are outliers such as hot pixels,"
+        " try --clip 0.1 or more"
+    )
+    return [Notice("lopsided", message)]

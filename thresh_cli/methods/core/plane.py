@@ -1,0 +1,89 @@
+"""One grey image with its excluded pixels, and its levels on a scale."""
+
+import numpy as np
+
+from ...errors import ThreshError
+from .counting import histogram
+from .scale import Extent, Scale, is_shallow, type_span
+from .window import local_mean
+
+
+class Plane:
+    """Grey values, and `valid`, which is False at excluded pixels or None when all count.
+
+    Excluded pixels hold the lowest valid value, so no later step meets a NaN.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        valid: np.ndarray | None = None,
+        span: tuple[float, float] | None = None,
+    ) -> None:
+        if values.dtype.kind == "b":
+            values, span = values.astype(np.uint8), (0, 1)
+        if values.dtype.kind not in "iuf" or values.itemsize > 8:
+            raise ThreshError(
+                "unsupported", f"{values.dtype} pixels have no grey level; convert them to floats"
+            )
+        values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+        if values.dtype.kind == "f":
+            finite = np.isfinite(values)
+            valid = finite if valid is None else valid & finite
+        if values.size == 0 or (valid is not None and not valid.any()):
+            raise ThreshError(
+                "no-pixels",
+                "no pixel is left: all are NaN, nodata, ignored, or outside --roi or --mask",
+            )
+        if valid is not None and valid.all():
+            valid = None
+        if valid is not None:
+            lowest = values.min(where=valid, initial=values.flat[valid.argmax()])
+            values = np.where(valid, values, lowest)
+        self.values = values
+        self.valid = valid
+        self.pixels = values.size if valid is None else int(np.count_nonzero(valid))
+        self.extent = Extent(
+            values.dtype, values.min().item(), values.max().item(), span or type_span(values.dtype)
+        )
+        self._counts: np.ndarray | None = None
+
+    def replaced(self, values: np.ndarray) -> "Plane":
+        return Plane(values, self.valid, self.extent.span)
+
+    def counts(self) -> np.ndarray:
+        """The histogram on the plane's own fine scale."""
+        if self._counts is None:
+            scale = Scale.fine(self.extent)
+            self._counts = histogram(scale.levels(self.values), scale.size, self.valid)
+        return self._counts
+
+
+class Levels:
+    """A plane on a scale. The levels and their local mean are computed once, when first needed."""
+
+    def __init__(self, plane: Plane, scale: Scale) -> None:
+        self.plane = plane
+        self.scale = scale
+        self._grey: np.ndarray | None = None
+        self._means: dict[tuple[int, bool], np.ndarray] = {}
+
+    def grey(self) -> np.ndarray:
+        if self._grey is None:
+            self._grey = self.scale.levels(self.plane.values)
+        return self._grey
+
+    def counts(self) -> np.ndarray:
+        if is_shallow(self.plane.values.dtype) and self.scale.origin is not None:
+            return self.plane.counts()
+        return histogram(self.grey(), self.scale.size, self.plane.valid)
+
+    def mean(self, window: int, cross: bool) -> np.ndarray:
+        if (window, cross) not in self._means:
+            self._means[window, cross] = local_mean(self.grey(), window, cross, self.plane.valid)
+        return self._means[window, cross]
+
+    def take_mean(self, window: int, cross: bool) -> np.ndarray:
+        """The mean, for a caller that will overwrite it."""
+        self.mean(window, cross)
+        return self._means.pop((window, cross))

@@ -1,0 +1,67 @@
+"""Otsu on the histogram of grey level and gradient (Wu and Zhang, 2009)."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .core.base import Cut, Details, PairMethod
+from .core.criteria import Scatter, corner_moments
+from .core.engine import run
+from .core.result import Result
+from .core.scale import Scale
+from .core.steps import Options
+
+
+@dataclass(frozen=True)
+class GradOtsu(PairMethod):
+    name = "grad-otsu"
+    criterion_name = "between-class scatter"
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return ("gradient_threshold",)
+
+    @property
+    def second_axis(self) -> str:
+        return "gradient"
+
+    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return np.maximum(f, g) - np.minimum(f, g)
+
+    def scatter(self, counts: np.ndarray) -> Scatter:
+        # Columns past the largest gradient only repeat the last one.
+        largest = np.flatnonzero(counts.any(axis=0))[-1]
+        first = corner_moments(counts[:, : largest + 1])
+        return Scatter(first, [table[-1] for table in first], [int(t[-1, -1]) for t in first])
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return self.scatter(counts).scores()
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        return Cut.at(self.scatter(counts).best())
+
+    def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
+        return scale.value(cut.levels[0]), {"gradient_threshold": cut.levels[1] * scale.step}
+
+    def shifted(self, cut: tuple[float, ...], by: float) -> tuple[float, ...]:
+        return cut[0] + by, cut[1]
+
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        t, s = cut
+        calm = self.second(f, g) <= s
+        return (calm & (f > t)) | (~calm & (g > t))
+
+
+def grad_otsu(
+    image: np.ndarray, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
+) -> Result:
+    """Otsu on the 256 × 256 table of `f` and `d = |f − g|` (Wu and Zhang, 2009).
+
+    White is `f > threshold` where `d` is at most `details["gradient_threshold"]`, and
+    `g > threshold` elsewhere.
+
+    >>> grad_otsu(np.array([[17, 17, 18, 18]], np.uint8)).threshold
+    17
+    """
+    return run(GradOtsu(window, neighbours), image, options)

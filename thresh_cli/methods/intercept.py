@@ -1,0 +1,57 @@
+"""The line-intercept method of He, Sun, Huang and Chen (2012): 1-D Otsu on `f + g`."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .core.base import Cut, Details, PairMethod, level_sum
+from .core.corner import line_report
+from .core.engine import run
+from .core.result import Result
+from .core.scale import Extent, Scale
+from .core.steps import Options
+from .otsu import Otsu
+
+
+@dataclass(frozen=True)
+class Intercept(PairMethod):
+    name = "intercept"
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return ("grey_equivalent",)
+
+    def scale(self, extent: Extent) -> Scale:
+        return Scale.fine(extent)
+
+    def table_shape(self, scale: Scale) -> tuple[int, ...]:
+        return (2 * scale.size - 1,)
+
+    def cell(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return level_sum(f, g)
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return Otsu().criterion(counts)
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        return Otsu().search(counts)
+
+    def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
+        return line_report(cut, scale)
+
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        return level_sum(f, g) > cut[0]
+
+
+def intercept(
+    image: np.ndarray, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
+) -> Result:
+    """Otsu on grey level plus local mean (He et al., 2012). White is `f + g > threshold`.
+
+    The threshold is on the sum, so from 0 to 510 for 8 bits. Levels are as for `otsu`.
+
+    >>> intercept(np.array([[17, 17, 18, 18]], np.uint8)).threshold
+    34
+    """
+    return run(Intercept(window, neighbours), image, options)

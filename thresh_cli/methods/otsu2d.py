@@ -1,0 +1,83 @@
+"""2-D Otsu (Liu and Li, 1993), with the line split as He, Sun, Huang and Chen (2012) give it."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .core.base import Cut, Details, PairMethod, has_both_colours, level_sum, require_choice
+from .core.corner import corner_report, corner_white, line_report
+from .core.criteria import Scatter, corner_moments
+from .core.engine import run
+from .core.result import Result
+from .core.scale import Scale
+from .core.steps import Options
+
+
+@dataclass(frozen=True)
+class Otsu2d(PairMethod):
+    name = "otsu2d"
+    criterion_name = "between-class scatter"
+    split: str = "corner"
+    undecided: str = "mean"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("split", self.split, "corner", "line")
+        require_choice("undecided", self.undecided, "mean", "line")
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return ("mean_threshold",) if self.split == "corner" else ("grey_equivalent",)
+
+    def scatter(self, counts: np.ndarray) -> Scatter:
+        if self.split == "corner":
+            return Scatter.of_partition(corner_moments(counts))
+        f, g = np.nonzero(counts)
+        sizes = counts[f, g]
+        diagonals = np.zeros((3, sum(counts.shape) - 1), np.int64)
+        for diagonal, weights in zip(diagonals, (sizes, sizes * f, sizes * g), strict=True):
+            np.add.at(diagonal, f + g, weights)
+        return Scatter.of_partition(list(diagonals.cumsum(axis=1)))
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return self.scatter(counts).scores()
+
+    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
+        if self.split == "line":
+            counts = np.diff(self.scatter(counts).first[0], prepend=0)
+        return super().projection(counts)
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        return Cut.at(self.scatter(counts).best())
+
+    def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
+        return (corner_report if self.split == "corner" else line_report)(cut, scale)
+
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        if self.split == "corner":
+            return corner_white(f, g, cut, self.undecided)
+        return level_sum(f, g) > cut[0]
+
+    def splits(self, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
+        return has_both_colours(self, counts, cut)
+
+
+def otsu2d(
+    image: np.ndarray,
+    window: int = 3,
+    neighbours: int = 8,
+    split: str = "corner",
+    undecided: str = "mean",
+    **options: Unpack[Options],
+) -> Result:
+    """Otsu on the 256 × 256 table of grey level `f` and local mean `g` (Liu and Li, 1993).
+
+    The corner split finds `(s, t)`, given as `threshold` and `details["mean_threshold"]`. White
+    is `g > t`, or `f + g > s + t` with `undecided="line"`. With `split="line"`, white is
+    `f + g > threshold`.
+
+    >>> otsu2d(np.array([[17, 17, 18, 18]], np.uint8)).details
+    {'mean_threshold': 17}
+    """
+    return run(Otsu2d(window, neighbours, split, undecided), image, options)

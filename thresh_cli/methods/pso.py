@@ -1,0 +1,159 @@
+"""A 2-D Otsu criterion searched by a chaotic particle swarm (Wu and Zhang, 2009)."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ..errors import require
+from .core.base import Cut, Details, PairMethod, require_choice, require_whole
+from .core.criteria import Scatter
+from .core.engine import run
+from .core.result import Result
+from .core.scale import Scale
+from .core.steps import Options
+from .core.swarm import Swarm
+from .grad_otsu import GradOtsu
+from .otsu2d import Otsu2d
+
+MAX_COUNT = 100_000
+
+
+@dataclass(frozen=True)
+class Pso(PairMethod):
+    name = "pso"
+    criterion_name = "between-class scatter"
+    objective: str = "grad-otsu"
+    undecided: str = "mean"
+    particles: int = 30
+    iterations: int = 30
+    max_velocity: float = 9.0
+    chaos: bool = True
+    chaos_radius: float = 10.0
+    chaos_steps: int = 5
+    seed: int = 0
+    runs: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("objective", self.objective, "grad-otsu", "otsu2d")
+        require_choice("undecided", self.undecided, "mean", "line")
+        for name in ("particles", "iterations", "chaos_steps", "runs"):
+            require_whole(name.replace("_", "-"), getattr(self, name), 1, MAX_COUNT)
+        require_whole("seed", self.seed, 0, 2**64 - 1)
+        require(0 < self.max_velocity < math.inf, "max-velocity must be a number above 0")
+        require(0 < self.chaos_radius < math.inf, "chaos-radius must be a number above 0")
+
+    @property
+    def target(self) -> GradOtsu | Otsu2d:
+        """The method whose criterion is searched, and which reports and masks."""
+        if self.objective == "otsu2d":
+            return Otsu2d(self.window, self.neighbours, undecided=self.undecided)
+        return GradOtsu(self.window, self.neighbours)
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return (*self.target.detail_names, "threshold_mean", "threshold_sd", "evaluations")
+
+    @property
+    def second_axis(self) -> str:
+        return self.target.second_axis
+
+    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
+        return self.target.second(f, g)
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        """Only for plots: the search never scores the whole table."""
+        return self.target.criterion(counts)
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        scatter = self.target.scatter(counts)
+        occupied = [np.flatnonzero(counts.any(axis=other)) for other in (1, 0)]
+        low, high = (np.array([axis[end] for axis in occupied]) for end in (0, -1))
+        steps = self.chaos_steps if self.chaos else 0
+        swarm = Swarm(self.particles, self.iterations, self.max_velocity, self.chaos_radius, steps)
+        source = random.Random(int(self.seed))
+        flights = [
+            swarm.fly(lambda at: scatter.scores((at[..., 0], at[..., 1])), low, high, source)
+            for _ in range(self.runs)
+        ]
+        found = [(f, _plateau_start(scatter, f.position)) for f in flights if f.fitness > 0]
+        if not found:
+            return None
+        flight, position = min(found, key=lambda pair: (-pair[0].fitness, pair[1]))
+        thresholds = np.array([at[0] for _, at in found])
+        notes = {
+            "mean_shift": float(thresholds.mean() - position[0]),
+            "sd": float(thresholds.std()),
+            "evaluations": sum(f.evaluations for f in flights),
+        }
+        return Cut(position, notes, flight.history)
+
+    def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
+        threshold, details = self.target.report(cut, scale)
+        return threshold, details | {
+            "threshold_mean": threshold + cut.notes["mean_shift"] * scale.step,
+            "threshold_sd": cut.notes["sd"] * scale.step,
+            "evaluations": cut.notes["evaluations"],
+        }
+
+    def shifted(self, cut: tuple[float, ...], by: float) -> tuple[float, ...]:
+        return self.target.shifted(cut, by)
+
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        return self.target.white(f, g, cut)
+
+    def splits(self, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
+        return self.target.splits(counts, cut)
+
+
+def _plateau_start(scatter: Scatter, position: tuple[int, int]) -> tuple[int, int]:
+    """The first position that has the same two classes."""
+    row, column = position
+    first, both = scatter.first[0], scatter.both[0]
+    same = (first == first[position]) & (both == both[position])
+    row = int(same[:, column].argmax())
+    return row, int(same[row].argmax())
+
+
+def pso(
+    image: np.ndarray,
+    window: int = 3,
+    neighbours: int = 8,
+    *,
+    objective: str = "grad-otsu",
+    undecided: str = "mean",
+    particles: int = 30,
+    iterations: int = 30,
+    max_velocity: float = 9.0,
+    chaos: bool = True,
+    chaos_radius: float = 10.0,
+    chaos_steps: int = 5,
+    seed: int = 0,
+    runs: int = 1,
+    **options: Unpack[Options],
+) -> Result:
+    """Search the `grad_otsu` or `otsu2d` criterion with a swarm (Wu and Zhang, 2009).
+
+    It reports and masks as its objective does. The same seed gives the same result.
+
+    >>> pso(np.array([[17, 17, 18, 18]], np.uint8), runs=3).details["threshold_sd"]
+    0.0
+    """
+    method = Pso(
+        window=window,
+        neighbours=neighbours,
+        objective=objective,
+        undecided=undecided,
+        particles=particles,
+        iterations=iterations,
+        max_velocity=max_velocity,
+        chaos=chaos,
+        chaos_radius=chaos_radius,
+        chaos_steps=chaos_steps,
+        seed=seed,
+        runs=runs,
+    )
+    return run(method, image, options)

@@ -1,0 +1,85 @@
+"""Maximum entropy across a slanted line of the 2-D histogram (Wu and Zhang, 2010)."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Unpack
+
+import numpy as np
+
+from ..errors import require
+from .core.base import PairMethod, level_sum
+from .core.criteria import n_log_n, ordered_entropy
+from .core.engine import run
+from .core.result import Result
+from .core.scale import TABLE_LEVELS
+from .core.steps import Options
+
+# A cell this close to a line is on it; the sine and cosine are not exact.
+ON_THE_LINE = 1e-9
+
+
+def _weight(theta: float) -> float:
+    cos, sin = math.cos(math.radians(theta)), math.sin(math.radians(theta))
+    return cos / (cos + sin)
+
+
+@lru_cache(maxsize=8)
+def first_line(theta: float) -> np.ndarray:
+    """For each cell `[f, g]`, the lowest whole T that puts it in class 0.
+
+    The search and the mask both read this table, so they agree on every cell.
+    """
+    f, g = np.indices((TABLE_LEVELS, TABLE_LEVELS), sparse=True)
+    return (g + np.ceil(_weight(theta) * (f - g) - ON_THE_LINE)).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class ThetaEntropy(PairMethod):
+    name = "theta-entropy"
+    criterion_name = "total entropy"
+    theta: float = 45.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.theta <= 90, f"theta must be from 0 to 90 degrees, not {self.theta}")
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        if self.theta in (0, 90):
+            sizes = counts.sum(axis=1 if self.theta == 0 else 0)
+            return ordered_entropy(sizes, n_log_n(sizes))
+        occupied = np.flatnonzero(counts > 0)
+        line, cells = first_line(self.theta).take(occupied), counts.take(occupied)
+        sizes = np.zeros(TABLE_LEVELS, np.int64)
+        np.add.at(sizes, line, cells)
+        return ordered_entropy(sizes, np.bincount(line, n_log_n(cells), TABLE_LEVELS))
+
+    @property
+    def line_weights(self) -> tuple[float, float]:
+        return _weight(self.theta), 1 - _weight(self.theta)
+
+    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
+        sizes = np.bincount(first_line(self.theta).ravel(), counts.ravel(), TABLE_LEVELS)
+        return "weighted grey level and neighbourhood mean", 1, sizes
+
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        if self.theta == 45:
+            return level_sum(f, g) > 2 * cut[0]
+        return first_line(self.theta).take(self.cell(f, g)) > cut[0]
+
+
+def theta_entropy(
+    image: np.ndarray,
+    theta: float = 45.0,
+    window: int = 3,
+    neighbours: int = 8,
+    **options: Unpack[Options],
+) -> Result:
+    """Maximum entropy on the 256 × 256 table, cut at an angle (Wu and Zhang, 2010).
+
+    White is `a·f + (1 − a)·g > threshold`, with `a = cos θ / (cos θ + sin θ)`.
+
+    >>> theta_entropy(np.array([[17, 17, 18, 18]], np.uint8), theta=30).threshold
+    17
+    """
+    return run(ThetaEntropy(window, neighbours, theta), image, options)
