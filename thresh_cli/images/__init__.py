@@ -1,0 +1,1 @@
+"""Files to planes and masks to files: all that knows a format."""

@@ -1,0 +1,133 @@
+"""PNG: chunks are checked here, libdeflate inflates, and numpy or libpng undoes the filters."""
+
+import struct
+from typing import IO
+
+import imagecodecs
+import numpy as np
+
+from ..png_writer import SIGNATURE, chunk
+from ..raster import Raster, Reader, Size, corrupt, silence, to_dpi, truncated
+from .ifd import exif_view
+
+SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
+PALETTE = 3
+NONE, SUB, UP = 0, 1, 2
+# The quick path holds several copies of the pixels; libpng streams a larger image instead.
+QUICK_BYTES = 1 << 26
+# Deflate cannot expand its input by more than this.
+MAX_INFLATION = 1032
+
+
+def is_animated(file: IO[bytes]) -> bool:
+    file.seek(len(SIGNATURE))
+    while len(head := file.read(8)) == 8 and head[4:] not in (b"IDAT", b"acTL"):
+        file.seek(int.from_bytes(head[:4]) + 4, 1)
+    return head[4:] == b"acTL"
+
+
+class PngReader(Reader):
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file)
+        file.seek(0)
+        self.head = file.read(33)
+        if len(self.head) < 33:
+            raise truncated("PNG")
+        fields = struct.unpack_from(">4sIIBBxxB", self.head, 12)
+        name, self.width, self.height, self.depth, self.colour, self.interlaced = fields
+        if name != b"IHDR" or self.colour not in SAMPLES or self.depth not in (1, 2, 4, 8, 16):
+            raise corrupt("PNG", "its header is not valid")
+
+    def size(self, page: int) -> Size:
+        samples = 4 if self.colour == PALETTE else SAMPLES[self.colour]
+        return Size(self.width, self.height, samples * (2 if self.depth == 16 else 1))
+
+    def read(self, page: int, luma: bool) -> Raster:
+        stream, extras = self._chunks()
+        orientation, dpi = exif_view(extras[b"eXIf"]) if b"eXIf" in extras else (1, None)
+        if len(extras.get(b"pHYs", b"")) == 9:
+            x, y, in_metres = struct.unpack(">IIB", extras[b"pHYs"])
+            dpi = to_dpi(x, y, 0.0254) if in_metres else dpi
+        return Raster.plain(self._decode(stream, extras))._replace(orientation=orientation, dpi=dpi)
+
+    def _chunks(self) -> tuple[bytes, dict[bytes, bytes]]:
+        """The compressed pixels, and the chunks that say how to show them."""
+        self.file.seek(0)
+        data = memoryview(self.file.read())
+        at, parts, extras = len(SIGNATURE), [], {}
+        while True:
+            if at + 12 > len(data):
+                raise truncated("PNG")
+            length, name = struct.unpack_from(">I4s", data, at)
+            end = at + 8 + length
+            if end + 4 > len(data):
+                raise truncated("PNG")
+            if not name.isalpha():
+                raise corrupt("PNG", "a chunk has no valid name")
+            if name in (b"IHDR", b"IDAT", b"PLTE", b"tRNS", b"eXIf", b"pHYs"):
+                if imagecodecs.deflate_crc32(data[at + 4 : end]) != int.from_bytes(
+                    data[end : end + 4]
+                ):
+                    raise corrupt("PNG", f"the checksum of its {name.decode()} chunk is wrong")
+                if name == b"IDAT":
+                    parts.append(data[at + 8 : end])
+                else:
+                    extras[name] = bytes(data[at + 8 : end])
+            elif name == b"IEND":
+                return b"".join(parts), extras
+            at = end + 4
+
+    def _decode(self, stream: bytes, extras: dict[bytes, bytes]) -> np.ndarray:
+        stride = 1 + (self.width * SAMPLES[self.colour] * self.depth + 7) // 8
+        expected = stride * self.height
+        if len(stream) * MAX_INFLATION < expected - self.height:
+            raise truncated("PNG")
+        colours = [
+            part
+            for name in (b"PLTE", b"tRNS")
+            if name in extras
+            for part in chunk(name, extras[name])
+        ]
+        quick = not self.interlaced and expected <= QUICK_BYTES
+        rows = self._inflate(stream, expected) if quick else None
+        if rows is None or colours:
+            silence("imagecodecs")
+        if rows is not None:
+            if self.depth >= 8 and not colours and self.colour != PALETTE:
+                pixels = self._unfilter(rows.reshape(self.height, stride))
+                if pixels is not None:
+                    return pixels
+            # Handing libpng uncompressed blocks spares it its own, slower, inflating.
+            stream = imagecodecs.deflate_encode(rows, level=0)
+        parts = [self.head, *colours, *chunk(b"IDAT", stream), *chunk(b"IEND", b"")]
+        return imagecodecs.png_decode(b"".join(parts))
+
+    @staticmethod
+    def _inflate(stream: bytes, expected: int) -> np.ndarray | None:
+        """None leaves the verdict to libpng, which accepts spare data after the last row."""
+        try:
+            rows = imagecodecs.deflate_decode(stream, out=np.empty(expected, np.uint8))
+        except imagecodecs.DeflateError:
+            return None
+        if len(rows) < expected:
+            raise truncated("PNG")
+        return np.frombuffer(rows, np.uint8)
+
+    def _unfilter(self, rows: np.ndarray) -> np.ndarray | None:
+        """The pixels, where every row has one of the filters that are plain running sums."""
+        kinds = rows[:, 0]
+        if kinds.max() > UP:
+            return None
+        step = SAMPLES[self.colour] * self.depth // 8
+        if step > 1 and (kinds == SUB).any():
+            return None
+        pixels = np.ascontiguousarray(rows[:, 1:])
+        if (kinds == SUB).all():
+            imagecodecs.delta_decode(pixels, axis=1, out=pixels)
+        elif (kinds == SUB).any():
+            pixels[kinds == SUB] = imagecodecs.delta_decode(pixels[kinds == SUB], axis=1)
+        for row in (np.flatnonzero(kinds[1:] == UP) + 1).tolist():
+            pixels[row] += pixels[row - 1]
+        if self.depth == 16:
+            pixels = pixels.view(">u2").astype(np.uint16)
+        return pixels.reshape(self.height, self.width, -1)

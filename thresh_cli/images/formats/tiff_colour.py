@@ -1,0 +1,86 @@
+"""What a TIFF directory says that its samples mean."""
+
+from typing import Any
+
+import numpy as np
+
+from ..raster import COLOUR_SAMPLES, Model, Raster, corrupt, unsupported
+
+MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR = range(7)
+CIELAB, ICCLAB = 8, 9
+RAW_MODELS = (32803, 34892)
+JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+ALPHAS = PREMULTIPLIED_ALPHA, PLAIN_ALPHA = 1, 2
+PHOTOMETRIC, GDAL_NODATA = 262, 42113
+
+MODELS: dict[int, Model] = {
+    MIN_IS_WHITE: "inverted",
+    MIN_IS_BLACK: "grey",
+    MASK: "grey",
+    PALETTE: "grey",
+    RGB: "rgb",
+    # Only JPEG-compressed YCbCr comes here, and its decoder gives RGB.
+    YCBCR: "rgb",
+    SEPARATED: "cmyk",
+    CIELAB: "lab",
+    ICCLAB: "lab",
+}
+
+
+def interpret(samples: np.ndarray, directory: Any, imagej: bool) -> Raster:
+    photometric = int(directory.photometric)
+    bits = directory.bitspersample
+    # Packed RGB such as 5-6-5 has a depth for each sample, and tifffile scales it to the type.
+    bits = bits if isinstance(bits, int) else 8 * samples.itemsize
+    if PHOTOMETRIC not in directory.tags and bits > 1:
+        photometric = RGB if samples.shape[2] >= 3 else MIN_IS_BLACK
+    if photometric not in MODELS:
+        raise unsupported(f"TIFF colour model {photometric}", "save it as grey or RGB")
+    model = MODELS[photometric]
+    if model == "lab" and samples.shape[2] < 3:
+        samples, photometric = np.pad(samples[..., :1], ((0, 0), (0, 0), (0, 2))), CIELAB
+    if samples.shape[2] < COLOUR_SAMPLES[model]:
+        raise corrupt("TIFF", f"{samples.shape[2]} samples are too few for {model.upper()}")
+
+    nodata = _nodata(directory)
+    white = (1 << bits) - 1 if samples.dtype.kind == "u" else None
+    extras = [int(kind) for kind in directory.extrasamples]
+    kinds = dict(enumerate(extras, samples.shape[2] - len(extras)))
+    alpha = next((at for at, kind in kinds.items() if kind in ALPHAS), None)
+    premultiplied = alpha is not None and kinds[alpha] == PREMULTIPLIED_ALPHA
+    if model == "rgb" and samples.shape[2] == 4 and not extras:
+        alpha = 3
+
+    if photometric == PALETTE and not imagej and directory.colormap is not None:
+        raster = Raster.plain(_painted(samples, directory.colormap, bits, alpha))
+        return raster._replace(valid=None if nodata is None else samples[..., 0] != nodata)
+    if bits < 8 and samples.dtype.kind in "bu":
+        greys = np.rint(np.linspace(0, 255, 1 << bits)).astype(np.uint8)
+        samples = samples * np.uint8(255) if bits == 1 else greys[samples]
+        nodata = None if nodata is None else float(np.rint(nodata * 255 / ((1 << bits) - 1)))
+        white = None
+    if photometric == CIELAB and samples.dtype.kind == "u":
+        # a* and b* are signed here; moving their zero to the middle gives the ICC encoding.
+        samples = samples.copy()
+        samples[..., 1:3] ^= 1 << 8 * samples.itemsize - 1
+    return Raster(samples, model, white, alpha, premultiplied, nodata=nodata)
+
+
+def _nodata(directory: Any) -> float | None:
+    text = str(directory.tags.valueof(GDAL_NODATA, "")).strip("\0 ").replace(",", ".")
+    try:
+        return int(text) if text.lstrip("-").isdigit() else float(text)
+    except ValueError:
+        return None
+
+
+def _painted(samples: np.ndarray, colormap: np.ndarray, bits: int, alpha: int | None) -> np.ndarray:
+    """Palette colours in 8 bits."""
+    # The standard has 16-bit entries, but some writers store 8-bit ones.
+    table = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8).T
+    index = samples[..., 0]
+    colours = table.take(index, axis=0, mode="clip")
+    if alpha is None:
+        return colours
+    opacity = samples[..., alpha] * (255 / ((1 << bits) - 1))
+    return np.dstack([colours, np.rint(opacity).astype(np.uint8)])

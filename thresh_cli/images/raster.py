@@ -1,0 +1,103 @@
+"""What a format's reader gives: samples as they are stored, with what the file says they mean."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import IO, Literal, NamedTuple
+
+import numpy as np
+
+from ..errors import ThreshError
+
+MAX_PAGES = 100_000
+DEFAULT_MAX_PIXELS = 1_000_000_000
+
+Dpi = tuple[float, float]
+Model = Literal["grey", "inverted", "rgb", "cmyk", "lab"]
+COLOUR_SAMPLES = {"grey": 1, "inverted": 1, "rgb": 3, "cmyk": 4, "lab": 3}
+
+
+class Raster(NamedTuple):
+    """`samples` is height × width × samples: those of the colour model, then any others."""
+
+    samples: np.ndarray
+    model: Model
+    # The value of white, where it is not the type's highest.
+    white: int | None = None
+    alpha: int | None = None
+    premultiplied: bool = False
+    orientation: int = 1
+    dpi: Dpi | None = None
+    nodata: float | None = None
+    # For nodata that the samples no longer show, such as a palette index.
+    valid: np.ndarray | None = None
+
+    @classmethod
+    def plain(cls, array: np.ndarray) -> "Raster":
+        """For formats that hold only grey or RGB, each with or without alpha."""
+        samples = np.atleast_3d(array)
+        count = samples.shape[2]
+        alpha = count - 1 if count in (2, 4) else None
+        return cls(samples, "rgb" if count >= 3 else "grey", alpha=alpha)
+
+
+class Size(NamedTuple):
+    width: int
+    height: int
+    bytes_per_pixel: int
+
+
+class Reader(ABC):
+    """An open file. Nothing is decoded until `read`, so a size can be refused first."""
+
+    pages = 1
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+
+    @abstractmethod
+    def size(self, page: int) -> Size: ...
+
+    @abstractmethod
+    def read(self, page: int, luma: bool) -> Raster:
+        """One page, counted from 0. With `luma`, colour may come back as its Rec. 601 grey."""
+
+    def channel_of(self, page: int) -> int | None:
+        """The page's channel, from 1, in a stack that stores channels as planes."""
+        return None
+
+
+def truncated(kind: str) -> ThreshError:
+    return ThreshError(
+        "truncated", f"the {kind} file is truncated (cut short); copy or export it again"
+    )
+
+
+def corrupt(kind: str, cause: object) -> ThreshError:
+    return ThreshError("corrupt", f"the {kind} file is corrupt ({cause}); copy or export it again")
+
+
+def unsupported(what: str, remedy: str) -> ThreshError:
+    return ThreshError("unsupported", f"{what} is not supported; {remedy}")
+
+
+def check_pages(count: int) -> None:
+    if count > MAX_PAGES:
+        raise ThreshError(
+            "too-many-pages", f"the file has more than the limit of {MAX_PAGES:,} pages; split it"
+        )
+
+
+@cache
+def silence(library: str) -> None:
+    """Decoders log what they repair; what matters to the user becomes an error of ours."""
+    import logging
+
+    logging.getLogger(library).addHandler(logging.NullHandler())
+
+
+def to_dpi(x: float | None, y: float | None, units_per_inch: float = 1) -> Dpi | None:
+    """A resolution that a PNG can hold, or None."""
+    if not x or not y:
+        return None
+    dpi = float(x) * units_per_inch, float(y) * units_per_inch
+    return dpi if all(0.02 < value < 5e7 for value in dpi) else None
