@@ -1,0 +1,1 @@
+"""Planning, the job for one file, running many, and the record."""

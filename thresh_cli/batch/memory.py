@@ -1,0 +1,54 @@
+"""Keep the images in progress within the memory that is free."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+# A container's limit, under each version of control groups.
+GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+UNKNOWN_MEMORY = 4 << 30
+
+
+def free_memory() -> int:
+    """The tightest of the machine's, the container's and the process's limits."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError), open("/proc/meminfo", "rb") as file:
+        limits += [int(line.split()[1]) << 10 for line in file if line.startswith(b"MemAvailable")]
+    for path in GROUP_LIMITS:
+        with suppress(OSError, ValueError), open(path, "rb") as file:
+            limits.append(int(file.read()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min((limit for limit in limits if limit > 0), default=UNKNOWN_MEMORY)
+
+
+class Budget:
+    """Admits work in order of arrival while it fits. Work larger than the whole runs alone."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.used = 0
+        self._door = threading.Lock()
+        self._freed = threading.Condition()
+
+    @contextmanager
+    def hold(self, amount: int) -> Iterator[None]:
+        # Waiting inside the door stops a stream of small images from starving a large one.
+        with self._door, self._freed:
+            self._freed.wait_for(lambda: not self.used or self.used + amount <= self.limit)
+            self.used += amount
+        try:
+            yield
+        finally:
+            with self._freed:
+                self.used -= amount
+                self._freed.notify_all()
+
+
+# Half is left for the estimates' error and for everything else on the machine.
+BUDGET = Budget(free_memory() // 2)

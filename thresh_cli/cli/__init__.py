@@ -1,0 +1,42 @@
+"""The command line: options become one validated request, and results become an exit code."""
+
+import click
+
+from .. import __version__
+from ..methods import GROUPS
+from . import methods, tools
+from .command import COMMANDS
+
+
+class Thresh(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for names in self._groups().values() for name in names]
+
+    def _groups(self) -> dict[str, tuple[str, ...]]:
+        return GROUPS | {"Tools": ("compare", "score")}
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in self._groups().items():
+            with formatter.section(title):
+                rows = [(n.ljust(13), self.commands[n].get_short_help_str(100)) for n in names]
+                formatter.write_dl(rows)
+
+
+@click.group(
+    "thresh",
+    cls=Thresh,
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Not sure which? Run `thresh compare IMAGE --sheet sheet.png` and look.",
+)
+@click.version_option(__version__, prog_name="thresh")
+def main() -> None:
+    """Turn images into binary masks by automatic thresholding.
+
+    \b
+      thresh otsu photo.jpg          writes masks/photo_otsu.png
+      thresh document scans/ -r -o out/
+    """
+
+
+__all__ = ["main", "methods", "tools"]

@@ -1,0 +1,214 @@
+"""One subcommand for each method: its own options, and when to choose it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import click
+
+from ..errors import require
+from ..methods import method_class
+from . import options as shared
+from .command import Option, register
+from .options import BACKDROPS, NUMBER, WordOrNumber
+
+Settings = dict[str, Any]
+own = partial(Option, "Method")
+
+
+def method(
+    name: str,
+    text: str,
+    example: str,
+    *options: Option,
+    adapt: Callable[[Settings, Settings], None] | None = None,
+) -> None:
+    """Add a subcommand. Its options are the parameters of the method's class."""
+    names = [str(option.name) for option in options]
+
+    def callback(**settings: Any) -> int:
+        from .request import make_request
+        from .run import execute
+
+        params = {key: settings.pop(key) for key in names}
+        if adapt:
+            adapt(params, settings)
+        return execute(make_request(name, (method_class(name)(**params),), settings))
+
+    alpha = [] if "alpha" in names else [shared.ALPHA]
+    every = [*options, *shared.FINDING, *shared.PIXELS, *alpha, shared.POOLED, *shared.STEPS]
+    every += [shared.INVERT, *shared.MASKS, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
+    text += f"\n\n\b\nExample:\n  thresh {name} {example}"
+    register(name, text, every + shared.RUNNING, callback)
+
+
+def _split_alpha(params: Settings, settings: Settings) -> None:
+    """On `otsu`, --alpha is both the criterion's exponent and the transparency rule."""
+    given = params.pop("alpha")
+    words = [value for value in given if value in BACKDROPS]
+    numbers = [float(value) for value in given if value not in BACKDROPS]
+    require(len(words) <= 1 >= len(numbers), "give --alpha one number and one word at most")
+    settings["alpha"] = words[0] if words else "white"
+    params["alpha"] = numbers[0] if numbers else 1.0
+
+
+# fmt: off
+NEIGHBOURHOOD = (
+    own("--window", type=int, default=3, metavar="K", help="The neighbourhood's side; odd."),
+    own("--neighbours", type=int, default=8, metavar="4|8", help="8 is a square, 4 a cross."),
+)
+UNDECIDED = own(
+    "--undecided", type=click.Choice(["mean", "line"]), default="mean",
+    help="Where grey and mean disagree: mean is cleanest, line keeps thin strokes.",
+)
+
+method(
+    "otsu",
+    "Two clear classes under even light; the fastest.\n\n"
+    "Choose it first, for clean objects on an even ground. It takes the threshold with the"
+    " largest variance between the classes (Otsu, 1979).",
+    "photos/ -o masks/",
+    own("--alpha", type=WordOrNumber(BACKDROPS, NUMBER, "a number"), multiple=True,
+        metavar="A|white|black|exclude",
+        help="A number up to 1 (the default) weights the classes; try 0.8 when one is small."
+        " A word says what is behind transparent pixels (white by default). Repeat for both."),
+    adapt=_split_alpha,
+)
+method(
+    "otsu2d",
+    "Noisy images: Otsu on grey level and local mean.\n\n"
+    "Choose it when otsu leaves speckle. It searches the 2-D histogram of each pixel and its"
+    " neighbourhood (Liu and Li, 1993), and rounds off details thinner than the window.",
+    "noisy.png --window 5",
+    *NEIGHBOURHOOD,
+    own("--split", type=click.Choice(["corner", "line"]), default="corner",
+        help="Divide the histogram at a corner, or along a diagonal line."),
+    UNDECIDED,
+)
+method(
+    "intercept",
+    "Noisy images with fine detail, at any bit depth.\n\n"
+    "Choose it for moderate noise where edges matter, and for noisy 16-bit data, whose every"
+    " level it uses. It is Otsu on grey level plus local mean (He et al., 2012), so the"
+    " threshold is about twice a grey level.",
+    "scans/ -r -o out/ --json",
+    *NEIGHBOURHOOD,
+)
+method(
+    "theta-entropy",
+    "Small targets: maximum entropy across a slanted line.\n\n"
+    "Choose it when the object is too small for Otsu to notice. It cuts the 2-D histogram at an"
+    " angle (Wu and Zhang, 2010).",
+    "target.png --theta 60",
+    own("--theta", type=float, default=45.0, metavar="DEGREES",
+        help="0 to 90. Larger resists noise; smaller keeps edges."),
+    *NEIGHBOURHOOD,
+)
+method(
+    "grad-otsu",
+    "Otsu on grey level and gradient.\n\n"
+    "Choose it to reproduce Wu and Zhang (2009). Its threshold is nearly always within 1 of"
+    " otsu's, and it does no better under noise.",
+    "part.png --neighbours 4 --plot plots/",
+    *NEIGHBOURHOOD,
+)
+method(
+    "pso",
+    "A 2-D criterion searched by a particle swarm.\n\n"
+    "Choose it to study the chaotic swarm of Wu and Zhang (2009). For masks, grad-otsu and"
+    " otsu2d find the exact optimum at no more cost.",
+    "part.png --runs 20 --seed 1 --json",
+    own("--objective", type=click.Choice(["grad-otsu", "otsu2d"]), default="grad-otsu",
+        help="The criterion to search."),
+    own("--particles", type=int, default=30, help="The size of the swarm."),
+    own("--iterations", type=int, default=30, help="Steps in a run."),
+    own("--max-velocity", type=float, default=9.0, help="Levels a step."),
+    own("--chaos/--no-chaos", default=True, help="The chaotic swarm, or the basic one."),
+    own("--chaos-radius", type=float, default=10.0, help="How far a stalled particle looks."),
+    own("--chaos-steps", type=int, default=5, help="How many places it tries."),
+    own("--seed", type=int, default=0, show_default=True, help="Same seed, same result."),
+    own("--runs", type=int, default=1, help="Keep the best of this many; report their spread."),
+    *NEIGHBOURHOOD,
+    UNDECIDED,
+)
+method(
+    "document",
+    "Ink from paper, with no options.\n\n"
+    "Choose it for scans and photos of dark writing, with stains, shadows, bleed-through or"
+    " dark borders. It finds its own scale from the stroke width. Ink is black.",
+    "scans/ -r -o pages/",
+)
+method(
+    "cells",
+    "Bright objects on an uneven dark ground, with no options.\n\n"
+    "Choose it for fluorescent nuclei and the like, dim beside bright, with hot pixels or a"
+    " camera offset. Objects are white.",
+    "'plate1/**/*.tif' --channel 1",
+)
+method(
+    "sauvola",
+    "The classic local threshold for text.\n\n"
+    "Choose it for unevenly lit pages when you want to set the window yourself (Sauvola and"
+    " Pietikäinen, 2000). Strokes wider than the window come out hollow.",
+    "page.jpg --window 51 --k 0.3",
+    own("--window", type=int, default=25, metavar="K", help="The window's side; odd."),
+    own("-k", "--k", type=float, default=0.2, help="Larger gives less ink."),
+)
+method(
+    "li",
+    "Minimum cross entropy.\n\n"
+    "Choose it for fluorescence where otsu loses the dim objects (Li and Tam, 1998).",
+    "nuclei.tif --clip 0.1",
+)
+method(
+    "yen",
+    "Maximum entropic correlation.\n\n"
+    "Choose it for a few small bright spots on a plain ground (Yen, Chang and Chang, 1995).",
+    "spots.tif --flatten 15",
+)
+method(
+    "triangle",
+    "The foot of one large histogram peak.\n\n"
+    "Choose it for faint, sparse objects that make a tail and no second peak (Zack, Rogers and"
+    " Latt, 1977).",
+    "neurites.tif --min-size 20",
+)
+method(
+    "isodata",
+    "Midway between the two class means.\n\n"
+    "Choose it to match an intermeans threshold from another tool (Ridler and Calvard, 1978)."
+    " It is usually close to otsu.",
+    "grains.png --fill-holes",
+)
+method(
+    "multi-otsu",
+    "Three or more classes, as a grey-level PNG.\n\n"
+    "Choose it when the image has several materials. The search is exact at any bit depth.",
+    "core.tif --classes 4 --format value",
+    own("--classes", type=int, default=3, metavar="N", help="How many classes, from 2 to 256."),
+)
+method(
+    "kapur",
+    "Maximum entropy of the grey levels.\n\n"
+    "Choose it for a small object in a clean 8-bit image, or as theta-entropy's baseline (Kapur,"
+    " Sahoo and Wong, 1985).",
+    "target.png",
+)
+method(
+    "entropy2d",
+    "Maximum entropy at a corner of the 2-D histogram.\n\n"
+    "Choose it as theta-entropy's baseline (Abutaleb, 1989).",
+    "target.png --plot plots/",
+    *NEIGHBOURHOOD,
+    UNDECIDED,
+)
+method(
+    "fixed",
+    "A threshold that you give.\n\n"
+    "Choose it to pin a value in a pipeline, so that a change in the images shows in the masks.",
+    "shots/ --threshold 128 --expect 'objects==4'",
+    own("-t", "--threshold", type=NUMBER, metavar="V", help="White is above this value."),
+    own("--fraction", type=NUMBER, metavar="F",
+        help="Or cut this far, from 0 to 1, between each image's darkest and brightest pixel."),
+)
+# fmt: on

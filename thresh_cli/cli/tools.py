@@ -1,0 +1,96 @@
+"""The subcommands that are not methods: `compare` and `score`."""
+
+import shlex
+from typing import Any
+
+import click
+
+from ..errors import require
+from ..methods import NAMES, method_class
+from . import options as shared
+from .command import Option, register
+
+# What shapes a mask, and so belongs in the winner's command line.
+SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]
+
+
+def compare(**settings: Any) -> int:
+    """Run all methods side by side, and rank them against a truth.
+
+    Choose it to find the method that suits your images. Each image is read once, and no masks
+    are written. With --truth it prints the command line of the best method by mean F-measure.
+
+    \b
+    Example:
+      thresh compare scans/ --truth truth/ --sheet sheet.png
+    """
+    from ..methods.core.base import LocalMethod
+    from ..report.comparison import Comparison
+    from .request import make_request
+    from .run import execute
+
+    asked = settings.pop("methods")
+    known = [name for name in NAMES if method_class(name).automatic]
+    names = known if asked is None else list(dict.fromkeys(n.strip() for n in asked.split(",")))
+    for name in names:
+        require(name in known, f"cannot compare {name!r}; choose from {', '.join(known)}")
+    methods = [method_class(name)() for name in names]
+    if settings["offset"] and asked is None:
+        methods = [m for m in methods if not isinstance(m, LocalMethod) or m.takes_offset]
+    request = make_request("compare", tuple(methods), settings)
+    arguments = _arguments(click.get_current_context())
+    comparison = Comparison(
+        [method.name for method in methods], lambda name: shlex.join(["thresh", name, *arguments])
+    )
+    return execute(request, comparison)
+
+
+def _arguments(ctx: click.Context) -> list[str]:
+    """The inputs and the shaping options that the user gave."""
+    words = [f"./{p}" if p.startswith("-") and p != "-" else p for p in ctx.params["inputs"]]
+    for option in SHAPING:
+        name = str(option.name)
+        if ctx.get_parameter_source(name) is not click.core.ParameterSource.COMMANDLINE:
+            continue
+        for value in ctx.params[name] if option.multiple else [ctx.params[name]]:
+            parts = [str(part) for part in (value if isinstance(value, tuple) else [value])]
+            words.append(option.opts[-1])
+            if not option.is_flag:
+                words += parts if option.nargs > 1 else [",".join(parts)]
+    return words
+
+
+def score(**settings: Any) -> int:
+    """Score masks from any tool against a truth.
+
+    Choose it for masks that exist already. It has the reports and checks of the methods.
+
+    \b
+    Example:
+      thresh score fiji_masks/ --truth truth/ --expect 'f_measure>=0.9'
+    """
+    from .request import make_request
+    from .run import execute
+
+    require(settings["truth"], "score needs --truth FILE or --truth DIR")
+    return execute(make_request("score", (), settings))
+
+
+_ENDING = [*shared.CHECKS, *shared.RUNNING]
+_OWN = [
+    Option("Comparison", "--methods", metavar="A,B", help="Only these methods."),
+    Option(
+        "Comparison",
+        "--sheet",
+        type=shared.PATH,
+        metavar="FILE.png",
+        help="Draw each original beside its labelled masks.",
+    ),
+]
+register(
+    "compare",
+    compare.__doc__,
+    [*_OWN, *SHAPING, *shared.REPORT, *shared.PICTURES, *_ENDING],
+    compare,
+)
+register("score", score.__doc__, [*shared.FINDING, shared.INVERT, *shared.REPORT, *_ENDING], score)

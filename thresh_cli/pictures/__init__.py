@@ -1,0 +1,1 @@
+"""Pictures for people: overlays, differences, plots and contact sheets."""

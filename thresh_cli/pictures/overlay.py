@@ -1,0 +1,30 @@
+"""A mask's outline on its image, and a mask's differences from its truth."""
+
+import numpy as np
+
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+VERMILION, BLUE = (213, 94, 0), (0, 114, 178)
+OUTLINE = (255, 0, 110)
+# One more pixel of outline for each of these, so that it shows when the picture fits a screen.
+SIDE_PER_WIDTH = 2000
+
+
+def outlined(rgb: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Draw on `rgb`, just outside the rarer colour, so that thin objects stay visible."""
+    ranks = mask.view(np.uint8)
+    if 2 * np.count_nonzero(mask) > mask.size:
+        ranks = ~ranks
+    grown = ranks
+    for _ in range(1 + min(mask.shape) // SIDE_PER_WIDTH):
+        edged = np.pad(grown, 1, mode="edge")
+        for neighbour in (edged[:-2, 1:-1], edged[2:, 1:-1], edged[1:-1, :-2], edged[1:-1, 2:]):
+            grown = np.maximum(grown, neighbour)
+    rgb[grown != ranks] = OUTLINE
+    return rgb
+
+
+def difference(white: np.ndarray, differs: np.ndarray, positive: str) -> np.ndarray:
+    """Agreed objects in grey on white; extra object pixels vermilion, missed ones blue."""
+    objects = white if positive == "white" else ~white
+    palette = np.array([(255, 255, 255), (200, 200, 200), BLUE, VERMILION], np.uint8)
+    return palette[objects + 2 * differs.view(np.uint8)]

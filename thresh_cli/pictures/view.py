@@ -1,0 +1,43 @@
+"""An image as 8 bits that a person can see."""
+
+import numpy as np
+
+from ..bands import bands
+from ..images.raster import Raster
+from ..methods.core.plane import Plane
+from ..methods.core.prepare import bound, clip_bounds
+
+THUMBNAIL_SIDE = 320
+# Enough to keep a hot pixel from darkening the whole picture.
+STRETCH_PERCENT = 0.1
+
+
+def as_bytes(plane: Plane) -> np.ndarray:
+    """8-bit images as they are; deeper ones stretched over their range."""
+    if plane.values.dtype == np.uint8 and plane.extent.span == (0, 255):
+        return plane.values
+    low, high = clip_bounds(plane, STRETCH_PERCENT)
+    if low < high:
+        plane = bound(plane, low, high)
+    grey = np.full(plane.values.shape, 128, np.uint8)
+    if plane.extent.low < plane.extent.high:
+        for rows in bands(grey.shape):
+            grey[rows] = plane.extent.share(plane.values[rows]) * 255
+    return grey
+
+
+def as_colour(plane: Plane, raster: Raster | None) -> np.ndarray:
+    """A new RGB array: the original colours where they need no conversion, otherwise grey."""
+    if raster and raster.model == "rgb" and raster.alpha is None and raster.samples.itemsize == 1:
+        return raster.samples[..., :3].astype(np.uint8)
+    return np.dstack([as_bytes(plane)] * 3)
+
+
+def thumbnail(grey: np.ndarray) -> np.ndarray:
+    """A mask or an 8-bit image, with its longer side scaled to fit a sheet."""
+    from PIL import Image
+
+    image = Image.fromarray(grey * np.uint8(255) if grey.dtype == bool else grey)
+    zoom = THUMBNAIL_SIDE / max(image.size)
+    size = max(1, round(image.width * zoom)), max(1, round(image.height * zoom))
+    return np.asarray(image.resize(size, Image.Resampling.BOX))

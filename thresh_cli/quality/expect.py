@@ -1,0 +1,69 @@
+"""`--expect` conditions. They are parsed, never run as code."""
+
+import math
+import operator
+import re
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from ..errors import ThreshError
+
+NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
+FORM = re.compile(
+    rf"\s*([A-Za-z_][\w.-]*)\s*(?:(<=|>=|==|!=|<|>)\s*({NUMBER})|=\s*({NUMBER})\s*\.\.\s*({NUMBER}))\s*",
+    re.ASCII,
+)
+OPERATORS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": operator.eq,
+    "!=": operator.ne,
+    ">=": operator.ge,
+    ">": operator.gt,
+}
+
+
+def number(text: str) -> float:
+    """An int where the text is one, so that no digit of a 64-bit value is lost."""
+    return int(text) if re.fullmatch(r"[-+]?\d{1,30}", text.strip(), re.ASCII) else float(text)
+
+
+class Expectation(NamedTuple):
+    """`path` leads to the field in a record, and every one of `bounds` must hold."""
+
+    field: str
+    path: tuple[str, ...]
+    bounds: tuple[tuple[str, float], ...]
+    expected: str
+
+    def check(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        found: Any = record
+        for key in self.path:
+            found = (found or {}).get(key)
+        passed = found is not None and all(OPERATORS[op](found, at) for op, at in self.bounds)
+        return {"field": self.field, "expected": self.expected, "found": found, "passed": passed}
+
+
+def parse(text: str, fields: Collection[str]) -> Expectation:
+    """`fields` are the dotted paths that exist. A bare name takes the first that ends in it."""
+    match = FORM.fullmatch(text)
+    if not match:
+        raise ThreshError(
+            "usage",
+            f"cannot read --expect {text!r}; write FIELD OP NUMBER with one of < <= == != >= >,"
+            " or FIELD=LO..HI, in quotes",
+        )
+    field, op, value, low, high = match.groups()
+    bounds = ((op, number(value)),) if op else ((">=", number(low)), ("<=", number(high)))
+    if not all(math.isfinite(at) for _, at in bounds) or bounds[0][1] > bounds[-1][1]:
+        raise ThreshError("usage", f"--expect {text!r} needs finite numbers, the lower first")
+    path = next((f for f in fields if f == field or f.endswith(f".{field}")), None)
+    if path is None:
+        from difflib import get_close_matches
+
+        names = list(dict.fromkeys(f.rpartition(".")[2] for f in fields))
+        close = get_close_matches(field, names, 1)
+        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+        raise ThreshError("usage", f"--expect names an unknown field {field!r}; {hint}")
+    expected = f"{op} {value}" if op else f"{low}..{high}"
+    return Expectation(field, tuple(path.split(".")), bounds, expected)
