@@ -6,13 +6,16 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import distributed
 
 from .. import __version__
 from ..errors import Notice, ThreshError
+from .job import STDOUT
 from .naming import Task
+from .work import Done
 
 T = TypeVar("T")
 CONNECT_SECONDS = 10
@@ -46,7 +49,8 @@ class Cluster:
     def __init__(self, address: str, root: str) -> None:
         self.address, self.root = address, root
         # Each failure reaches the user once, as our own message.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        logger = logging.getLogger("distributed")
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
         try:
             self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -119,4 +123,24 @@ class Cluster:
                 cause = f"{type(error).__name__}: {error}"
                 remedy = "check that the workers have thresh installed, and enough memory"
                 return lost(task, Notice("cluster", f"the cluster failed ({cause}); {remedy}"))
-            return lost(task, result) if isinstance(result, Notice) else result
+            problem = result if isinstance(result, Notice) else self._unseen_output(result)
+            return lost(task, problem) if problem else result
+
+    def _unseen_output(self, result: object) -> Notice | None:
+        """A worker with its own disk at the output path would report masks that we lack."""
+        for record in result.records if isinstance(result, Done) else ():
+            if record["output"] not in (None, STDOUT):
+                path = os.path.join(self.root, record["output"])
+                if not _appears(path):
+                    problem = f"a worker wrote {path} where we cannot see it; share that folder"
+                    return Notice("not-shared", problem)
+        return None
+
+
+def _appears(path: str) -> bool:
+    # NFS remembers that a name was absent; opening each folder above it makes it ask again.
+    if not os.path.exists(path):
+        for folder in reversed(Path(path).parents):
+            with suppress(OSError), os.scandir(folder):
+                pass
+    return os.path.exists(path)

@@ -78,7 +78,7 @@ def _count_axis(axes: Axes, heights: np.ndarray, label: str) -> None:
         axes.set_yscale("log")
         axes.set_ylim(bottom=0.7)
     axes.set(xlabel=label, ylabel="pixels")
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
 def _legend(*axes: Axes) -> None:
@@ -112,7 +112,7 @@ def _searched(axes: Axes, decision: Decision, cut: Cut, grey: str) -> None:
     right.set_ylabel(method.criterion_name, color=CURVE)
     right.tick_params(axis="y", colors=CURVE)
     thresholds = decision.details.get("thresholds") or [decision.threshold]
-    text = figure(thresholds) if len(thresholds) < 5 else f"× {len(thresholds)}"
+    text = ", ".join(map(figure, thresholds)) if len(thresholds) < 5 else f"× {len(thresholds)}"
     for at, threshold in enumerate(thresholds):
         right.axvline(threshold, color=CUT, ls="--", label=None if at else f"threshold {text}")
     _legend(axes, right)
@@ -138,7 +138,7 @@ def _table(axes: Axes, decision: Decision, cut: Cut, outcome: Outcome, grey: str
     f, second = (np.flatnonzero(counts.any(axis=other)) for other in (1, 0))
     axes.set(xlabel=grey, ylabel=method.second_axis)
     axes.set(xlim=(x[f[0]], x[f[-1] + 1]), ylim=(y[second[0]], y[second[-1] + 1]))
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
     threshold = decision.threshold
     if len(cut.levels) == 2:

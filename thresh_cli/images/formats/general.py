@@ -44,7 +44,8 @@ class GeneralReader(Reader):
     def read(self, page: int, luma: bool) -> Raster:
         about = self.image.metadata(index=page, exclude_applied=False)
         as_stored = about["mode"] in AS_STORED and "transparency" not in about
-        raster = Raster.plain(self.image.read(index=page, mode=None if as_stored else "RGBA"))
+        mode = None if as_stored else "L" if about["mode"] == "1" else "RGBA"
+        raster = Raster.plain(self.image.read(index=page, mode=mode))
         return raster._replace(
             orientation=about.get("Orientation", 1), dpi=to_dpi(*about.get("dpi", (None, None)))
         )

@@ -1,0 +1,95 @@
+"""Signals, full disks and closed pipes, on real processes."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ..helpers import finish, load, picture, save, shape, spawn, written
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pipes")
+
+
+def default_interrupt():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_a_signal_leaves_whole_masks_and_the_batch_resumes(thresh, name, code):
+    for number in range(20):
+        save(f"in/{number}.png", picture(number))
+    # A pipe with no writer holds the run open, as a long decode would.
+    os.mkfifo("stuck")
+    process = spawn(
+        "otsu", "in/0.png", "stuck", "in", "--format", "jsonl", preexec_fn=default_interrupt
+    )
+    assert json.loads(process.stdout.readline())["status"] == "ok"
+    process.send_signal(getattr(signal, name))
+    exit_code, _, err = finish(process)
+    assert exit_code == code and "Traceback" not in err
+    masks = [path for path in written() if name != "SIGKILL" or not path.endswith(".tmp")]
+    assert all(np.array_equal(load(f"masks/{path}"), shape()) for path in masks)
+    summary = thresh("otsu", "in/0.png", "stuck.png", "in", "--skip-existing", "--json").report[
+        "summary"
+    ]
+    assert summary["ok"] + summary["skipped"] == 20
+
+
+def test_an_interrupted_run_still_prints_its_report(thresh):
+    os.mkfifo("stuck")
+    process = spawn(
+        "otsu", "gone.png", "stuck", "--json", "--junit", "j.xml", preexec_fn=default_interrupt
+    )
+    assert "gone.png" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    code, out, _ = finish(process)
+    assert (code, json.loads(out)["summary"]["complete"]) == (130, False)
+    assert "interrupted" in Path("j.xml").read_text()
+
+
+def test_a_full_disk_keeps_the_earlier_mask(thresh):
+    import resource
+
+    save("a.png", picture())
+    thresh("otsu", "a.png")
+    before = Path("masks/a_otsu.png").read_bytes()
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))
+
+    code, _, err = finish(spawn("otsu", "a.png", "--invert", preexec_fn=cap))
+    assert code == 3 and "[disk-full]" in err
+    assert written() == ["a_otsu.png"]
+    assert Path("masks/a_otsu.png").read_bytes() == before
+
+
+def test_an_unwritable_place_fails_only_its_own_masks(thresh):
+    save("in/sub/a.png", picture())
+    save("in/z.png", picture())
+    Path("masks").mkdir()
+    Path("masks/sub").write_text("in the way")
+    run = thresh("otsu", "in", "-r", "--json")
+    assert [r["error"] and r["error"]["code"] for r in run.records] == ["unwritable", None]
+    assert (run.code, run.records[0]["output"], written()) == (3, None, ["sub", "z_otsu.png"])
+
+
+@pytest.mark.parametrize(("report", "code"), [("table", 0), ("jsonl", 141)])
+def test_a_closed_pipe_ends_quietly(thresh, report, code):
+    save("a.png", picture())
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = spawn("otsu", "a.png", "--format", report, stdout=writer)
+    os.close(writer)
+    assert finish(process) == (code, None, "")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_report_that_cannot_be_written_is_an_error(thresh):
+    save("a.png", picture())
+    with open("/dev/full", "w") as full:
+        code, _, err = finish(spawn("otsu", "a.png", "--json", stdout=full))
+    assert code == 3 and "[disk-full]" in err

@@ -1,0 +1,47 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from thresh_cli.cli import main
+
+from .data import DATA
+
+
+class Run:
+    def __init__(self, result):
+        self.code, self.out, self.err = result.exit_code, result.stdout, result.stderr
+        self.bytes = result.stdout_bytes
+
+    @property
+    def report(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def records(self):
+        return self.report["results"]
+
+    @property
+    def record(self):
+        (record,) = self.records
+        return record
+
+
+@pytest.fixture
+def thresh(tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def run(*arguments, stdin=None):
+        words = [str(argument) for argument in arguments]
+        return Run(CliRunner().invoke(main, words, input=stdin, catch_exceptions=False))
+
+    return run
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the public test images are absent; set THRESH_DATA to their folder")
+    return DATA

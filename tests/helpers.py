@@ -1,0 +1,72 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+import thresh_cli
+from thresh_cli.methods import NAMES, method_class
+from thresh_cli.methods.core.base import GlobalMethod
+
+from .data import ROOT
+
+AUTOMATIC = [name for name in NAMES if method_class(name).automatic]
+GLOBAL = [name for name in AUTOMATIC if issubclass(method_class(name), GlobalMethod)]
+COMMAND = [sys.executable, "-m", "thresh_cli"]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+
+
+def function(name):
+    return getattr(thresh_cli, name.replace("-", "_"))
+
+
+def shape(height=40, width=56):
+    """An L and a dot, which no flip or turn maps onto themselves."""
+    mask = np.zeros((height, width), bool)
+    mask[8:32, 8:16] = mask[24:32, 8:32] = mask[8:16, 40:48] = True
+    return mask
+
+
+def picture(seed=0, dark=60, light=200):
+    noise = np.random.default_rng(seed).integers(-10, 11, shape().shape)
+    return (np.where(shape(), light, dark) + noise).astype(np.uint8)
+
+
+def save(path, array, **options):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == ".tif":
+        tifffile.imwrite(path, array, **{"photometric": "minisblack", **options})
+    else:
+        Image.fromarray(np.asarray(array)).save(path, **options)
+    return path
+
+
+def load(path):
+    with Image.open(path) as image:
+        return np.asarray(image)
+
+
+def written(folder="masks"):
+    return sorted(p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if p.is_file())
+
+
+def codes(record):
+    return [warning["code"] for warning in record["warnings"]]
+
+
+def spawn(*arguments, **options):
+    """The command as a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **pipes | options)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    return process.returncode, out, err
