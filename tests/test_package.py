@@ -34,7 +34,7 @@ def test_the_library_imports_only_numpy():
 def test_the_core_commands_import_nothing_heavy(name):
     arguments = [name, str(SAMPLES / "noisy_discs.png"), "--no-write", "--json"]
     modules = imported_by(f"from thresh_cli.cli import main; main({arguments!r})")
-    assert "imagecodecs" in modules
+    assert "isal" in modules
     heavy = {"dask", "distributed", "scipy", "skimage", "matplotlib", "rich", "imageio", "tifffile"}
     assert not modules & heavy
 

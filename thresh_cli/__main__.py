@@ -9,6 +9,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 INTERRUPTED = 130
+# M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD. Larger buffers are still returned at once.
+MALLOC_SETTINGS = {-1: 128 << 20, -2: 32 << 20, -3: 32 << 20}
 
 
 def _run() -> int:
@@ -21,6 +23,16 @@ def _run() -> int:
         # Click turns a Ctrl-C that comes while it parses into exit code 1.
         aborted = type(done.__context__).__name__ == "Abort"
         return INTERRUPTED if aborted else int(done.code or 0)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each image's buffers to the system, and pays for new pages with the next."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):
+            for setting, value in MALLOC_SETTINGS.items():
+                ctypes.CDLL(None).mallopt(setting, value)
 
 
 def _terminate(number: int, _: object) -> NoReturn:
@@ -50,6 +62,7 @@ def main() -> NoReturn:
             with suppress(AttributeError):
                 stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
         signal.signal(signal.SIGTERM, _terminate)
+        _keep_freed_memory()
         code = _run()
     except KeyboardInterrupt:
         pass

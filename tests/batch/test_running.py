@@ -1,13 +1,15 @@
 """Jobs, pools and the memory budget."""
 
-import threading
+import os
+import signal
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from thresh_cli.batch import loading
-from thresh_cli.batch.memory import Budget
+from thresh_cli.batch import loading, memory
 from thresh_cli.batch.runner import AHEAD_PER_JOB, Threads
 
 from ..helpers import AUTOMATIC, GLOBAL, codes, function, load, picture, save
@@ -66,40 +68,61 @@ def test_a_pool_of_mixed_depths_warns_and_flattens_alike(thresh):
     assert {record["threshold_units"] for record in records} == {"above-background"}
 
 
-def test_threads_keep_order_and_bound_the_work_ahead():
-    started = []
+linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
+
+def forked(jobs):
+    from thresh_cli.batch.forked import Forked
+
+    return Forked(jobs)
+
+
+@pytest.mark.parametrize("runner", [Threads, pytest.param(forked, marks=linux)])
+def test_runners_keep_order_and_bound_the_work_ahead(runner, tmp_path):
     def work(task):
-        started.append(task)
+        (tmp_path / str(task)).touch()
         return task
 
-    for done in Threads(3).map(work, range(1, 500), pytest.fail):
-        assert done in started and len(started) <= done + 3 * AHEAD_PER_JOB
-    assert list(Threads(3).map(work, range(100), pytest.fail)) == list(range(100))
+    for wanted, done in enumerate(runner(3).map(work, range(200), pytest.fail)):
+        assert done == wanted
+        assert len(os.listdir(tmp_path)) <= done + 1 + 3 * AHEAD_PER_JOB
+    assert done == 199
 
 
-def test_the_budget_makes_work_wait_until_it_fits():
-    budget, entered = Budget(10), threading.Event()
+@linux
+def test_a_worker_that_dies_costs_only_its_own_file():
+    def work(task):
+        return os.kill(os.getpid(), signal.SIGKILL) if task in (3, 4) else task
 
-    def large():
-        with budget.hold(99):
-            entered.set()
-
-    with budget.hold(6), budget.hold(4):
-        threading.Thread(target=large).start()
-        assert not entered.wait(0.1)
-    assert entered.wait(30)
+    results = list(forked(2).map(work, range(40), lambda task, notice: notice.code))
+    assert results == [0, 1, 2, "out-of-memory", "out-of-memory", *range(5, 40)]
 
 
-def test_images_that_do_not_fit_together_are_read_one_at_a_time(thresh, monkeypatch):
-    from thresh_cli.batch import work
+@pytest.mark.parametrize("runner", [Threads, pytest.param(forked, marks=linux)])
+@pytest.mark.parametrize(("amount", "most"), [(45, 2), (60, 1), (999, 1)])
+def test_no_more_images_are_in_progress_than_fit(runner, amount, most, monkeypatch, tmp_path):
+    monkeypatch.setattr(memory, "LIMIT", 100)
+    monkeypatch.setattr(memory, "budget", memory.Budget(100))
 
-    budget, held = Budget(1), set()
-    monkeypatch.setattr(loading, "BUDGET", budget)
-    monkeypatch.setattr(
-        work, "load_page", lambda *a: held.add(budget.used) or loading.load_page(*a)
-    )
-    for number in range(12):
-        save(f"{number}.png", picture())
-    assert thresh("otsu", ".", "-j", 6).code == 0
-    assert len(held) == 1 and held.pop() >= picture().size
+    def work(task):
+        with memory.budget.hold(amount):
+            (tmp_path / str(task)).touch()
+            time.sleep(0.005)
+            together = len(os.listdir(tmp_path))
+            (tmp_path / str(task)).unlink()
+        return together
+
+    assert max(runner(5).map(work, range(20), pytest.fail)) <= most
+
+
+def test_each_page_is_read_inside_the_budget(thresh, monkeypatch):
+    held = []
+
+    def load_page(*arguments):
+        held.append(memory.budget.used)
+        return loading.load_page(*arguments)
+
+    monkeypatch.setattr("thresh_cli.batch.work.load_page", load_page)
+    save("a.tif", np.stack([picture()] * 2))
+    assert thresh("otsu", "a.tif").code == 0
+    assert held[0] == held[1] > picture().size and memory.budget.used == 0

@@ -72,7 +72,7 @@ def test_greys_match_pillow_wherever_it_reads_a_file_as_a_viewer_does(data):
                 image.load()
                 shown = ImageOps.exif_transpose(image)
                 shown = shown.convert("RGB" if shown.mode == "LAB" else shown.mode).convert("RGBA")
-        except (OSError, SyntaxError):
+        except (OSError, SyntaxError, ValueError):
             continue
         wanted = Image.alpha_composite(Image.new("RGBA", shown.size, "white"), shown).convert("L")
         with ImageFile(str(path), Reading()) as file:

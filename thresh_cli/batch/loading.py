@@ -12,8 +12,8 @@ from ..images.colour import both
 from ..images.raster import Dpi
 from ..images.source import ImageFile, Reading, unreadable
 from ..methods.core.plane import Plane
+from . import memory
 from .job import Job
-from .memory import BUDGET
 
 # The file's bytes, the decoded samples and one converted copy.
 COPIES_WHILE_READING = 3
@@ -35,7 +35,7 @@ def room_for(job: Job, file: ImageFile, index: int) -> AbstractContextManager[No
     each += max((method.bytes_per_pixel for method in job.methods), default=0)
     if job.checks.truth or job.checks.expectations or job.pictures:
         each += CHECK_BYTES_PER_PIXEL
-    return BUDGET.hold(size.width * size.height * each)
+    return memory.budget.hold(size.width * size.height * each)
 
 
 def load_page(job: Job, file: ImageFile, index: int) -> Page:

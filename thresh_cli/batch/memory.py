@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 # A container's limit, under each version of control groups.
 GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -50,5 +51,30 @@ class Budget:
                 self._freed.notify_all()
 
 
+class SharedBudget(NamedTuple):
+    """The same across processes: each byte of a file stands for one worker's share.
+
+    Work locks as many shares as it needs, and the system frees the locks of a dead process.
+    """
+
+    file: int
+    limit: int
+    place: int
+    shares: int
+
+    @contextmanager
+    def hold(self, amount: int) -> Iterator[None]:
+        import fcntl
+
+        needed = max(1, min(-(-amount * self.shares // self.limit), self.shares))
+        first = min(self.place // needed * needed, self.shares - needed)
+        fcntl.lockf(self.file, fcntl.LOCK_EX, needed, first)
+        try:
+            yield
+        finally:
+            fcntl.lockf(self.file, fcntl.LOCK_UN, needed, first)
+
+
 # Half is left for the estimates' error and for everything else on the machine.
-BUDGET = Budget(free_memory() // 2)
+LIMIT = free_memory() // 2
+budget: Budget | SharedBudget = Budget(LIMIT)

@@ -1,10 +1,7 @@
-"""Run a function over many inputs on this machine, and give the results in input order.
-
-Threads suffice: the decoders, the encoder and numpy all release the interpreter lock, and
-threads start at once and share one memory budget.
-"""
+"""Run a function over many inputs on this machine, and give the results in input order."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +29,18 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def local_runner(jobs: int, files: int) -> Runner:
+    # Forking is unsafe on macOS, and in a program that has threads of its own.
+    if sys.platform == "linux" and jobs > 1 and files > 2 and threading.active_count() == 1:
+        from .forked import Forked
+
+        return Forked(jobs)
+    return Threads(jobs)
+
+
 class Threads:
+    """The decoders, the encoder and numpy release the interpreter lock, so large files scale."""
+
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
 

@@ -4,12 +4,12 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, TextIO
 
 from ..batch.job import STDOUT
-from ..batch.runner import Runner, Threads
+from ..batch.runner import Runner, local_runner
 from ..batch.work import Done, failed, process
 from ..errors import ThreshError
 from ..images.atomic import write_atomically, write_error
@@ -57,7 +57,8 @@ class _Run:
             self.junit = Junit(f"thresh {request.command}")
         # Records that stream to the terminal would be drawn over by a bar.
         streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
-        self.status = Status(Threads(request.jobs), not request.quiet and not streams)
+        runner = local_runner(request.jobs, len(request.tasks))
+        self.status = Status(runner, not request.quiet and not streams)
         self.stop_code = 0
 
     def execute(self) -> int:
@@ -114,8 +115,11 @@ class _Run:
             self.status.label = "pooling"
             job = with_pool(job, tasks, self.status)
         self.status.label = self.request.command
-        for done in self.status.map(partial(process, job), tasks, partial(failed, job)):
-            self._take(done)
+        with closing(
+            self.status.map(partial(process, job), tasks, partial(failed, job))
+        ) as results:
+            for done in results:
+                self._take(done)
 
     def _take(self, done: Done) -> None:
         if done.png:

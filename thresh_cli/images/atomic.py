@@ -7,7 +7,8 @@ from contextlib import suppress
 
 from ..errors import ThreshError
 
-_lock = threading.Lock()
+# Reentrant, since a signal handler may abandon the write that its own thread is starting.
+_lock = threading.RLock()
 _unfinished: set[str] = set()
 _stopped = threading.Event()
 

@@ -8,6 +8,7 @@ import numpy as np
 from .core.base import Cut, Details, PairMethod
 from .core.criteria import Scatter, corner_moments
 from .core.engine import run
+from .core.plane import Levels
 from .core.result import Result
 from .core.scale import Scale
 from .core.steps import Options
@@ -26,8 +27,13 @@ class GradOtsu(PairMethod):
     def second_axis(self) -> str:
         return "gradient"
 
-    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
-        return np.maximum(f, g) - np.minimum(f, g)
+    def count(self, levels: Levels) -> np.ndarray:
+        # Folding the table of (f, g) costs less than a gradient for every pixel.
+        pairs = super().count(levels)
+        f, g = np.nonzero(pairs > 0)
+        counts = np.zeros_like(pairs)
+        np.add.at(counts.reshape(-1), f * len(pairs) + abs(f - g), pairs[f, g])
+        return counts
 
     def scatter(self, counts: np.ndarray) -> Scatter:
         # Columns past the largest gradient only repeat the last one.
@@ -49,7 +55,11 @@ class GradOtsu(PairMethod):
 
     def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
         t, s = cut
-        calm = self.second(f, g) <= s
+        gradient = np.maximum(f, g)
+        gradient -= np.minimum(f, g)
+        if gradient.max() <= s:
+            return f > t
+        calm = gradient <= s
         return (calm & (f > t)) | (~calm & (g > t))
 
 

@@ -37,7 +37,7 @@ class Otsu(GreyMethod):
         )
 
     def search(self, counts: np.ndarray) -> Cut | None:
-        occupied = np.flatnonzero(counts)
+        occupied = np.flatnonzero(counts > 0)
         if occupied.size < 2:
             return None
         if self.alpha < 1:

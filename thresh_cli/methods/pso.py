@@ -11,6 +11,7 @@ from ..errors import require
 from .core.base import Cut, Details, PairMethod, require_choice, require_whole
 from .core.criteria import Scatter
 from .core.engine import run
+from .core.plane import Levels
 from .core.result import Result
 from .core.scale import Scale
 from .core.steps import Options
@@ -61,8 +62,8 @@ class Pso(PairMethod):
     def second_axis(self) -> str:
         return self.target.second_axis
 
-    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
-        return self.target.second(f, g)
+    def count(self, levels: Levels) -> np.ndarray:
+        return self.target.count(levels)
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         """Only for plots: the search never scores the whole table."""

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from ..errors import ThreshError
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
-FORM = re.compile(
-    rf"\s*([A-Za-z_][\w.-]*)\s*(?:(<=|>=|==|!=|<|>)\s*({NUMBER})|=\s*({NUMBER})\s*\.\.\s*({NUMBER}))\s*",
-    re.ASCII,
-)
+COMPARISON = rf"(<=|>=|==|!=|<|>)\s*({NUMBER})"
+INTERVAL = rf"=\s*({NUMBER})\s*\.\.\s*({NUMBER})"
+FORM = rf"\s*([A-Za-z_][\w.-]*)\s*(?:{COMPARISON}|{INTERVAL})\s*"
 OPERATORS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -46,7 +45,7 @@ class Expectation(NamedTuple):
 
 def parse(text: str, fields: Collection[str]) -> Expectation:
     """`fields` are the dotted paths that exist. A bare name takes the first that ends in it."""
-    match = FORM.fullmatch(text)
+    match = re.fullmatch(FORM, text, re.ASCII)
     if not match:
         raise ThreshError(
             "usage",

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
 from ..batch.naming import Task
@@ -34,7 +34,7 @@ class Status:
 
     def map(
         self, work: Callable[[Task], T], tasks: Sequence[Task], lost: Callable[[Task, Notice], T]
-    ) -> Iterator[T]:
+    ) -> Generator[T, None, None]:
         self._done = 0
         if self.show_bar:
             self._timer = threading.Timer(BAR_AFTER_SECONDS, self._start, [len(tasks)])

@@ -86,7 +86,8 @@ class JpegReader(Reader):
 
     def read(self, page: int, luma: bool) -> Raster:
         picture = self._picture(page)
-        end = self.data.find(END, picture.scan)
+        # The decoder stops at the first end marker, and the last is found far sooner.
+        end = self.data.rfind(END, picture.scan)
         if end < 0:
             raise truncated("JPEG")
         stream = memoryview(self.data)[picture.start : end + 2]
@@ -116,5 +117,7 @@ def _ends_early(
         return False
     if np.abs(pixels[-1, -1].astype(int) - (1 << picture.bits - 1)).max() > 1:
         return False
-    longer = imagecodecs.jpeg8_decode(bytes(stream[:-2]) + PROBE + END, outcolorspace=space)
+    data = bytes(stream)
+    end = data.find(END, picture.scan - picture.start)
+    longer = imagecodecs.jpeg8_decode(data[:end] + PROBE + END, outcolorspace=space)
     return not np.array_equal(pixels, longer)

@@ -5,6 +5,7 @@ from typing import IO
 
 import imagecodecs
 import numpy as np
+from isal import isal_zlib
 
 from ..png_writer import SIGNATURE, chunk
 from ..raster import Raster, Reader, Size, corrupt, silence, to_dpi, truncated
@@ -65,9 +66,7 @@ class PngReader(Reader):
             if not name.isalpha():
                 raise corrupt("PNG", "a chunk has no valid name")
             if name in (b"IHDR", b"IDAT", b"PLTE", b"tRNS", b"eXIf", b"pHYs"):
-                if imagecodecs.deflate_crc32(data[at + 4 : end]) != int.from_bytes(
-                    data[end : end + 4]
-                ):
+                if isal_zlib.crc32(data[at + 4 : end]) != int.from_bytes(data[end : end + 4]):
                     raise corrupt("PNG", f"the checksum of its {name.decode()} chunk is wrong")
                 if name == b"IDAT":
                     parts.append(data[at + 8 : end])

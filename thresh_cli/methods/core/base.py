@@ -142,14 +142,11 @@ class PairMethod(GlobalMethod):
     def table_shape(self, scale: Scale) -> tuple[int, ...]:
         return TABLE_LEVELS, TABLE_LEVELS
 
-    def second(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
-        """The table's second coordinate."""
-        return g
-
     def cell(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
         """Each pixel's place in the flattened table."""
-        index = np.multiply(f, TABLE_LEVELS, dtype=np.uint16)
-        index += self.second(f, g)
+        index = f.astype(np.uint16)
+        index *= TABLE_LEVELS
+        index += g
         return index
 
     @abstractmethod
@@ -187,6 +184,6 @@ def level_sum(f: np.ndarray, g: np.ndarray) -> np.ndarray:
 
 def has_both_colours(method: PairMethod, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
     """`splits`, for a table of `(f, g)`."""
-    f, g = (axis.astype(np.uint8) for axis in np.nonzero(counts))
+    f, g = (axis.astype(np.uint8) for axis in np.nonzero(counts > 0))
     white = method.white(f, g, cut)
     return bool(white.any() and not white.all())

@@ -1,5 +1,6 @@
 """The chaotic particle swarm of Wu and Zhang (2009), over a grid of whole positions."""
 
+import math
 import random
 from collections.abc import Callable
 from typing import NamedTuple
@@ -41,7 +42,7 @@ class Swarm(NamedTuple):
 
         def uniform(*shape: int) -> np.ndarray:
             # The standard library's stream, unlike numpy's, is the same in every version.
-            bits = np.frombuffer(source.randbytes(8 * int(np.prod(shape))), "<u4")
+            bits = np.frombuffer(source.randbytes(8 * math.prod(shape)), "<u4")
             return ((bits + 0.5) / 2**32).reshape(*shape, 2)
 
         def evaluate(points: np.ndarray) -> np.ndarray:
