@@ -45,14 +45,14 @@ def noisy_discs(rng: np.random.Generator) -> Pair:
 
 
 def small_target(rng: np.random.Generator) -> Pair:
-    """A warm object of 0.3% of the pixels, against a sky that Otsu would cut in half."""
-    truth = disc(214, 88, 9)
-    sky = 70 + 24 * Y / HEIGHT + rng.normal(0, 7, truth.shape)
-    return to_bytes(np.where(truth, 165 + rng.normal(0, 22, truth.shape), sky)), truth
+    """A warm object of 0.7% of the pixels, against a sky that Otsu would cut in half."""
+    truth = disc(214, 88, 13)
+    sky = 70 + 26 * Y / HEIGHT + rng.normal(0, 14, truth.shape)
+    return to_bytes(np.where(truth, 150 + rng.normal(0, 30, truth.shape), sky)), truth
 
 
 def uneven_page(rng: np.random.Generator) -> Pair:
-    """Text under a lamp and a shadow."""
+    """Text under a lamp and a shadow, with the other side showing through."""
     canvas = Image.new("L", (2 * WIDTH, 2 * HEIGHT), 255)
     font = ImageFont.load_default(34)
     for row, line in enumerate(LINES):
@@ -60,7 +60,8 @@ def uneven_page(rng: np.random.Generator) -> Pair:
     paper = np.asarray(canvas) > 127
     y, x = np.mgrid[: 2 * HEIGHT, : 2 * WIDTH] / (2 * WIDTH)
     light = (1 - 0.35 * x) * (1 - 0.55 / (1 + np.exp(-16 * (x + 0.5 * y - 0.85))))
-    page = ndimage.gaussian_filter(np.where(paper, 235.0, 80.0), 0.6) * light
+    behind = ndimage.gaussian_filter(np.roll(~paper[:, ::-1], 27, axis=0) * 1.0, 1.8)
+    page = ndimage.gaussian_filter(np.where(paper, 235.0, 60.0), 0.5) * light * (1 - 0.45 * behind)
     return to_bytes(page + rng.normal(0, 2, paper.shape)), paper
 
 

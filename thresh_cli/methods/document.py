@@ -1,4 +1,4 @@
-"""Ink from paper with no options; the algorithm is in `ink`."""
+"""Ink from paper with no options; the algorithm is in `page`."""
 
 from dataclasses import dataclass
 from typing import Unpack
@@ -10,7 +10,7 @@ from .core.engine import run
 from .core.plane import Plane
 from .core.result import Result
 from .core.steps import Options
-from .ink import find_ink
+from .page import find_ink
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Document(LocalMethod):
         return ("stroke_width",)
 
     def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
-        ink, details = find_ink(plane.values, plane.valid)
-        return ~ink, details
+        ink, width = find_ink(plane)
+        return ~ink, {"stroke_width": width}
 
 
 def document(image: np.ndarray, **options: Unpack[Options]) -> Result:
