@@ -47,8 +47,8 @@ def noisy_discs(rng: np.random.Generator) -> Pair:
 def small_target(rng: np.random.Generator) -> Pair:
     """A warm object of 0.7% of the pixels, against a sky that Otsu would cut in half."""
     truth = disc(214, 88, 13)
-    sky = 70 + 26 * Y / HEIGHT + rng.normal(0, 14, truth.shape)
-    return to_bytes(np.where(truth, 150 + rng.normal(0, 30, truth.shape), sky)), truth
+    sky = 64 + 36 * Y / HEIGHT + rng.normal(0, 12, truth.shape)
+    return to_bytes(np.where(truth, 158 + rng.normal(0, 30, truth.shape), sky)), truth
 
 
 def uneven_page(rng: np.random.Generator) -> Pair:

@@ -59,10 +59,7 @@ SHADINGS = {
 @pytest.mark.parametrize("shading", SHADINGS)
 @pytest.mark.parametrize("noise", [0, 0.3, 3])
 @pytest.mark.parametrize("hot", [0, 4000])
-def test_empty_field_stays_black(shading, noise, hot, request):
-    if (shading, noise) == ("vignette", 0.3):
-        reason = "a strong vignette with noise under one grey level is taken for an object"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_empty_field_stays_black(shading, noise, hot):
     rng = np.random.default_rng(2)
     image = SHADINGS[shading] + rng.normal(100, noise, X.shape)
     mask, details = find_cells(np.rint(image) + hot * (rng.random(X.shape) < 0.001))

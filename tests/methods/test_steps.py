@@ -76,6 +76,13 @@ def test_offset_moves_the_threshold_and_the_mask(name):
     assert function(name)(image, offset=-1000).mask.all()
 
 
+@pytest.mark.parametrize("name", ["sauvola", "document", "cells"])
+def test_a_higher_offset_gives_a_local_method_less_white(name):
+    image = ndimage.gaussian_filter(picture() if name == "cells" else 255 - picture(), 1.5)
+    white = [function(name)(image, offset=offset).white_pixels for offset in (-15, 0, 15)]
+    assert white[0] > white[1] > white[2]
+
+
 def test_range_bounds_the_search_and_not_the_mask():
     image = np.uint16([10, 10, 20, 20, 5000])
     result = thresh_cli.otsu(image, range=(0, 25))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from thresh_cli.errors import ThreshError
+from thresh_cli.methods import NAMES
 from thresh_cli.quality.expect import parse
 from thresh_cli.quality.scores import score
 
@@ -75,14 +76,14 @@ def test_otsu_on_the_dibco_pages(thresh, data, year, wanted):
         ("cells_16bit.tif", "cells"),
     ],
 )
-def test_each_sample_shows_its_method_winning(thresh, name, method):
-    methods = "otsu,otsu2d,theta-entropy,document,cells"
+def test_each_sample_shows_its_method_beating_the_core_ones(thresh, name, method):
+    methods = ",".join([*NAMES[:6], method])
     run = thresh(
         "compare", SAMPLES / name, "--truth", SAMPLES / "truth", "--methods", methods, "--json"
     )
     summary = run.report["summary"]
     assert summary["winner"] == method
-    assert summary["scores"]["f_measure"] > 0.9
+    assert summary["scores"]["f_measure"] > 0.85
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from ..errors import Notice, ThreshError, require
 from ..images.sniff import EXTENSIONS
 from ..images.source import Reading
 from ..methods.core.base import GlobalMethod, Method
-from ..methods.core.engine import check_steps
 from ..methods.core.steps import Steps
 from ..quality.expect import parse
 
@@ -55,7 +54,6 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         require(given.get(name) != "", f"--{name.replace('_', '-')} was given an empty value")
     steps = Steps(**{f.name: given[f.name] for f in fields(Steps) if f.name in given})
     for method in methods:
-        check_steps(method, steps)
         require(
             not given.get("pooled") or isinstance(method, GlobalMethod),
             f"{method.name} is a local method, with no one threshold for --pooled to share",

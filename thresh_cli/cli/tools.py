@@ -24,7 +24,6 @@ def compare(**settings: Any) -> int:
     Example:
       thresh compare scans/ --truth truth/ --sheet sheet.png
     """
-    from ..methods.core.base import LocalMethod
     from ..report.comparison import Comparison
     from .request import make_request
     from .run import execute
@@ -35,8 +34,6 @@ def compare(**settings: Any) -> int:
     for name in names:
         require(name in known, f"cannot compare {name!r}; choose from {', '.join(known)}")
     methods = [method_class(name)() for name in names]
-    if settings["offset"] and asked is None:
-        methods = [m for m in methods if not isinstance(m, LocalMethod) or m.takes_offset]
     request = make_request("compare", tuple(methods), settings)
     arguments = _arguments(click.get_current_context())
     comparison = Comparison(

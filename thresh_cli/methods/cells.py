@@ -24,7 +24,7 @@ class Cells(LocalMethod):
         return ("object_diameter",)
 
     def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
-        return find_cells(plane.values, plane.valid)
+        return find_cells(plane.values, plane.valid, plane.extent.share_of(offset))
 
 
 def cells(image: np.ndarray, **options: Unpack[Options]) -> Result:

@@ -24,7 +24,7 @@ class Document(LocalMethod):
         return ("stroke_width",)
 
     def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
-        ink, width = find_ink(plane)
+        ink, width = find_ink(plane, offset)
         return ~ink, {"stroke_width": width}
 
 

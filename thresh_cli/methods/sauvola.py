@@ -26,7 +26,6 @@ def _full_scale(top: float, is_float: bool) -> float:
 @dataclass(frozen=True)
 class Sauvola(LocalMethod):
     name = "sauvola"
-    takes_offset = True
     window: int = 25
     k: float = 0.2
 

@@ -13,17 +13,17 @@ from .prepare import sample
 SMOOTHING = 0.03
 MIN_SMOOTHING = 0.6
 # Whatever is wider than this is ground; it leaves room for large and touching objects.
-GROUND_WIDTH = 2.2
+GROUND_WIDTH = 2.0
 GROUND_BLUR = 0.2
 # Nucleoli and specks narrower than this do not count towards an object's brightness.
 DETAIL_WIDTH = 0.45
 # An object's brightness sets the cut in this window: past its rim, short of its neighbours.
-REACH = 0.5
+REACH = 0.6
 REACH_BLUR = 0.1
 # Under the half maximum, because a rounded nucleus thins out towards its rim.
 CUT_SHARE = 0.4
 # Cytoplasm and haze stay under this share of the typical object's brightness.
-FLOOR_SHARE = 0.2
+FLOOR_SHARE = 0.23
 # The cut stays this many standard deviations of the smoothed noise above the ground.
 NOISE_FLOOR = 3.0
 # Specks narrower than DETAIL_WIDTH are levelled if this many times brighter than what they lie

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .cut import height_above_cut
 from .filters import enlarge, shrink
-from .prepare import median3, noise_level, normalise
+from .prepare import median3, normalise, white_noise_level
 from .scale import object_diameter
 from .sift import sift
 
@@ -16,11 +16,12 @@ SOLID_SHARE = 0.5
 
 
 def find_cells(
-    grey: np.ndarray, valid: np.ndarray | None = None
+    grey: np.ndarray, valid: np.ndarray | None = None, lift: float = 0
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Return the mask (True = object) and the typical object diameter (0 if none was found).
 
     Pixels that are not finite, or where `valid` is False, are ignored and come out False.
+    `lift` raises the cut by that share of the image's range.
     """
     usable = np.isfinite(grey)
     if valid is not None:
@@ -29,13 +30,14 @@ def find_cells(
     if usable.any():
         # A margin without data is no part of the field.
         (box,) = ndimage.find_objects(usable.view(np.uint8))
-        mask[box], diameter = _segment(grey[box], usable[box])
+        mask[box], diameter = _segment(grey[box], usable[box], lift)
     return mask & usable, {"object_diameter": diameter}
 
 
-def _segment(grey: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, float]:
+def _segment(grey: np.ndarray, usable: np.ndarray, lift: float) -> tuple[np.ndarray, float]:
     image = normalise(grey, usable)
-    noise = noise_level(image, usable)
+    noise = white_noise_level(image, usable)
+    lift *= float(np.ptp(image))
     bright = image == image.max()
     binary = bool((bright | (image == image.min())).all())
     image = median3(image)
@@ -50,6 +52,7 @@ def _segment(grey: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, float]:
     factor = max(1, int(diameter / WORKING_DIAMETER))
     image = shrink(image, factor)
     margin, height = height_above_cut(image, diameter / factor, noise / factor)
+    margin -= lift
     kept = sift(margin > 0, height, diameter / factor)
     # Interpolating the margin, not the mask, keeps outlines smooth at full size.
     np.copysign(margin, np.where(kept, np.float32(1), np.float32(-1)), out=margin)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from .filters import shrink
+
 # Enough pixels for a robust statistic; more only costs time.
 SAMPLE = 1 << 18
 # Values further out than this many spreads are clipped, so that float32 sums stay finite.
@@ -13,6 +15,8 @@ MIN_NOISE = 1e-4
 QUIET_SHARE = 0.8
 # That RMS for the mixed second difference of unit Gaussian noise.
 QUIET_RMS = 1.323
+# A coarser estimate larger than this many times the fine one is texture, not noise.
+MOST_SPREAD = 3.0
 
 
 def sample(values: np.ndarray) -> np.ndarray:
@@ -37,6 +41,17 @@ def normalise(grey: np.ndarray, usable: np.ndarray) -> np.ndarray:
     np.clip(values, -LIMIT * spread, LIMIT * spread, out=values)
     values /= spread
     return values.astype(np.float32, order="C")
+
+
+def white_noise_level(image: np.ndarray, usable: np.ndarray) -> float:
+    """The deviation of the white noise that would be as strong at the scale of objects.
+
+    Enlarging, demosaicing and compression spread noise over neighbours, so that it averages out
+    more slowly than its size from pixel to pixel suggests.
+    """
+    fine = noise_level(image, usable)
+    coarse = 2 * noise_level(shrink(image, 2), usable[::2, ::2])
+    return min(max(fine, coarse), MOST_SPREAD * fine)
 
 
 def noise_level(image: np.ndarray, usable: np.ndarray) -> float:

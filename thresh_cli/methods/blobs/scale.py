@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .filters import weighted_median
+from .prepare import sample
 
 STEPS = 3  # scales an octave
 RATIO = 2 ** (1 / STEPS)
@@ -16,6 +17,9 @@ DIAMETER_PER_SIGMA = 8**0.5
 # A blob must stand above this times noise / sigma: about seven standard deviations of the
 # response to white noise.
 SIGNIFICANCE = 0.35
+# Rounding turns shading into steps that do not average out. A disc one grey level high answers
+# with about this share of a level.
+ONE_LEVEL = 0.15
 # A blob votes with diameter ** SIZE_POWER * contrast ** CONTRAST_POWER. Voting by area would
 # elect glare and clusters; voting by contrast would elect specks and nucleoli.
 SIZE_POWER = 1.5
@@ -38,6 +42,8 @@ def object_diameter(image: np.ndarray, noise: float) -> float:
 def _blobs(image: np.ndarray, noise: float) -> Iterator[tuple[float, np.ndarray]]:
     """Each scale's sigma, and the responses that peak there in both position and scale."""
     blurred = ndimage.gaussian_filter(image, SIGMA)
+    # Steps far above the noise are the picture's own, as in a drawing, and not rounding.
+    rounding = ONE_LEVEL * float(np.diff(np.unique(sample(image.ravel()))).min(initial=3 * noise))
     pixel = 1
     while max(blurred.shape) > 4 and min(image.shape) > pixel:
         bands: list[np.ndarray] = []
@@ -50,7 +56,7 @@ def _blobs(image: np.ndarray, noise: float) -> Iterator[tuple[float, np.ndarray]
             blurred = wider
             if len(bands) == 3:
                 sigma = SIGMA * RATIO ** (step - 0.5) * pixel
-                yield sigma, _peaks(bands, SIGNIFICANCE * noise / sigma)
+                yield sigma, _peaks(bands, max(SIGNIFICANCE * noise / sigma, rounding))
                 del bands[0]
         blurred, pixel = reduced, 2 * pixel
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 from .filters import erode, opening, weighted_median
 
 # Anything narrower than this many diameters is a speck or a strand.
-THINNEST = 0.22
+THINNEST = 0.28
 # Glare and haze have an edge less than this share as steep as the typical object's.
 LEAST_STEEPNESS = 0.55
 # Holes under this many square diameters are texture, not ground between objects.

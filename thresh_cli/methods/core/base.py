@@ -69,8 +69,6 @@ class Method:
 class LocalMethod(Method, ABC):
     """Decides each pixel from its surroundings, and has no single threshold."""
 
-    takes_offset: ClassVar[bool] = False
-
     @abstractmethod
     def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]: ...
 

@@ -26,14 +26,6 @@ class Outcome(NamedTuple):
     decision: Decision | None
 
 
-def check_steps(method: Method, steps: Steps) -> None:
-    if isinstance(method, LocalMethod):
-        require(
-            method.takes_offset or not steps.offset,
-            f"{method.name} has no threshold in grey levels for an offset to move",
-        )
-
-
 def segment(
     method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
 ) -> Outcome:
@@ -111,7 +103,6 @@ def run(method: Method, image: np.ndarray, options: Options) -> Result:
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
     steps = Steps(**settings)
-    check_steps(method, steps)
     values = np.asarray(image)
     if values.ndim not in (1, 2):
         raise ThreshError(

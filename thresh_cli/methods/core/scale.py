@@ -65,6 +65,11 @@ class Extent(NamedTuple):
         wide /= self.high * shrink - self.low * shrink
         return wide
 
+    def share_of(self, amount: float) -> float:
+        """An amount as a share of the range, from -1 to 1."""
+        whole = self.high - self.low
+        return max(-whole, min(amount, whole)) / whole if whole else 0.0
+
     def at(self, share: float) -> float:
         """The value that lies this share of the way up the range."""
         return self.low * (1 - share) + self.high * share

@@ -17,8 +17,11 @@ BLUR, MOST_BLUR_A_WIDTH, LEAST_BLUR_A_WIDTH = 0.7, 0.12, 0.06
 BILEVEL_INK = 0.75
 
 
-def find_ink(plane: Plane) -> tuple[np.ndarray, float | None]:
-    """True at ink, and the typical stroke width in pixels; None where there is no ink."""
+def find_ink(plane: Plane, offset: float = 0) -> tuple[np.ndarray, float | None]:
+    """True at ink, and the typical stroke width in pixels; None where there is no ink.
+
+    A positive `offset`, in grey levels on the brightest paper, gives more ink.
+    """
     if plane.extent.low == plane.extent.high:
         return np.zeros(plane.values.shape, bool), None
     light = brightness(plane)
@@ -33,5 +36,8 @@ def find_ink(plane: Plane) -> tuple[np.ndarray, float | None]:
     else:
         slope = slope_of(dark)
         levels = survey(dark, slope, page)
-        ink = sift(cut_at_edges(dark, slope, levels, width), dark, slope, levels, width)
+        lighter = plane.extent.share_of(offset) * (1 - float(lowest))
+        ink = sift(
+            cut_at_edges(dark, slope, levels, width, lighter) & page, dark, slope, levels, width
+        )
     return ink, width if ink.any() else None

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from .filters import grown
 from .strokes import PageLevels
 
 # A mark's darkest pixel must clear the noise by this many deviations, and be visible at all.
@@ -14,7 +13,6 @@ LEAST_AREA = 0.2
 LEAST_SLOPE = 0.9
 # A faint mark that is crisper than the typical stroke is excused by up to this factor.
 MOST_EXCUSE = 1.3
-NEIGHBOUR_REACH, NEIGHBOUR_SHARE = 8, 0.0
 
 
 def sift(
@@ -39,13 +37,5 @@ def sift(
     crispness = steepness / np.maximum(mean, 1e-6)
     typical = np.quantile(crispness[sure], 0.5, weights=outline[sure], method="inverted_cdf")
     keep &= steepness * np.minimum(crispness / typical, MOST_EXCUSE) > LEAST_SLOPE * levels.steep
-    if NEIGHBOUR_SHARE:
-        step = max(1, int(width))
-        small = labels[::step, ::step]
-        near = grown((steepness * keep)[small], NEIGHBOUR_REACH)
-        n = np.bincount(small.ravel(), minlength=count + 1)
-        keep &= steepness * n >= NEIGHBOUR_SHARE * np.bincount(
-            small.ravel(), near.ravel(), count + 1
-        )
     marks[marks] = keep[owners]
     return marks

@@ -1,4 +1,4 @@
-"""Strokes in a map of darkness: their width, and a cut set by their edges (after Su et al., 2010)."""
+"""The width of the strokes, and a cut set by their own edges (after Su et al., 2010)."""
 
 from typing import NamedTuple
 
@@ -79,13 +79,13 @@ def _spread(values: np.ndarray, step: int, sigma: float) -> np.ndarray:
 
 
 def cut_at_edges(
-    dark: np.ndarray, slope: np.ndarray, levels: PageLevels, width: float
+    dark: np.ndarray, slope: np.ndarray, levels: PageLevels, width: float, lighter: float
 ) -> np.ndarray:
-    """The pixels darker than the edges around them."""
+    """The pixels darker than the edges around them, with `lighter` taken off that cut."""
     weight = np.square(np.maximum(slope / levels.steep - EDGE_FROM, 0))
     step = max(1, int(width / 2))
     mass = _spread(weight, step, REACH * width)
     total = _spread(weight * dark, step, REACH * width)
     cut = (CUT_SHARE * total + FAR_WEIGHT * levels.dark) / (mass + FAR_WEIGHT)
-    cut = np.maximum(cut, ABOVE_NOISE * levels.noise).repeat(step, 0).repeat(step, 1)
+    cut = np.maximum(cut - lighter, ABOVE_NOISE * levels.noise).repeat(step, 0).repeat(step, 1)
     return dark > cut[: dark.shape[0], : dark.shape[1]]
