@@ -49,8 +49,8 @@ class Cluster:
     def __init__(self, address: str, root: str) -> None:
         self.address, self.root = address, root
         # Each failure reaches the user once, as our own message.
-        logger = logging.getLogger("distributed")
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:
             self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
