@@ -35,6 +35,14 @@ def _keep_freed_memory() -> None:
                 ctypes.CDLL(None).mallopt(setting, value)
 
 
+def _prepare_streams() -> None:
+    """A closed stream acts as an empty one, and no name is too strange to print."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="backslashreplace")
+
+
 def _terminate(number: int, _: object) -> NoReturn:
     _leave(128 + number)
 
@@ -58,9 +66,7 @@ def main() -> NoReturn:
         gc.set_threshold(100_000)
         if "--debug" not in sys.argv:
             warnings.simplefilter("ignore")
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(AttributeError):
-                stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        _prepare_streams()
         signal.signal(signal.SIGTERM, _terminate)
         _keep_freed_memory()
         code = _run()

@@ -87,6 +87,12 @@ def test_a_closed_pipe_ends_quietly(thresh, report, code):
     assert finish(process) == (code, None, "")
 
 
+def test_a_closed_standard_output_is_no_error(thresh):
+    save("a.png", picture())
+    assert finish(spawn("otsu", "a.png", preexec_fn=lambda: os.close(1))) == (0, "", "")
+    assert written() == ["a_otsu.png"]
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_report_that_cannot_be_written_is_an_error(thresh):
     save("a.png", picture())

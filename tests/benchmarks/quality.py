@@ -92,7 +92,10 @@ def run(work, rounds):
     spots = {"flatten": 9, "foreground": "bright"}
     infrared = [ours("fixed", fraction=0.5, smooth=0.7, **spots), ours("yen", **spots), *common]
     compare("Infrared small targets", INFRARED, infrared)
+    document_speed(work, rounds)
 
+
+def document_speed(work, rounds):
     out, seconds = work / "out", np.zeros(3)
     for year in YEARS:
         source = DATA / "truth" / year / "images"

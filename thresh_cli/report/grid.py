@@ -8,7 +8,7 @@ from typing import NamedTuple, TextIO
 DEFAULT_WIDTH = 80
 GAP = "  "
 # Below this, names are unreadable, and columns are dropped instead.
-NARROWEST_NAME = 20
+NARROWEST_NAME = 30
 
 
 class Row(NamedTuple):

@@ -12,9 +12,9 @@ from .tally import STATUSES, method_ms
 
 STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
 SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
-# A folder that all the names share is said once, when it is longer than this.
-SHORT_PREFIX = 16
-SPARE = ("Unif.", "PSNR", "Sep.", "DRD", "Recall", "Prec.", "White")
+# A folder that all the names share is said once, where a path is longer than this.
+SHORT_PATH = 28
+SPARE = ("Unif.", "PSNR", "Sep.", "DRD", "Recall", "Prec.")
 
 
 def fixed(value: float | None, form: str) -> str:
@@ -64,6 +64,8 @@ def counts_line(summary: dict[str, Any], noun: str) -> str:
     if summary["warnings"]:
         parts.append(f"{summary['warnings']:,} warning{'s' * (summary['warnings'] != 1)}")
     line = f"{total:,} {noun}{'s' * (total != 1)} in {summary['elapsed_ms'] / 1000:.2f} s"
+    if not summary["complete"]:
+        parts.append("stopped early")
     return f"{line}: {', '.join(parts)}" if parts else line
 
 
@@ -94,7 +96,8 @@ class Table(Format):
         """The name of each row's image, after saying any long folder that they share."""
         shared = os.path.commonprefix([path for path, _ in self.names])
         shared = shared[: shared.rfind(os.sep) + 1]
-        if len(shared) <= SHORT_PREFIX or any(path == shared for path, _ in self.names):
+        lengths = [len(path) for path, _ in self.names]
+        if not shared or max(lengths) <= SHORT_PATH or min(lengths) == len(shared):
             shared = ""
         else:
             self.out.write(f"In {visible(shared)}\n")
