@@ -116,7 +116,7 @@ method(
     "pso",
     "A 2-D criterion searched by a particle swarm.\n\n"
     "Choose it to study the chaotic swarm of Wu and Zhang (2009). For masks, grad-otsu and"
-    " otsu2d find the exact optimum at no more cost.",
+    " otsu2d find the exact optimum in a few milliseconds.",
     "part.png --runs 20 --seed 1 --json",
     own("--objective", type=click.Choice(["grad-otsu", "otsu2d"]), default="grad-otsu",
         help="The criterion to search."),
