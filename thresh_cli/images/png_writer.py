@@ -11,6 +11,9 @@ from .raster import Dpi
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 # Marks our own files, so that a second run in one folder can tell masks from inputs.
 MAKER = b"Software\0thresh"
+# ISA-L's level 0 does compress: three times as fast as libdeflate's level 1, to a quarter more.
+# Its levels 1 and 2 give different bytes from run to run, which would upset checksums and git.
+LEVEL = 0
 
 
 def chunk(name: bytes, body: bytes) -> list[bytes]:
@@ -37,8 +40,7 @@ def encode_png(image: np.ndarray, dpi: Dpi | None = None, bit_depth: int = 1) ->
     if dpi:
         per_metre = (round(value / 0.0254) for value in dpi)
         parts += chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
-    # On masks this is nearly three times as fast as libdeflate's level 1, and 4% larger.
-    parts += chunk(b"IDAT", isal_zlib.compress(lines.data, 1))
+    parts += chunk(b"IDAT", isal_zlib.compress(lines.data, LEVEL))
     return b"".join([*parts, *chunk(b"IEND", b"")])
 
 
