@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from tests.benchmarks.cell_variants import VARIANTS
 from thresh_cli.methods.blobs import find_cells
-from thresh_cli.methods.blobs.prepare import median3, noise_level
+from thresh_cli.methods.blobs.prepare import median3, noise_level, white_noise_level
 
 Y, X = np.mgrid[:200, :240]
 
@@ -92,3 +92,12 @@ def test_median_and_noise_level():
     image = np.random.default_rng(4).normal(0, 3, X.shape).astype(np.float32)
     assert np.array_equal(median3(image), ndimage.median_filter(image, 3, mode="mirror"))
     assert noise_level(image, np.ones(X.shape, bool)) == pytest.approx(3, rel=0.03)
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_noise_in_enlarged_pixels_counts_for_more(factor):
+    """Repeated pixels average out `factor` times more slowly."""
+    noise = np.random.default_rng(5).normal(0, 3, X.shape).astype(np.float32)
+    image = noise.repeat(factor, axis=0).repeat(factor, axis=1)
+    level = white_noise_level(image, np.ones(image.shape, bool))
+    assert level == pytest.approx(3 * factor, rel=0.05)
