@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-BAND_PIXELS = 1 << 19
+BAND_PIXELS = 1 << 18
 
 
 def bands(shape: tuple[int, ...], min_rows: int = 1) -> Iterator[slice]:

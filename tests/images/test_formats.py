@@ -55,6 +55,7 @@ WAYS = {
     "jpeg 12-bit": lambda: imagecodecs.jpeg8_encode(DEEP >> 4, 95, bitspersample=12),
     "jpeg with a trailer": lambda: pillow(GREY, "JPEG", quality=95) + b"a video follows",
     "bmp": lambda: pillow(RGB, "BMP"),
+    "tiff with its shape described": lambda: tiff(GREY, metadata={}),
     "bmp bit fields": bitfield_bmp,
     "gif": lambda: pillow(GREY, "GIF"),
     "gif transparent": lambda: pillow(HOLED, "GIF"),
@@ -189,6 +190,7 @@ def pyramid():
 STACKS = {
     "pages": lambda: animation("TIFF"),
     "ImageJ": lambda: tiff(STACK, imagej=True, metadata={"axes": "ZYX"}),
+    "tifffile, one directory": lambda: tiff(STACK, metadata={}, truncate=True),
     "ImageJ, one directory": lambda: tiff(STACK, imagej=True, metadata={}, truncate=True),
     "OME": lambda: tiff(STACK, ome=True, metadata={"axes": "CYX"}),
     "volume": lambda: tiff(STACK, volumetric=True, tile=(16, 16, 16)),

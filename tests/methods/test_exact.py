@@ -136,9 +136,14 @@ def test_local_mean_across_bands(monkeypatch, dtype, window, neighbours, holes):
     assert np.array_equal(local_mean(image, window, neighbours == 4, valid), wanted)
 
 
-def test_histogram_of_a_large_image_whose_size_is_not_a_multiple_of_four():
-    image = np.random.default_rng(0).integers(0, 256, (1025, 1027), np.uint8)
-    assert np.array_equal(histogram(image, 256), np.bincount(image.ravel()))
+@pytest.mark.parametrize("size", [256, 65536])
+@pytest.mark.parametrize("holes", [False, True])
+def test_histogram_of_a_large_image_of_odd_size(size, holes):
+    rng = np.random.default_rng(0)
+    image = rng.integers(0, size, (1025, 1027), np.min_scalar_type(size - 1))
+    valid = rng.random(image.shape) > 0.3 if holes else None
+    wanted = np.bincount(image[valid].ravel(), minlength=size)
+    assert np.array_equal(histogram(image, size, valid), wanted)
 
 
 def test_searches_do_not_overflow_on_a_trillion_pixels():
@@ -160,12 +165,14 @@ def test_alpha_passes_over_tiny_classes_unless_nothing_else_is_left():
     assert thresh_cli.otsu(np.repeat(np.uint8([10, 255]), [1999, 1]), alpha=0.5).threshold == 10
 
 
-@pytest.mark.parametrize("method", [thresh_cli.otsu, thresh_cli.otsu2d, thresh_cli.multi_otsu])
-@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32])
-def test_figures_follow_their_definitions(method, dtype):
+@pytest.mark.parametrize(
+    "name", ["otsu", "otsu2d", "intercept", "theta_entropy", "grad_otsu", "pso", "multi_otsu"]
+)
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8, np.int16, np.float32])
+def test_figures_follow_their_definitions(name, dtype):
     rng = np.random.default_rng(0)
     image, valid = np.sort(rng.integers(3, 120, (9, 11))).astype(dtype), rng.random((9, 11)) > 0.2
-    result = method(image, valid=valid, invert=True)
+    result = getattr(thresh_cli, name)(image, valid=valid, invert=True)
     values, mask = image[valid].astype(float), result.mask[valid]
     within = sum(values[mask == k].var() * (mask == k).mean() for k in np.unique(mask))
     assert result.separability == pytest.approx(1 - within / values.var())

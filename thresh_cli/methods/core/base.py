@@ -10,7 +10,7 @@ import numpy as np
 
 from ...bands import bands
 from ...errors import Notice, require
-from .counting import count_band
+from .counting import add_counts
 from .criteria import first_best
 from .plane import Levels, Plane
 from .scale import TABLE_LEVELS, Extent, Scale
@@ -157,10 +157,11 @@ class PairMethod(GlobalMethod):
         f, g = levels.grey(), levels.mean(self.window, self.neighbours == 4)
         valid = levels.plane.valid
         counts = np.zeros(self.table_shape(levels.scale), np.int64)
-        flat = counts.reshape(-1)
         for rows in bands(f.shape):
             cells = self.cell(f[rows], g[rows])
-            flat += count_band(cells, flat.size, None if valid is None else valid[rows])
+            add_counts(counts.reshape(-1), cells, None if valid is None else valid[rows])
+        if counts.ndim == 2:
+            levels.remember(counts.sum(axis=1))
         return counts
 
     def splits(self, counts: np.ndarray, cut: tuple[int, ...]) -> bool:

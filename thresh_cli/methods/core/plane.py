@@ -78,6 +78,11 @@ class Levels:
             return self.plane.counts()
         return histogram(self.grey(), self.scale.size, self.plane.valid)
 
+    def remember(self, counts: np.ndarray) -> None:
+        """Keep a histogram that came as a by-product, if it is also the plane's own."""
+        if self.scale == Scale.fine(self.plane.extent):
+            self.plane._counts = counts
+
     def mean(self, window: int, cross: bool) -> np.ndarray:
         if (window, cross) not in self._means:
             self._means[window, cross] = local_mean(self.grey(), window, cross, self.plane.valid)
