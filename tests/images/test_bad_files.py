@@ -101,6 +101,10 @@ def test_pillows_own_pixel_limit_does_not_strike(thresh):
 
 
 def test_too_many_pages(thresh, monkeypatch):
+    # Imported before the patch, or it would keep a limit derived from it.
+    from thresh_cli.images.formats import tiff
+
+    monkeypatch.setattr(tiff, "MAX_DIRECTORIES", 4)
     monkeypatch.setattr(raster, "MAX_PAGES", 2)
     for way in ("pages", "ImageJ, one directory", "gif"):
         record = thresh("otsu", "-", "--json", stdin=STACKS[way]()).record
