@@ -130,6 +130,19 @@ def test_the_quick_png_path_gives_the_pixels_that_were_saved(samples, dtype, fil
     assert np.array_equal(reader.read(0, luma=False).samples, pixels)
 
 
+@pytest.mark.parametrize("height", [254, 255, 256, 510, 600])
+@pytest.mark.parametrize("spare", [b"", b"spare"])
+def test_png_rows_reach_libpng_in_whole_blocks(caplog, height, spare):
+    """With its filter byte a row has 257 bytes, so 255 rows fill a block exactly."""
+    from thresh_cli.images.formats.png import PngReader, chunk
+
+    pixels = np.random.default_rng(0).integers(0, 256, (height, 256, 1), np.uint8)
+    saved = imagecodecs.png_encode(pixels, filter=imagecodecs.PNG.FILTER.PAETH)
+    saved = b"".join([saved[:-12], *chunk(b"IDAT", spare), saved[-12:]])
+    assert np.array_equal(PngReader(io.BytesIO(saved)).read(0, luma=False).samples, pixels)
+    assert not caplog.records
+
+
 @pytest.mark.parametrize("size", [(30, 30), (1030, 1030)])
 def test_luma_is_pillows_at_any_size(size):
     from thresh_cli.images.colour import luma

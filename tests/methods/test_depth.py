@@ -54,6 +54,7 @@ def test_any_array_gives_a_mask_or_a_clear_error(name, dtype):
         assert image.tobytes() == before
         assert result.mask.shape == image.shape
         assert not result.mask[~finite].any()
+        assert result.white_pixels == np.count_nonzero(result.mask)
         assert 0 <= result.separability <= 1 and 0.75 - 1e-9 <= result.uniformity <= 1
         numbers = np.hstack([v or 0.0 for v in (result.threshold, *result.details.values())])
         assert np.isfinite(numbers.astype(float)).all()

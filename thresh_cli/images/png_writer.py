@@ -16,7 +16,7 @@ MAKER = b"Software\0thresh"
 LEVEL = 0
 
 
-def chunk(name: bytes, body: bytes) -> list[bytes]:
+def chunk(name: bytes, body: bytes | memoryview) -> list[bytes | memoryview]:
     checksum = isal_zlib.crc32(body, isal_zlib.crc32(name))
     return [struct.pack(">I4s", len(body), name), body, struct.pack(">I", checksum)]
 

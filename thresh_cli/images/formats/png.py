@@ -1,6 +1,7 @@
 """PNG: chunks are checked here, libdeflate inflates, and numpy or libpng undoes the filters."""
 
 import struct
+from collections.abc import Iterator
 from typing import IO
 
 import imagecodecs
@@ -18,6 +19,9 @@ NONE, SUB, UP = 0, 1, 2
 QUICK_BYTES = 1 << 26
 # Deflate cannot expand its input by more than this.
 MAX_INFLATION = 1032
+# A zlib header with the smallest window, which leaves the decoder the least history to copy.
+SMALL_WINDOW = b"\x08\x1d"
+MAX_STORED = 65535
 
 
 def is_animated(file: IO[bytes]) -> bool:
@@ -25,6 +29,19 @@ def is_animated(file: IO[bytes]) -> bool:
     while len(head := file.read(8)) == 8 and head[4:] not in (b"IDAT", b"acTL"):
         file.seek(int.from_bytes(head[:4]) + 4, 1)
     return head[4:] == b"acTL"
+
+
+def _stored(rows: memoryview) -> Iterator[bytes | memoryview]:
+    """IDAT chunks that hold the rows in deflate's uncompressed blocks, without copying them."""
+    yield from chunk(b"IDAT", SMALL_WINDOW)
+    checksum = isal_zlib.adler32(b"")
+    for start in range(0, len(rows), MAX_STORED):
+        block = rows[start : start + MAX_STORED]
+        last = start + MAX_STORED >= len(rows)
+        yield from chunk(b"IDAT", struct.pack("<?HH", last, len(block), MAX_STORED - len(block)))
+        yield from chunk(b"IDAT", block)
+        checksum = isal_zlib.adler32(block, checksum)
+    yield from chunk(b"IDAT", checksum.to_bytes(4))
 
 
 class PngReader(Reader):
@@ -91,15 +108,13 @@ class PngReader(Reader):
         rows = self._inflate(stream, expected) if quick else None
         if rows is None or colours:
             silence("imagecodecs")
-        if rows is not None:
-            if self.depth >= 8 and not colours and self.colour != PALETTE:
-                pixels = self._unfilter(rows.reshape(self.height, stride))
-                if pixels is not None:
-                    return pixels
-            # Handing libpng uncompressed blocks spares it its own, slower, inflating.
-            stream = imagecodecs.deflate_encode(rows, level=0)
-        parts = [self.head, *colours, *chunk(b"IDAT", stream), *chunk(b"IEND", b"")]
-        return imagecodecs.png_decode(b"".join(parts))
+        if rows is not None and self.depth >= 8 and not colours and self.colour != PALETTE:
+            pixels = self._unfilter(rows.reshape(self.height, stride))
+            if pixels is not None:
+                return pixels
+        # Handing libpng uncompressed blocks spares it its own, slower, inflating.
+        data = chunk(b"IDAT", stream) if rows is None else _stored(rows.data)
+        return imagecodecs.png_decode(b"".join([self.head, *colours, *data, *chunk(b"IEND", b"")]))
 
     @staticmethod
     def _inflate(stream: bytes, expected: int) -> np.ndarray | None:

@@ -48,19 +48,18 @@ def segment(
         warnings = [constant_notice(plane.extent)] * (plane.extent.low == plane.extent.high)
     mask, finished = finish(mask, plane.valid, steps)
 
-    classes = figures.measure(plane, mask, plain_cut)
+    classes = figures.measure(plane, mask, plain_cut, steps.invert)
     if not pooled:
         warnings += figures.low_contrast(plane, classes)
     if decision and decision.cut and not pooled and not steps.min_size:
         warnings += figures.lopsided(classes)
-    white = int(np.count_nonzero(mask))
     offset: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
     result = Result(
         threshold=decision.threshold if decision else None,
         details=details,
         mask=mask,
-        white_pixels=white,
-        white_fraction=white / plane.pixels,
+        white_pixels=classes.white,
+        white_fraction=classes.white / plane.pixels,
         separability=classes.separability,
         uniformity=classes.uniformity,
         threshold_units=prepared.units,

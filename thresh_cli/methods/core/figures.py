@@ -19,11 +19,15 @@ HOT_SPOT_PIXELS = 9
 
 
 class Classes(NamedTuple):
-    """Each occupied class's size and mean, and the total variance, on a range of 0 to 1."""
+    """Each occupied class's size and mean, and the total variance, on a range of 0 to 1.
+
+    `white` counts the pixels that are not black.
+    """
 
     sizes: list[int]
     means: list[float]
     variance: float
+    white: int
 
     @property
     def between(self) -> float:
@@ -40,11 +44,11 @@ class Classes(NamedTuple):
         return 1 - (self.variance - self.between)
 
 
-def measure(plane: Plane, mask: np.ndarray, threshold: float | None = None) -> Classes:
-    """Classes of a finished mask. Pass `threshold` where the mask is just that cut."""
+def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: bool) -> Classes:
+    """Classes of a finished mask. Give `threshold` where the mask is that cut or its inverse."""
     dtype, low, high, _ = plane.extent
     if low == high:
-        return Classes([plane.pixels], [0.0], 0.0)
+        return Classes([plane.pixels], [0.0], 0.0, int(np.count_nonzero(mask)))
     if is_shallow(dtype):
         first = int(low - Scale.fine(plane.extent).value(0))
         counts = plane.counts()[first : first + int(high - low) + 1]
@@ -55,14 +59,16 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None = None) -> C
         total, variance = _moments(plane)
     if threshold is not None and is_shallow(dtype):
         start = max(0, min(int(threshold // 1 - low) + 1, counts.size))
-        found = [(int(counts[start:].sum()), float(counts[start:] @ shares[start:]))]
+        side = slice(start) if inverted else slice(start, None)
+        found = [(int(counts[side].sum()), float(counts[side] @ shares[side]))]
     elif mask.dtype == bool:
         found = [_class_sum(plane, mask)]
     else:
         greys = np.flatnonzero(Plane(mask).counts()[1:]) + 1
         found = [_class_sum(plane, mask == grey) for grey in greys.tolist()]
-    found.append((plane.pixels - sum(n for n, _ in found), total - sum(s for _, s in found)))
-    return Classes([n for n, _ in found if n], [s / n for n, s in found if n], variance)
+    white = sum(n for n, _ in found)
+    found.append((plane.pixels - white, total - sum(s for _, s in found)))
+    return Classes([n for n, _ in found if n], [s / n for n, s in found if n], variance, white)
 
 
 def _moments(plane: Plane) -> tuple[float, float]:
