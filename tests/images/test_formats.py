@@ -55,7 +55,6 @@ WAYS = {
     "jpeg 12-bit": lambda: imagecodecs.jpeg8_encode(DEEP >> 4, 95, bitspersample=12),
     "jpeg with a trailer": lambda: pillow(GREY, "JPEG", quality=95) + b"a video follows",
     "bmp": lambda: pillow(RGB, "BMP"),
-    "tiff with its shape described": lambda: tiff(GREY, metadata={}),
     "bmp bit fields": bitfield_bmp,
     "gif": lambda: pillow(GREY, "GIF"),
     "gif transparent": lambda: pillow(HOLED, "GIF"),
@@ -86,6 +85,7 @@ WAYS = {
     "tiff float colour": lambda: tiff(RGB / 255, "rgb"),
     "tiff planar": lambda: tiff(np.stack([DEEP] * 3), "rgb", planarconfig="separate"),
     "tiff palette": lambda: tiff(255 - GREY, "palette", colormap=REVERSED),
+    "tiff with its shape described": lambda: tiff(GREY, metadata={}),
     "tiff ImageJ table": lambda: tiff(GREY, "palette", colormap=REVERSED, imagej=True, metadata={}),
     "tiff cmyk": lambda: tiff(np.dstack([ZERO, ZERO, ZERO, 255 - GREY]), "separated"),
     "tiff lab": lambda: tiff(np.dstack([GREY, ZERO, ZERO]), "cielab"),
@@ -284,3 +284,19 @@ def test_thresholds_are_in_the_files_units(thresh):
     blank = tiff(np.full((4, 4), 4095, np.uint16), bitspersample=12)
     record = thresh("otsu", "-", "--json", stdin=blank).record
     assert (record["threshold"], record["white_fraction"]) == (2047, 1)
+
+
+def test_text_where_a_number_belongs_is_ignored():
+    from thresh_cli.images.formats.ifd import exif_view
+
+    entries = [(274, 2, 2, b"6"), (282, 5, 1, struct.pack("<I", 50)), (296, 2, 2, b"2")]
+    block = b"II*\0" + struct.pack("<IH", 8, len(entries))
+    block += b"".join(struct.pack("<HHI4s", *entry) for entry in entries)
+    assert exif_view(block + struct.pack("<III", 0, 300, 1)) == (1, (300, 300))
+
+
+def test_a_described_plain_page_is_read_directly():
+    from thresh_cli.images.formats.tiff_plain import PlainTiffReader
+
+    reader = PlainTiffReader.attempt(io.BytesIO(tiff(GREY, metadata={})))
+    assert np.array_equal(reader.read(0, luma=False).samples[..., 0], GREY)

@@ -10,7 +10,7 @@ from ..raster import Dpi, to_dpi
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
-_CODES = {BYTE: "B", ASCII: "B", SHORT: "H", LONG: "I", RATIONAL: "I", UNDEFINED: "B", LONG8: "Q"}
+_CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", UNDEFINED: "B", LONG8: "Q"}
 
 Tags = dict[int, tuple[Any, ...]]
 
@@ -58,13 +58,22 @@ class Directories:
             if tag not in wanted or kind not in _CODES:
                 continue
             code, count = _CODES[kind], count * (2 if kind == RATIONAL else 1)
-            if count * struct.calcsize(self.order + code) <= self._width:
-                numbers = struct.unpack_from(f"{self.order}{count}{code}", value)
-            else:
-                (place,) = struct.unpack(self.order + self._offset, value)
-                numbers = self._numbers(place, code, count)
-            tags[tag] = numbers
+            data = self._value(value, count * struct.calcsize(self.order + code))
+            tags[tag] = struct.unpack(f"{self.order}{count}{code}", data)
         return tags
+
+    def text(self, at: int, wanted: int) -> bytes:
+        """The bytes of one text tag, or none where the directory has no such text."""
+        for tag, kind, count, value in self._entry.iter_unpack(self._bytes(*self._entries(at))):
+            if tag == wanted and kind == ASCII:
+                return self._value(value, count)
+        return b""
+
+    def _value(self, field: bytes, length: int) -> bytes:
+        """An entry holds a short value itself, and the place of a longer one."""
+        if length <= self._width:
+            return field[:length]
+        return self._bytes(struct.unpack(self.order + self._offset, field)[0], length)
 
 
 VIEW_TAGS = frozenset({ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})

@@ -12,16 +12,16 @@ WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS = 256, 257, 258, 262, 273
 # Tags that must have this value or be absent: subfile type, compression, fill order, samples
 # per pixel, predictor and sample format.
 DEFAULTS = {254: 0, 259: 1, 266: 1, 277: 1, 317: 1, 339: 1}
+READ = frozenset({WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS, *DEFAULTS, *VIEW_TAGS})
 DESCRIPTION = 270
-READ = VIEW_TAGS | {WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS, DESCRIPTION, *DEFAULTS}
 # Names, dates, rows per strip and planar configuration change nothing about one grey page.
 HARMLESS = frozenset({269, 271, 272, 278, 284, 285, 305, 306, 315, 316, 33432})
 
 
-def _describes_one_page(tags: Tags) -> bool:
+def _describes_one_page(description: bytes, tags: Tags) -> bool:
     """A description can declare a stack. The one that tifffile gives a 2-D array does not."""
     own_shape = f'{{"shape": [{tags[HEIGHT][0]}, {tags[WIDTH][0]}]}}\0'
-    return DESCRIPTION not in tags or tags[DESCRIPTION] == tuple(own_shape.encode())
+    return description == own_shape.encode()
 
 
 class PlainTiffReader(Reader):
@@ -39,15 +39,16 @@ class PlainTiffReader(Reader):
             if len(list(islice(directories.chain(), 2))) != 1:
                 return None
             tags = directories.tags(directories.first, READ)
+            description = directories.text(directories.first, DESCRIPTION)
         except EOFError:
             return None
         if not (
-            tags.keys() <= READ | HARMLESS
+            tags.keys() <= READ | HARMLESS | {DESCRIPTION}
             and all(tags.get(tag, (value,)) == (value,) for tag, value in DEFAULTS.items())
             and all(tags.get(tag) for tag in (WIDTH, HEIGHT, OFFSETS, BYTE_COUNTS))
             and tags.get(BITS) in ((8,), (16,))
             and tags.get(PHOTOMETRIC) in ((0,), (1,))
-            and _describes_one_page(tags)
+            and (DESCRIPTION not in tags or _describes_one_page(description, tags))
         ):
             return None
         reader = cls(file, tags, directories.order)
