@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..images.masks import Mask
+from ..methods.core.counting import histogram
 from ..methods.core.finish import class_greys
 from ..quality.scores import score
 from .job import Job
@@ -30,7 +31,7 @@ def add_scores(
 def _has_classes(mask: Mask) -> bool:
     if mask.greys is None or mask.warnings or mask.greys.max() != 255:
         return False
-    greys = np.flatnonzero(np.bincount(mask.greys.reshape(-1)))
+    greys = np.flatnonzero(histogram(mask.greys, 256))
     return greys.size > 2 and np.array_equal(greys, class_greys(greys.size))
 
 

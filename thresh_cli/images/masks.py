@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Notice
+from ..methods.core.counting import histogram
 from .colour import to_grey
 from .source import ImageFile
 
@@ -37,7 +38,7 @@ def read_mask(file: ImageFile, index: int) -> Mask:
         white |= raster.samples[..., :3].any(axis=2)
     warnings = []
     if eight_bit is not None and low < high:
-        counts = np.bincount(eight_bit.reshape(-1), minlength=256)[1:]
+        counts = histogram(eight_bit, 256)[1:]
         if np.count_nonzero(counts) > SOFT_GREYS and counts[-8:].sum() > counts.sum() / 4:
             message = (
                 "a mask file has soft or JPEG edges, and all but 0 counts as white;"
