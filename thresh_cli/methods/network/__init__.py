@@ -1,0 +1,5 @@
+"""A small U-Net in numpy, for the presets. `tests/training` makes its weights."""
+
+from .unet import Network, load
+
+__all__ = ["Network", "load"]

@@ -1,0 +1,79 @@
+"""The network's layers, on float32 arrays of (row, channel, column) that hold whole numbers.
+
+Activations are whole numbers, and a filter's weights are whole numbers times one power of two.
+Every partial sum then fits in float32's 24 bits, so no order of adding can change a result:
+it is the same for any tile size, BLAS library and processor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+# Inputs lie within ±LIMIT and activations from 0 to LIMIT, in steps of 1 / UNIT.
+LIMIT, UNIT = 8, 64
+# The most that the sizes of a filter's whole weights may add up to.
+MOST_WEIGHT = (1 << 24) // (LIMIT * UNIT)
+# A convolution works on about this many values at once, which stay in the processor's cache.
+CACHED = 1 << 17
+
+
+class Layer(NamedTuple):
+    """Weights as (output, row, column, input), and a column of biases."""
+
+    weights: np.ndarray
+    bias: np.ndarray
+
+
+def whole(values: np.ndarray, least: int = 0) -> np.ndarray:
+    """Round and clip in place. From 0, this is the activation function."""
+    return np.rint(values, out=values).clip(least, LIMIT * UNIT, out=values)
+
+
+def mix(values: np.ndarray, layer: Layer) -> np.ndarray:
+    """A 1 x 1 convolution, with no activation."""
+    mixed = layer.weights[:, 0, 0] @ values
+    mixed += layer.bias
+    return mixed
+
+
+def convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
+    """A 3 x 3 convolution with zeros beyond the edges, and the activation."""
+    height, channels, width = values.shape
+    weights = layer.weights.reshape(-1, 9 * channels)
+    result = np.empty((height, len(weights), width), np.float32)
+    rows = min(height, max(8, CACHED // (3 * channels * width)))
+    # With each row stored at its three shifts, the nine neighbours of a row are one matrix.
+    shifted = np.zeros((rows + 2, 3, channels, width), np.float32)
+    strides = shifted.strides[0], *shifted.strides[2:]
+    neighbours = as_strided(shifted, (rows, 9 * channels, width), strides, writeable=False)
+    for top in range(0, height, rows):
+        if top:
+            shifted[:2] = shifted[-2:]
+        first = top + 1 if top else 0
+        fresh = values[first : top + rows + 1]
+        room = shifted[first - top + 1 :]
+        room[: len(fresh), 0, :, 1:] = fresh[..., :-1]
+        room[: len(fresh), 1] = fresh
+        room[: len(fresh), 2, :, :-1] = fresh[..., 1:]
+        room[len(fresh) :] = 0
+        band = result[top : top + rows]
+        np.matmul(weights, neighbours[: len(band)], out=band)
+        band += layer.bias
+        whole(band)
+    return result
+
+
+def halve(values: np.ndarray) -> np.ndarray:
+    """The maximum of each 2 x 2 block."""
+    rows = np.maximum(values[::2], values[1::2])
+    return np.maximum(rows[..., ::2], rows[..., 1::2])
+
+
+def add_doubled(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    """Add each coarse value to its 2 x 2 block of `fine`, in place, and activate."""
+    for row, wide in enumerate(coarse):
+        pair = fine[2 * row : 2 * row + 2]
+        pair += wide.repeat(2, axis=1)
+        whole(pair)
+    return fine

@@ -1,0 +1,97 @@
+"""A U-Net (Ronneberger et al., 2015) whose shape follows from its file of weights."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from .layers import LIMIT, UNIT, Layer, add_doubled, convolve, halve, mix, whole
+
+# The longest side of a tile, without its halo.
+TILE = 1280
+
+Window = tuple[slice, slice]
+
+
+class Network:
+    """Each level halves the size of the last. The way up adds each level to the one above it."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.layers = {
+            name: Layer(
+                np.ldexp(arrays[name], arrays[f"{name}.power"].reshape(-1, 1, 1, 1), dtype="f4"),
+                arrays[f"{name}.bias"][:, None] * np.float32(UNIT),
+            )
+            for name in arrays
+            if not name.endswith((".power", ".bias"))
+        }
+        self.depth = sum(name.startswith("up.") for name in self.layers)
+        self.down = [
+            [layer for name, layer in self.layers.items() if name.startswith(f"down.{level}.")]
+            for level in range(self.depth + 1)
+        ]
+        self.block = 1 << self.depth
+        # Each convolution sees one pixel further, at its own level's size. Those on the way up
+        # see no further than one block together.
+        reach = sum(len(layers) << level for level, layers in enumerate(self.down)) + self.block
+        self.halo = reach + -reach % self.block
+
+    def predict(self, channels: Sequence[np.ndarray], tile: int = TILE) -> np.ndarray:
+        """The (output, row, column) logits of 2-D input channels, whose values lie within ±8."""
+        shape = channels[0].shape
+        logits = np.empty((len(self.layers["out"].bias), *shape), np.float32)
+        for seen, kept, place in self.tiles(shape, tile):
+            logits[:, *place] = self.forward([channel[seen] for channel in channels])[:, *kept]
+        return logits
+
+    def tiles(
+        self, shape: tuple[int, ...], tile: int = TILE
+    ) -> Iterator[tuple[Window, Window, Window]]:
+        """For each tile: what to pass to `forward`, what to keep of that, and where it belongs."""
+        for rows, columns in product(*(self._spans(length, tile) for length in shape)):
+            yield (rows[0], columns[0]), (rows[1], columns[1]), (rows[2], columns[2])
+
+    def _spans(self, length: int, tile: int) -> Iterator[tuple[slice, slice, slice]]:
+        step = -(-length // -(-length // tile))
+        step += -step % self.block
+        for start in range(0, length, step):
+            first, stop = max(start - self.halo, 0), min(start + step, length)
+            seen = slice(first, min(stop + self.halo, length))
+            yield seen, slice(start - first, stop - first), slice(start, stop)
+
+    def forward(self, channels: Sequence[np.ndarray]) -> np.ndarray:
+        """As `predict`, in one piece."""
+        inputs = values = self._stacked(channels)
+        levels: list[np.ndarray] = []
+        for layers in self.down:
+            values = halve(values) if levels else values
+            for layer in layers:
+                values = convolve(values, layer)
+            levels.append(values)
+        for level in reversed(range(self.depth)):
+            coarse = mix(levels.pop(), self.layers[f"narrow.{level}"])
+            levels[-1] = convolve(add_doubled(levels[-1], coarse), self.layers[f"up.{level}"])
+        logits = mix(levels[0], self.layers["out"])
+        logits += mix(inputs, self.layers["direct"])
+        logits /= UNIT
+        height, width = channels[0].shape
+        return logits.transpose(1, 0, 2)[:, :height, :width]
+
+    def _stacked(self, channels: Sequence[np.ndarray]) -> np.ndarray:
+        """In whole steps, with the last row and column repeated to fill the last block."""
+        height, width = channels[0].shape
+        shape = height + -height % self.block, len(channels), width + -width % self.block
+        values = np.empty(shape, np.float32)
+        for index, channel in enumerate(channels):
+            np.multiply(channel, np.float32(UNIT), out=values[:height, index, :width])
+        values[:height, :, width:] = values[:height, :, width - 1 : width]
+        values[height:] = values[height - 1]
+        return whole(values, -LIMIT * UNIT)
+
+
+@cache
+def load(path: Path) -> Network:
+    with np.load(path) as arrays:
+        return Network(arrays)
