@@ -4,9 +4,9 @@ import numpy as np
 
 from ..bands import bands
 from ..errors import Notice, ThreshError
+from .channel_names import RGB_NAMES
 from .raster import COLOUR_SAMPLES, Raster
 
-RGB_NAMES = ("red", "green", "blue")
 # Rec. 601 in 16-bit fixed point, as libjpeg and Pillow have it; the weights add to 65536.
 LUMA = (19595, 38470, 7471)
 # Below this, importing Pillow costs more than its faster conversion saves.
@@ -114,6 +114,15 @@ def _composite(grey: np.ndarray, raster: Raster, backdrop: str) -> np.ndarray:
             mixed += grey[rows] if raster.premultiplied else grey[rows] * cover
         out[rows] = _like(mixed, grey.dtype)
     return out
+
+
+def to_rgb(raster: Raster, backdrop: str) -> np.ndarray | None:
+    """Height × width × 3, or None for a grey raster."""
+    if COLOUR_SAMPLES[raster.model] == 1:
+        return None
+    if raster.model == "rgb" and raster.alpha is None:
+        return raster.samples[..., :3]
+    return np.dstack([to_grey(raster, name, backdrop)[0] for name in RGB_NAMES])
 
 
 def equals(values: np.ndarray, number: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import IO, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ MAX_PAGES = 100_000
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 Dpi = tuple[float, float]
+StackShape = tuple[str, tuple[int, ...]]
+# Code, type, count, value and "write once", as tifffile's `extratags` takes them.
+ExtraTag = tuple[int, int, int, Any, bool]
 Model = Literal["grey", "inverted", "rgb", "cmyk", "lab"]
 COLOUR_SAMPLES = {"grey": 1, "inverted": 1, "rgb": 3, "cmyk": 4, "lab": 3}
 
@@ -46,6 +49,24 @@ class Size(NamedTuple):
     bytes_per_pixel: int
 
 
+class Place(NamedTuple):
+    """Where a page lies: its series from 0, and the rest from 1, or None with no such axis."""
+
+    series: int = 0
+    channel: int | None = None
+    z: int | None = None
+    t: int | None = None
+
+
+class PixelSize(NamedTuple):
+    """A calibration: the width and height of a pixel, and the distance between planes."""
+
+    x: float
+    y: float
+    z: float | None
+    unit: str
+
+
 class Reader(ABC):
     """An open file. Nothing is decoded until `read`, so a size can be refused first."""
 
@@ -61,9 +82,40 @@ class Reader(ABC):
     def read(self, page: int, luma: bool) -> Raster:
         """One page, counted from 0. With `luma`, colour may come back as its Rec. 601 grey."""
 
-    def channel_of(self, page: int) -> int | None:
-        """The page's channel, from 1, in a stack that stores channels as planes."""
+    def close(self) -> None:
+        self.file.close()
+
+    # What follows is read from metadata, and by default the file declares none of it.
+
+    def place(self, page: int) -> Place:
+        return Place()
+
+    def pixel_size(self, page: int) -> PixelSize | None:
+        """Along the stored rows and columns."""
         return None
+
+    def orientation(self, page: int) -> int:
+        """Needed only of a reader that gives a pixel size, georeferencing or rows."""
+        return 1
+
+    def stack_shape(self, series: int) -> StackShape | None:
+        return None
+
+    def frame_interval(self) -> float | None:
+        return None
+
+    def geo_tags(self, page: int) -> list[ExtraTag]:
+        return []
+
+    def has_text(self, page: int) -> bool:
+        return False
+
+    def band_rows(self, page: int) -> int | None:
+        """The height of a tile or strip, if `read_rows` can read this page in parts."""
+        return None
+
+    def read_rows(self, page: int, top: int, bottom: int) -> Raster:
+        raise unsupported("reading this page in parts", "save it as a tiled TIFF")
 
 
 def truncated(kind: str) -> ThreshError:

@@ -10,7 +10,12 @@ from .raster import Reader, unsupported
 EXTENSIONS = frozenset(
     ".png .apng .jpg .jpeg .jpe .jfif .mpo .tif .tiff .btf .tf8 .lsm .stk .svs .bmp .gif .webp"
     " .jp2 .j2k .j2c .jpc .jpf .jpx .pbm .pgm .ppm .pnm .pfm .tga .pcx .qoi .avif .heic .heif"
-    " .jxl .dcm .dng .cr2 .cr3 .nef .arw .orf .raf .rw2".split()
+    " .jxl .dcm .dng .cr2 .cr3 .nef .arw .orf .raf .rw2 .pdf .ndpi .scn .qptiff .bif".split()
+)
+# Microscope and scanner formats that a folder's summary counts, but that are not its inputs.
+LEFT_OUT = frozenset(
+    ".czi .nd2 .lif .lof .oib .oif .oir .vsi .ims .zvi .mrxs .vms .vmu .isyntax .dm3 .dm4 .mrc"
+    " .nii .nrrd .djvu .djv".split()
 )
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 JPEG2000 = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")

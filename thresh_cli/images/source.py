@@ -2,15 +2,26 @@
 
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice, ThreshError
-from .colour import both, equals, span_of, to_grey
-from .raster import DEFAULT_MAX_PIXELS, Dpi, Raster, Size, corrupt, truncated
+from .colour import both, equals, span_of, to_grey, to_rgb
+from .raster import (
+    DEFAULT_MAX_PIXELS,
+    Dpi,
+    ExtraTag,
+    PixelSize,
+    Place,
+    Raster,
+    Size,
+    StackShape,
+    corrupt,
+    truncated,
+)
 from .sniff import HEAD_BYTES, identify, reader_for
 
 
@@ -22,6 +33,12 @@ class Reading(NamedTuple):
     auto_orient: bool = True
     ignore_values: tuple[float, ...] = ()
     max_pixels: int = DEFAULT_MAX_PIXELS
+    # For a PDF page that has to be rendered.
+    dpi: float = 300
+
+
+# One page, or inclusive ranges of pages, counted from 1. None is every page.
+Pages = int | tuple[tuple[int, int], ...] | None
 
 
 class Picture(NamedTuple):
@@ -30,6 +47,10 @@ class Picture(NamedTuple):
     span: tuple[float, float]
     dpi: Dpi | None
     warnings: list[Notice]
+    channel: int | None = None
+    pixel_size: PixelSize | None = None
+    # Height × width × 3, where it was asked for, the page has colour and no channel is picked.
+    colour: np.ndarray | None = None
 
 
 def orient(array: np.ndarray, orientation: int) -> np.ndarray:
@@ -78,7 +99,7 @@ class ImageFile:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.file.close()
+        self.reader.close()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -96,23 +117,62 @@ class ImageFile:
                 raise truncated(self.kind) from error
             raise corrupt(self.kind, error) from error
 
-    def select(self, page: int | None) -> list[int]:
-        """The pages to work on, from 0: the one asked for, or all of the chosen channel."""
-        if page is not None and page > self.pages:
-            raise ThreshError("no-page", f"there is no page {page}; the file has {self.pages}")
-        chosen = list(range(self.pages)) if page is None else [page - 1]
+    def select(self, pages: Pages) -> list[int]:
+        """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        chosen = list(range(self.pages))
+        if pages is not None:
+            ranges = ((pages, pages),) if isinstance(pages, int) else pages
+            if (last := max(last for _, last in ranges)) > self.pages:
+                raise ThreshError("no-page", f"there is no page {last}; the file has {self.pages}")
+            chosen = sorted({index for first, last in ranges for index in range(first - 1, last)})
         channel = self.reading.channel
-        if not self._channels_are_pages():
+        if not isinstance(channel, int):
             return chosen
-        chosen = [index for index in chosen if self.reader.channel_of(index) == channel]
+        chosen = [index for index in chosen if self.place(index).channel in (None, channel)]
         if not chosen:
-            where = "the stack" if page is None else f"page {page}"
+            where = "the stack" if pages is None else "the chosen pages"
             raise ThreshError("no-channel", f"there is no channel {channel} in {where}")
         return chosen
 
-    def _channels_are_pages(self) -> bool:
+    def place(self, index: int) -> Place:
+        """The page's series, channel, z and t, from metadata alone."""
         with self._explained():
-            return isinstance(self.reading.channel, int) and self.reader.channel_of(0) is not None
+            return self.reader.place(index)
+
+    def mixes_channels(self, indices: Iterable[int]) -> bool:
+        return len({self.place(index).channel for index in indices} - {None}) > 1
+
+    def stack_shape(self, series: int) -> StackShape | None:
+        """A microscope series' axes but Y, X and samples, as stored: ("TZC", (5, 7, 2))."""
+        with self._explained():
+            return self.reader.stack_shape(series)
+
+    @property
+    def frame_interval(self) -> float | None:
+        """Seconds from one time point to the next."""
+        with self._explained():
+            return self.reader.frame_interval()
+
+    def _turn(self, index: int) -> int:
+        return self.reader.orientation(index) if self.reading.auto_orient else 1
+
+    def pixel_size(self, index: int) -> PixelSize | None:
+        """The calibration of the upright page. A scan's DPI is not one."""
+        with self._explained():
+            size = self.reader.pixel_size(index)
+            if size and self._turn(index) in (5, 6, 7, 8):
+                return size._replace(x=size.y, y=size.x)
+            return size
+
+    def geo_tags(self, index: int) -> list[ExtraTag]:
+        """Georeferencing as tifffile's `extratags`; none for a turned page, which it won't fit."""
+        with self._explained():
+            return self.reader.geo_tags(index) if self._turn(index) == 1 else []
+
+    def has_text(self, index: int) -> bool:
+        """Whether a PDF page has text that can be searched."""
+        with self._explained():
+            return self.reader.has_text(index)
 
     def size(self, index: int) -> Size:
         """From the header alone. Refuses a page over the limit."""
@@ -142,10 +202,42 @@ class ImageFile:
             dpi=(dpi[1], dpi[0]) if dpi and turn in (5, 6, 7, 8) else dpi,
         )
 
-    def picture(self, index: int) -> Picture:
-        channel = None if self._channels_are_pages() else self.reading.channel
+    def picture(self, index: int, colour: bool = False) -> Picture:
+        """The page's grey values; with `colour`, also its RGB."""
+        channel = self._sample_channel(index)
         raster = self.raster(index, luma=channel is None)
-        values, valid, warnings = to_grey(raster, channel, self.reading.alpha)
+        picture = self._picture(index, raster)
+        if colour and self.reading.channel is None:
+            return picture._replace(colour=to_rgb(self.raster(index, False), self.reading.alpha))
+        return picture
+
+    def streamable(self, index: int) -> bool:
+        """Whether `picture_rows` can read this page without holding all of it."""
+        with self._explained():
+            return self.reader.band_rows(index) is not None and self._turn(index) == 1
+
+    def band_rows(self, index: int) -> int:
+        """Rows are cheapest to read in multiples of this, the height of a tile or strip."""
+        with self._explained():
+            return self.reader.band_rows(index) or self.size(index).height
+
+    def picture_rows(self, index: int, top: int, bottom: int) -> Picture:
+        """Rows `top` to `bottom - 1` of a streamable page, as `picture` gives them."""
+        bottom = min(bottom, self.size(index).height)
+        with self._explained():
+            raster = self.reader.read_rows(index, top, bottom)
+        return self._picture(index, raster)
+
+    def _sample_channel(self, index: int) -> str | int | None:
+        """What `--channel` picks within the page, once `select` has picked among the pages."""
+        channel = self.reading.channel
+        return None if isinstance(channel, int) and self.place(index).channel else channel
+
+    def _picture(self, index: int, raster: Raster) -> Picture:
+        values, valid, warnings = to_grey(raster, self._sample_channel(index), self.reading.alpha)
         for ignored in self.reading.ignore_values:
             valid = both(valid, ~equals(values, ignored))
-        return Picture(values, valid, span_of(raster), raster.dpi, warnings)
+        picked = self.reading.channel
+        channel = picked if isinstance(picked, int) else self.place(index).channel
+        span, size = span_of(raster), self.pixel_size(index)
+        return Picture(values, valid, span, raster.dpi, warnings, channel, size)

@@ -10,6 +10,7 @@ import tifffile
 
 from ..raster import (
     MAX_PAGES,
+    Place,
     Raster,
     Reader,
     Size,
@@ -118,7 +119,7 @@ class TiffReader(Reader):
             raise truncated("TIFF")
         return self._directory(plane[0]), plane[1]
 
-    def channel_of(self, page: int) -> int | None:
+    def place(self, page: int) -> Place:
         if self._channels is None:
             self._channels = 0, 1
             if self.tiff.is_imagej or self.tiff.is_ome or self.tiff.is_shaped:
@@ -128,7 +129,7 @@ class TiffReader(Reader):
                     at = axes.index("C")
                     self._channels = shape[at], math.prod(shape[at + 1 : len(axes)])
         count, stride = self._channels
-        return page // stride % count + 1 if count else None
+        return Place(channel=page // stride % count + 1 if count else None)
 
     def size(self, page: int) -> Size:
         directory, _ = self._plane(page)
