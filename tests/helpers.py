@@ -9,7 +9,7 @@ from PIL import Image
 
 import thresh_cli
 from thresh_cli.methods import NAMES, method_class
-from thresh_cli.methods.core.base import GlobalMethod
+from thresh_cli.methods.engine.base import GlobalMethod
 
 from .data import ROOT
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .errors import Notice, ThreshError
     from .methods.cells import cells
-    from .methods.core.result import Result
     from .methods.document import document
+    from .methods.engine.result import Result
     from .methods.entropy2d import entropy2d
     from .methods.fixed import fixed
     from .methods.grad_otsu import grad_otsu
@@ -54,7 +54,7 @@ __all__ = [
     "yen",
 ]
 
-_HOMES = {"Notice": "errors", "ThreshError": "errors", "Result": "methods.core.result"}
+_HOMES = {"Notice": "errors", "ThreshError": "errors", "Result": "methods.engine.result"}
 
 
 def __getattr__(name: str) -> object:

@@ -49,7 +49,7 @@ def _terminate(number: int, _: object) -> NoReturn:
 
 def _leave(code: int) -> NoReturn:
     """Skip the interpreter's teardown, which is slow and would wait on a running decoder."""
-    if abandon := getattr(sys.modules.get("thresh_cli.images.atomic"), "abandon_writes", None):
+    if abandon := getattr(sys.modules.get("thresh_cli.writing.atomic"), "abandon_writes", None):
         abandon()
     for stream in (sys.stdout, sys.stderr):
         with suppress(Exception):

@@ -1,5 +1,6 @@
 """Warnings and errors that carry a stable code and a message with the cause and the remedy."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 
@@ -24,6 +25,23 @@ class ThreshError(ValueError):
     @property
     def notice(self) -> Notice:
         return Notice(self.code, self.message)
+
+
+class OptionError(ThreshError, TypeError):
+    """A keyword that does not exist, or a value of the wrong type."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("usage", message)
+        # What a copy or a pickle is rebuilt from.
+        self.args = (message,)
+
+
+def nearest(name: str, known: Collection[str]) -> str:
+    """Advice for someone who has mistyped a name."""
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, known, 1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
 
 
 def require(condition: object, message: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.methods.core.plane import Plane
+from thresh_cli.methods.histogram.plane import Plane
 from thresh_cli.pictures.sheet import Panel, draw_sheet
 from thresh_cli.pictures.view import as_bytes, thumbnail
 

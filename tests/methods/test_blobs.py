@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from tests.benchmarks.cell_variants import VARIANTS
-from thresh_cli.methods.blobs import find_cells
-from thresh_cli.methods.blobs.prepare import median3, noise_level, white_noise_level
+from thresh_cli.methods.cells.find import find_cells
+from thresh_cli.methods.cells.prepare import median3, noise_level, white_noise_level
 
 Y, X = np.mgrid[:200, :240]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import thresh_cli
-from thresh_cli.methods.core.plane import Plane
-from thresh_cli.methods.core.scale import Scale
+from thresh_cli.methods.histogram.plane import Plane
+from thresh_cli.methods.histogram.scale import Scale
 
 from ..helpers import AUTOMATIC, GLOBAL, function, picture, shape
 

@@ -4,7 +4,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.methods.page.filters import closing
+from thresh_cli.methods.document.filters import closing
 from thresh_cli.quality.scores import score
 
 from ..benchmarks.changed_pages import VARIANTS

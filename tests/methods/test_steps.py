@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.methods.core import lighting
-from thresh_cli.methods.core.plane import Plane
+from thresh_cli.methods.histogram.plane import Plane
+from thresh_cli.methods.steps import lighting
 
 from ..helpers import GLOBAL, function, picture, shape
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..images.masks import Mask
-from ..methods.core.counting import histogram
-from ..methods.core.finish import class_greys
+from ..methods.histogram.counting import histogram
+from ..methods.steps.finish import class_greys
+from ..quality.masks import Mask
 from ..quality.scores import score
 from .job import Job
 from .loading import require_same_size
@@ -38,9 +38,9 @@ def _has_classes(mask: Mask) -> bool:
 def count_objects(job: Job, record: Record, white: np.ndarray) -> None:
     """Only on request, since it takes longer than most methods."""
     if any(expectation.path == ("objects",) for expectation in job.checks.expectations):
-        from ..methods.core import regions
+        from ..methods.steps import regions
 
-        record["objects"] = regions.count_objects(white)
+        record["objects"] = regions.label(white)[1]
 
 
 def add_checks(job: Job, record: Record) -> None:

@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
 from ..errors import Notice
-from ..images.atomic import abandon_writes
+from ..writing.atomic import abandon_writes
 from . import memory
 from .naming import Task
 from .runner import AHEAD_PER_JOB

@@ -4,9 +4,9 @@ import os
 from typing import NamedTuple
 
 from ..images.source import Reading
-from ..methods.core.base import Method
-from ..methods.core.decision import Decision
-from ..methods.core.steps import Steps
+from ..methods.engine.base import Method
+from ..methods.engine.decision import Decision
+from ..methods.steps.settings import Steps
 from ..quality.expect import Expectation
 from .naming import DEFAULT_TEMPLATE
 

@@ -11,7 +11,7 @@ from ..errors import Notice, ThreshError
 from ..images.colour import both
 from ..images.raster import Dpi
 from ..images.source import ImageFile, Reading, unreadable
-from ..methods.core.plane import Plane
+from ..methods.histogram.plane import Plane
 from . import memory
 from .job import Job
 
@@ -74,7 +74,7 @@ def region_mask(path: str, reading: Reading) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def _cached_mask(path: str, changed: int, reading: Reading) -> np.ndarray:
-    from ..images.masks import read_mask
+    from ..quality.masks import read_mask
 
     with ImageFile(path, reading) as file:
         return read_mask(file, 0).white

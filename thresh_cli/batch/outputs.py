@@ -3,7 +3,7 @@
 import os
 
 from ..errors import ThreshError
-from ..images.atomic import write_atomically
+from ..writing.atomic import write_atomically
 from .job import Job
 from .naming import Task, mask_name
 from .record import Record

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..errors import ThreshError, require
-from ..images.png_writer import is_our_png
 from ..images.source import ImageFile, Reading
+from ..writing.png import is_our_png
 from .inputs import STDIN, Finder, Found, is_within
 from .job import Job
 from .naming import Task, mask_name

@@ -14,13 +14,13 @@ import numpy as np
 
 from ..errors import Notice, ThreshError
 from ..images.source import ImageFile
-from ..methods.core.base import GlobalMethod
-from ..methods.core.decision import decide
-from ..methods.core.plane import Levels, Plane
-from ..methods.core.prepare import clip_levels, foreground_of, prepare
-from ..methods.core.scale import Extent, Scale
-from ..methods.core.steps import Steps
+from ..methods.engine.base import GlobalMethod
+from ..methods.engine.decision import decide
+from ..methods.histogram.plane import Levels, Plane
+from ..methods.histogram.scale import Extent, Scale
 from ..methods.otsu import Otsu
+from ..methods.steps.prepare import clip_levels, foreground_of, prepare
+from ..methods.steps.settings import Steps
 from .job import Job
 from .loading import load_page, room_for
 from .naming import Task
@@ -49,7 +49,7 @@ def _over_pages(job: Job, measure: Callable[[Plane], Any], join: Join, task: Tas
 
 
 def _vote(steps: Steps, plane: Plane) -> float:
-    from ..methods.core.lighting import brightness_vote
+    from ..methods.steps.lighting import brightness_vote
 
     assert steps.flatten
     return brightness_vote(prepare(plane, Steps(smooth=steps.smooth)).plane, steps.flatten)

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..clock import STAGES
 from ..errors import Notice, ThreshError
-from ..methods.core.base import Method
+from ..methods.engine.base import Method
 from ..quality.scores import SCORE_NAMES
 
 SCHEMA = 1

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..errors import ThreshError
-from ..images.masks import Mask, read_mask
 from ..images.source import ImageFile
 from ..methods import NAMES
+from ..quality.masks import Mask, read_mask
 from .job import Job
 from .naming import Task, mask_name, page_suffix
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..clock import Clock
 from ..errors import Notice, ThreshError
-from ..images.masks import Mask, read_mask
-from ..images.png_writer import encode_png
 from ..images.source import ImageFile
-from ..methods.core.base import Method
-from ..methods.core.engine import Outcome, segment
+from ..methods.engine.base import Method
+from ..methods.engine.segment import Outcome, segment
+from ..quality.masks import Mask, read_mask
 from ..text import visible
+from ..writing.png import encode_png
 from . import checking, outputs
 from .job import STDOUT, Job
 from .loading import Page, load_page, region_of, room_for

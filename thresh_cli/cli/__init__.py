@@ -4,7 +4,7 @@ import click
 
 from .. import __version__
 from ..methods import GROUPS
-from . import methods, tools
+from . import methods, presets, tools
 from .command import COMMANDS
 
 
@@ -39,4 +39,4 @@ def main() -> None:
     """
 
 
-__all__ = ["main", "methods", "tools"]
+__all__ = ["main", "methods", "presets", "tools"]

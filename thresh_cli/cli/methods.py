@@ -1,45 +1,10 @@
 """One subcommand for each method: its own options, and when to choose it."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 import click
 
 from ..errors import require
-from ..methods import method_class
-from . import options as shared
-from .command import Option, register
+from .method_command import Settings, method, own
 from .options import BACKDROPS, NUMBER, WordOrNumber
-
-Settings = dict[str, Any]
-own = partial(Option, "Method")
-
-
-def method(
-    name: str,
-    text: str,
-    example: str,
-    *options: Option,
-    adapt: Callable[[Settings, Settings], None] | None = None,
-) -> None:
-    """Add a subcommand. Its options are the parameters of the method's class."""
-    names = [str(option.name) for option in options]
-
-    def callback(**settings: Any) -> int:
-        from .request import make_request
-        from .run import execute
-
-        params = {key: settings.pop(key) for key in names}
-        if adapt:
-            adapt(params, settings)
-        return execute(make_request(name, (method_class(name)(**params),), settings))
-
-    alpha = [] if "alpha" in names else [shared.ALPHA]
-    every = [*options, *shared.FINDING, *shared.PIXELS, *alpha, shared.POOLED, *shared.STEPS]
-    every += [shared.INVERT, *shared.MASKS, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
-    text += f"\n\n\b\nExample:\n  thresh {name} {example}"
-    register(name, text, every + shared.RUNNING, callback)
 
 
 def _split_alpha(params: Settings, settings: Settings) -> None:
@@ -130,20 +95,6 @@ method(
     own("--runs", type=int, default=1, help="Keep the best of this many; report their spread."),
     *NEIGHBOURHOOD,
     UNDECIDED,
-)
-method(
-    "document",
-    "Ink from paper, with no options.\n\n"
-    "Choose it for scans and photos of dark writing, with stains, shadows, bleed-through or"
-    " dark borders. It finds its own scale from the stroke width. Ink is black.",
-    "scans/ -r -o pages/",
-)
-method(
-    "cells",
-    "Bright objects on an uneven dark ground, with no options.\n\n"
-    "Choose it for fluorescent nuclei and the like, dim beside bright, with hot pixels or a"
-    " camera offset. Objects are white.",
-    "'plate1/**/*.tif' --channel 1",
 )
 method(
     "sauvola",

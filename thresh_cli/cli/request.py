@@ -16,8 +16,8 @@ from ..batch.runner import usable_cores
 from ..errors import Notice, ThreshError, require
 from ..images.sniff import EXTENSIONS
 from ..images.source import Reading
-from ..methods.core.base import GlobalMethod, Method
-from ..methods.core.steps import Steps
+from ..methods.engine.base import GlobalMethod, Method
+from ..methods.steps.settings import Steps
 from ..quality.expect import parse
 
 Settings = dict[str, Any]

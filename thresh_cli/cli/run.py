@@ -12,12 +12,12 @@ from ..batch.job import STDOUT
 from ..batch.runner import Runner, local_runner
 from ..batch.work import Done, failed, process
 from ..errors import ThreshError
-from ..images.atomic import write_atomically, write_error
 from ..report import formats
 from ..report.problems import lines
 from ..report.status import Status
 from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
 from ..text import visible
+from ..writing.atomic import write_atomically, write_error
 from .request import Request
 
 if TYPE_CHECKING:

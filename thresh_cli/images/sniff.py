@@ -3,7 +3,7 @@
 from typing import IO
 
 from ..errors import ThreshError
-from .png_writer import SIGNATURE
+from .png_chunks import SIGNATURE
 from .raster import Reader, unsupported
 
 # What a folder offers. Formats that cannot be read are here too, so they are not lost silently.

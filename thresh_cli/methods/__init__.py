@@ -1,10 +1,10 @@
-"""The methods: numpy in, numpy out. One module a method, over the shared parts in `core`."""
+"""The methods: numpy in, numpy out. One module a method, over the shared `engine`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .core.base import Method
+    from .engine.base import Method
 
 # The help page and `thresh compare` both follow this table.
 GROUPS = {

@@ -5,13 +5,14 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, Details, PairMethod, has_both_colours, require_choice
-from .core.corner import corner_report, corner_white
-from .core.criteria import corner_sums, entropy_sum, n_log_n
-from .core.engine import run
-from .core.result import Result
-from .core.scale import Scale
-from .core.steps import Options
+from .engine.base import Cut, Details, PairMethod, has_both_colours
+from .engine.corner import corner_report, corner_white
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import Scale
+from .search.criteria import corner_sums, entropy_sum, n_log_n
+from .steps.settings import Options
+from .validation import require_choice
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from ..errors import require
-from .core.base import GreyMethod
-from .core.engine import run
-from .core.result import Result
-from .core.scale import Extent
-from .core.steps import Options
+from .engine.base import GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import Extent
+from .steps.settings import Options
 
 
 @dataclass(frozen=True)

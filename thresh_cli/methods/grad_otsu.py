@@ -5,13 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, Details, PairMethod
-from .core.criteria import Scatter, corner_moments
-from .core.engine import run
-from .core.plane import Levels
-from .core.result import Result
-from .core.scale import Scale
-from .core.steps import Options
+from .engine.base import Cut, Details, PairMethod
+from .engine.library import run
+from .engine.result import Result
+from .histogram.plane import Levels
+from .histogram.scale import Scale
+from .search.criteria import Scatter, corner_moments
+from .steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, Details, PairMethod, level_sum
-from .core.corner import line_report
-from .core.engine import run
-from .core.result import Result
-from .core.scale import Extent, Scale
-from .core.steps import Options
+from .engine.base import Cut, Details, PairMethod, level_sum
+from .engine.corner import line_report
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import Extent, Scale
 from .otsu import Otsu
+from .steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, GreyMethod
-from .core.criteria import sums_above
-from .core.engine import run
-from .core.means import class_means, placed
-from .core.result import Result
-from .core.steps import Options
+from .engine.base import Cut, GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .search.criteria import sums_above
+from .search.means import class_means, placed
+from .steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from typing import Unpack
 import numpy as np
 
 from ..errors import Notice
-from .core.base import Cut, Details, GreyMethod, require_whole
-from .core.engine import run
-from .core.result import Result
-from .core.scale import Scale
-from .core.steps import Options
+from .engine.base import Cut, Details, GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import Scale
 from .otsu import Otsu
+from .steps.settings import Options
+from .validation import require_whole
 
 MAX_CLASSES = 256
 # Totals that differ by only a few roundings are equal, and the lowest thresholds win.

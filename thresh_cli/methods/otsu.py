@@ -6,11 +6,11 @@ from typing import Unpack
 import numpy as np
 
 from ..errors import require
-from .core.base import Cut, GreyMethod
-from .core.criteria import NEAR, Scatter, sums_above
-from .core.engine import run
-from .core.result import Result
-from .core.steps import Options
+from .engine.base import Cut, GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .search.criteria import NEAR, Scatter, sums_above
+from .steps.settings import Options
 
 # With alpha below 1, a few outliers would otherwise make the best class.
 SMALLEST_CLASS = 1000

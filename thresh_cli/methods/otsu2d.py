@@ -5,13 +5,14 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, Details, PairMethod, has_both_colours, level_sum, require_choice
-from .core.corner import corner_report, corner_white, line_report
-from .core.criteria import Scatter, corner_moments
-from .core.engine import run
-from .core.result import Result
-from .core.scale import Scale
-from .core.steps import Options
+from .engine.base import Cut, Details, PairMethod, has_both_colours, level_sum
+from .engine.corner import corner_report, corner_white, line_report
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import Scale
+from .search.criteria import Scatter, corner_moments
+from .steps.settings import Options
+from .validation import require_choice
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,17 @@ from typing import Unpack
 import numpy as np
 
 from ..errors import require
-from .core.base import Cut, Details, PairMethod, require_choice, require_whole
-from .core.criteria import Scatter
-from .core.engine import run
-from .core.plane import Levels
-from .core.result import Result
-from .core.scale import Scale
-from .core.steps import Options
-from .core.swarm import Swarm
+from .engine.base import Cut, Details, PairMethod
+from .engine.library import run
+from .engine.result import Result
 from .grad_otsu import GradOtsu
+from .histogram.plane import Levels
+from .histogram.scale import Scale
 from .otsu2d import Otsu2d
+from .search.criteria import Scatter
+from .search.swarm import Swarm
+from .steps.settings import Options
+from .validation import require_choice, require_whole
 
 MAX_COUNT = 100_000
 

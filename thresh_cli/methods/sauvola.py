@@ -8,12 +8,13 @@ import numpy as np
 
 from ..bands import bands
 from ..errors import require
-from .core.base import Details, LocalMethod, require_window
-from .core.engine import run
-from .core.plane import Plane
-from .core.result import Result
-from .core.steps import Options
-from .core.window import padded_band, window_sum
+from .engine.base import Local, LocalMethod
+from .engine.library import run
+from .engine.result import Result
+from .histogram.plane import Plane
+from .histogram.window import padded_band, window_sum
+from .steps.settings import Options, Steps
+from .validation import require_window
 
 
 def _full_scale(top: float, is_float: bool) -> float:
@@ -33,7 +34,7 @@ class Sauvola(LocalMethod):
         require_window(self.window)
         require(-1 <= self.k <= 1, f"k must be from -1 to 1, not {self.k}")
 
-    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
+    def segment(self, plane: Plane, steps: Steps) -> Local:
         dtype, low, high, _ = plane.extent
         black = min(low, 0)
         white = _full_scale(min(high - black, 1e308), dtype.kind == "f")
@@ -54,8 +55,8 @@ class Sauvola(LocalMethod):
             variance = window_sum(grey * grey, self.window) / count - mean * mean
             contrast = np.sqrt(np.maximum(variance, 0)) / (white * shrink / 2)
             centre = grey[reach : len(grey) - reach, reach : grey.shape[1] - reach]
-            mask[rows] = centre > mean * (1 + self.k * (contrast - 1)) + offset * shrink
-        return mask, {}
+            mask[rows] = centre > mean * (1 + self.k * (contrast - 1)) + steps.offset * shrink
+        return Local(mask, {})
 
 
 def sauvola(

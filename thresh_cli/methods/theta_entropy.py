@@ -8,12 +8,12 @@ from typing import Unpack
 import numpy as np
 
 from ..errors import require
-from .core.base import PairMethod, level_sum
-from .core.criteria import n_log_n, ordered_entropy
-from .core.engine import run
-from .core.result import Result
-from .core.scale import TABLE_LEVELS
-from .core.steps import Options
+from .engine.base import PairMethod, level_sum
+from .engine.library import run
+from .engine.result import Result
+from .histogram.scale import TABLE_LEVELS
+from .search.criteria import n_log_n, ordered_entropy
+from .steps.settings import Options
 
 # A cell this close to a line is on it; the sine and cosine are not exact.
 ON_THE_LINE = 1e-9

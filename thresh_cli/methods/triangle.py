@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Cut, GreyMethod
-from .core.engine import run
-from .core.means import placed
-from .core.result import Result
-from .core.steps import Options
+from .engine.base import Cut, GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .search.means import placed
+from .steps.settings import Options
 
 
 def _depths(counts: np.ndarray) -> tuple[np.ndarray, int, bool]:

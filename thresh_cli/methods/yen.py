@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import GreyMethod
-from .core.criteria import sums_above
-from .core.engine import run
-from .core.result import Result
-from .core.steps import Options
+from .engine.base import GreyMethod
+from .engine.library import run
+from .engine.result import Result
+from .search.criteria import sums_above
+from .steps.settings import Options
 
 
 @dataclass(frozen=True)

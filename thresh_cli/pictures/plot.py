@@ -10,14 +10,14 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..images.png_writer import encode_png
-from ..methods.core.base import Cut, Method, PairMethod
-from ..methods.core.counting import histogram
-from ..methods.core.decision import Decision
-from ..methods.core.engine import Outcome
-from ..methods.core.plane import Levels
-from ..methods.core.scale import TABLE_LEVELS, Scale
+from ..methods.engine.base import Cut, Method, PairMethod
+from ..methods.engine.decision import Decision
+from ..methods.engine.segment import Outcome
+from ..methods.histogram.counting import histogram
+from ..methods.histogram.plane import Levels
+from ..methods.histogram.scale import TABLE_LEVELS, Scale
 from ..text import figure
+from ..writing.png import encode_png
 
 BARS, CURVE, CUT = "#b8bcc4", "#0072b2", "#d55e00"
 PANEL_INCHES, DPI = (5.0, 3.8), 200

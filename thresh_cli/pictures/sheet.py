@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..images.png_writer import encode_png
+from ..writing.png import encode_png
 from .view import THUMBNAIL_SIDE
 
 Font = ImageFont.ImageFont | ImageFont.FreeTypeFont

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..bands import bands
 from ..images.raster import Raster
-from ..methods.core.plane import Plane
-from ..methods.core.prepare import bound, clip_bounds
+from ..methods.histogram.plane import Plane
+from ..methods.steps.prepare import bound, clip_bounds
 
 THUMBNAIL_SIDE = 320
 # Enough to keep a hot pixel from darkening the whole picture.

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from ..errors import ThreshError
+from ..errors import ThreshError, nearest
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
 COMPARISON = rf"(<=|>=|==|!=|<|>)\s*({NUMBER})"
@@ -58,11 +58,7 @@ def parse(text: str, fields: Collection[str]) -> Expectation:
         raise ThreshError("usage", f"--expect {text!r} needs finite numbers, the lower first")
     path = next((f for f in fields if f == field or f.endswith(f".{field}")), None)
     if path is None:
-        from difflib import get_close_matches
-
-        names = list(dict.fromkeys(f.rpartition(".")[2] for f in fields))
-        close = get_close_matches(field, names, 1)
-        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+        hint = nearest(field, dict.fromkeys(f.rpartition(".")[2] for f in fields))
         raise ThreshError("usage", f"--expect names an unknown field {field!r}; {hint}")
     expected = f"{op} {value}" if op else f"{low}..{high}"
     return Expectation(field, tuple(path.split(".")), bounds, expected)

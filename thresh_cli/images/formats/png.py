@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 from isal import isal_zlib
 
-from ..png_writer import SIGNATURE, chunk
+from ..png_chunks import SIGNATURE, chunk
 from ..raster import Raster, Reader, Size, corrupt, silence, to_dpi, truncated
 from .ifd import exif_view
 

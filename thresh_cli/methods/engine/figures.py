@@ -1,21 +1,12 @@
-"""How well a mask separates the grey levels, and the warnings that follow from that."""
+"""How well a mask separates the grey levels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...bands import bands
-from ...errors import Notice
-from .plane import Plane
-from .scale import Scale, is_shallow, offsets
-
-# Classes closer than 8 of 255 grey levels are within the noise of a scanner.
-LOW_CONTRAST = 8 / 255
-# Neighbours in a real picture correlate far more than this; in noise they do not.
-NOISE_CORRELATION = 0.2
-LOPSIDED_SHARE = 0.001
-# A hot pixel spreads over a 3×3 mean, which in a small image is more than that share.
-HOT_SPOT_PIXELS = 9
+from ..histogram.plane import Plane
+from ..histogram.scale import Scale, is_shallow, offsets
 
 
 class Classes(NamedTuple):
@@ -92,42 +83,3 @@ def _class_sum(plane: Plane, members: np.ndarray) -> tuple[int, float]:
         else:
             total += float((plane.extent.share(plane.values[rows]) * members[rows]).sum())
     return int(np.count_nonzero(members)), total
-
-
-def low_contrast(plane: Plane, classes: Classes) -> list[Notice]:
-    dtype, low, high, _ = plane.extent
-    if low == high:
-        return []
-    one_class = len(classes.means) == 1
-    gap = 1.0 if one_class else max(classes.means) - min(classes.means)
-    gap *= high - low
-    if dtype.itemsize == 1:
-        faint = gap < LOW_CONTRAST * (plane.extent.span[1] - plane.extent.span[0])
-    else:
-        # Deep cameras add large offsets, so a small gap alone does not show an empty image.
-        faint = gap < LOW_CONTRAST * max(abs(low), abs(high)) and _is_noise(plane, classes)
-    message = f"the classes differ by only {gap:.3g}, so the mask may be noise; is the image empty?"
-    return [Notice("low-contrast", message)] if faint else []
-
-
-def _is_noise(plane: Plane, classes: Classes) -> bool:
-    rows = slice(None, None, max(1, len(plane.values) // 256))
-    steps = np.diff(plane.extent.share(plane.values[rows]), axis=1)
-    if plane.valid is not None:
-        steps = steps[plane.valid[rows, 1:] & plane.valid[rows, :-1]]
-    return bool(steps.size and np.mean(steps**2) > 2 * classes.variance * (1 - NOISE_CORRELATION))
-
-
-def lopsided(classes: Classes) -> list[Notice]:
-    total = sum(classes.sizes)
-    rest = total - max(classes.sizes)
-    if not 0 < rest <= max(total * LOPSIDED_SHARE, min(HOT_SPOT_PIXELS, total / 50)):
-        return []
-    if rest > HOT_SPOT_PIXELS and classes.separability > 1 - 1e-9:
-        # A two-level image, such as a fax with one line on it, has no other split.
-        return []
-    message = (
-        f"one class has only {rest} of {total} pixels; if these are outliers such as hot pixels,"
-        " try --clip 0.1 or more"
-    )
-    return [Notice("lopsided", message)]

@@ -11,7 +11,8 @@ from .window import local_mean
 class Plane:
     """Grey values, and `valid`, which is False at excluded pixels or None when all count.
 
-    Excluded pixels hold the lowest valid value, so no later step meets a NaN.
+    Excluded pixels hold the lowest valid value, so no later step meets a NaN. `colour` is
+    the same image as RGB, for a method that wants it; a step that changes the values drops it.
     """
 
     def __init__(
@@ -19,6 +20,7 @@ class Plane:
         values: np.ndarray,
         valid: np.ndarray | None = None,
         span: tuple[float, float] | None = None,
+        colour: np.ndarray | None = None,
     ) -> None:
         if values.dtype.kind == "b":
             values, span = values.astype(np.uint8), (0, 1)
@@ -42,6 +44,7 @@ class Plane:
             values = np.where(valid, values, lowest)
         self.values = values
         self.valid = valid
+        self.colour = colour
         self.pixels = values.size if valid is None else int(np.count_nonzero(valid))
         self.extent = Extent(
             values.dtype, values.min().item(), values.max().item(), span or type_span(values.dtype)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .plane import Plane
-from .scale import Extent, Scale, is_shallow, type_span
-from .steps import Steps
+from ..histogram.plane import Plane
+from ..histogram.scale import Extent, Scale, is_shallow, type_span
+from .settings import Steps
 
 
 class Prepared(NamedTuple):

@@ -1,22 +1,22 @@
 """The kinds of method. A subclass is a frozen dataclass whose fields are its parameters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ...bands import bands
-from ...errors import Notice, require
-from .counting import add_counts
-from .criteria import first_best
-from .plane import Levels, Plane
-from .scale import TABLE_LEVELS, Extent, Scale
+from ...errors import Notice
+from ..histogram.counting import add_counts
+from ..histogram.plane import Levels, Plane
+from ..histogram.scale import TABLE_LEVELS, Extent, Scale
+from ..search.criteria import first_best
+from ..steps.settings import Steps
+from ..validation import Checked, require_choice, require_window
 
 Details = dict[str, Any]
-MAX_WINDOW = 1001
 
 
 class Cut(NamedTuple):
@@ -32,30 +32,25 @@ class Cut(NamedTuple):
         return None if levels is None else cls(levels)
 
 
-def require_whole(name: str, value: object, low: int, high: int) -> None:
-    require(
-        isinstance(value, Integral) and low <= int(value) <= high,
-        f"{name} must be a whole number from {low} to {high}, not {value}",
-    )
+class Local(NamedTuple):
+    """What a local method found. `seeds` help `separate` to tell touching objects apart."""
+
+    mask: np.ndarray
+    details: Details
+    warnings: Sequence[Notice] = ()
+    seeds: np.ndarray | None = None
 
 
-def require_window(window: int) -> None:
-    require_whole("window", window, 1, MAX_WINDOW)
-    require(window % 2, f"window must be odd, so that it has a centre; try {window + 1}")
-
-
-def require_choice(name: str, value: object, *choices: object) -> None:
-    require(value in choices, f"{name} must be one of {choices}, not {value!r}")
-
-
-class Method:
+class Method(Checked):
     name: ClassVar[str]
     # Working memory beyond the image, which decides how many images may run at once.
     bytes_per_pixel: ClassVar[int] = 4
     # Whether it runs with no parameters given, as `thresh compare` needs.
     automatic: ClassVar[bool] = True
-    # Set where the method knows its objects, as "dark" or "bright".
+    # Set where the method knows its objects: "dark" if its masks show them black, or "bright".
     foreground: ClassVar[str | None] = None
+    # Whether it is given `Plane.colour`.
+    wants_colour: ClassVar[bool] = False
 
     @property
     def params(self) -> dict[str, Any]:
@@ -70,7 +65,8 @@ class LocalMethod(Method, ABC):
     """Decides each pixel from its surroundings, and has no single threshold."""
 
     @abstractmethod
-    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]: ...
+    def segment(self, plane: Plane, steps: Steps) -> Local:
+        """Of `steps`, the method itself heeds `offset`, and a preset `foreground` too."""
 
 
 class GlobalMethod(Method, ABC):

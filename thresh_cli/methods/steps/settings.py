@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from ...errors import require
-from .base import require_choice, require_whole
+from ..validation import Checked, require_choice, require_whole
 
 MAX_SIGMA = 1000
 MAX_FLATTEN = 100_001
@@ -26,10 +26,13 @@ class Options(TypedDict, total=False):
     invert: bool
     min_size: int
     fill_holes: bool
+    separate: bool
+    max_size: int | None
+    clear_border: bool
 
 
 @dataclass(frozen=True)
-class Steps:
+class Steps(Checked):
     """In the order in which they run; the search comes between `clip` and `offset`."""
 
     smooth: float = 0.0
@@ -39,7 +42,10 @@ class Steps:
     clip: float = 0.0
     offset: float = 0.0
     fill_holes: bool = False
+    separate: bool = False
     min_size: int = 0
+    max_size: int | None = None
+    clear_border: bool = False
     invert: bool = False
     # What a pool found for `foreground="auto"`, so that all its images flatten alike.
     pool_foreground: str | None = None
@@ -55,7 +61,15 @@ class Steps:
         require(0 <= self.clip < 50, "clip must be a percentage from 0 to below 50")
         require(math.isfinite(self.offset), "offset must be a finite number")
         require_whole("min-size", self.min_size, 0, 2**62)
+        if self.max_size is not None:
+            require_whole("max-size", self.max_size, max(self.min_size, 1), 2**62)
+
+    @property
+    def tidies(self) -> bool:
+        """Whether any step works on whole objects."""
+        sifts = self.min_size or self.max_size or self.clear_border
+        return bool(self.fill_holes or self.separate or sifts)
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 28 if self.smooth or self.flatten else 14 * bool(self.fill_holes or self.min_size)
+        return max(40 * self.separate, 28 * bool(self.smooth or self.flatten), 14 * self.tidies)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..core.plane import Plane
+from ..histogram.plane import Plane
 from .border import find_border
 from .filters import closing, grown, sample
 

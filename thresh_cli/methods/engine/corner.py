@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..histogram.scale import Scale
 from .base import Cut, Details, level_sum
-from .scale import Scale
 
 
 def corner_white(f: np.ndarray, g: np.ndarray, cut: tuple[int, ...], undecided: str) -> np.ndarray:

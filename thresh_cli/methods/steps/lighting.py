@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from .plane import Plane
-from .scale import middle, offsets, type_span
+from ..histogram.plane import Plane
+from ..histogram.scale import middle, offsets, type_span
 
 # Enough pixels to tell bright objects from dark ones; a larger image is sampled.
 POLARITY_PIXELS = 1 << 19

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Notice
-from ..methods.core.counting import histogram
-from .colour import to_grey
-from .source import ImageFile
+from ..images.colour import to_grey
+from ..images.source import ImageFile
+from ..methods.histogram.counting import histogram
 
 # More greys than this, with most of them near white, are soft edges and not labels.
 SOFT_GREYS = 16

@@ -5,12 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from .core.base import Details, LocalMethod
-from .core.engine import run
-from .core.plane import Plane
-from .core.result import Result
-from .core.steps import Options
-from .page import find_ink
+from ..engine.base import Local, LocalMethod
+from ..engine.library import run
+from ..engine.result import Result
+from ..histogram.plane import Plane
+from ..steps.settings import Options, Steps
+from .ink import find_ink
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Document(LocalMethod):
     def detail_names(self) -> tuple[str, ...]:
         return ("stroke_width",)
 
-    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
-        ink, width = find_ink(plane, offset)
-        return ~ink, {"stroke_width": width}
+    def segment(self, plane: Plane, steps: Steps) -> Local:
+        ink, width = find_ink(plane, steps.offset)
+        return Local(~ink, {"stroke_width": width})
 
 
 def document(image: np.ndarray, **options: Unpack[Options]) -> Result:

@@ -13,7 +13,8 @@ class Result:
     """A mask and how it came about; the fields mean what they do in a JSON record.
 
     `mask` is boolean, True for white. Only `multi_otsu` gives uint8, one grey for each class.
-    `threshold` is None for a local method.
+    `threshold` is None for a local method. `objects_are_white` is False where the objects
+    are the mask's black regions, as `document`'s ink is.
     """
 
     threshold: float | None
@@ -26,3 +27,4 @@ class Result:
     threshold_units: str
     steps: list[dict[str, Any]]
     warnings: list[Notice]
+    objects_are_white: bool = True

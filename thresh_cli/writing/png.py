@@ -6,19 +6,14 @@ import numpy as np
 from isal import isal_zlib
 
 from ..bands import bands
-from .raster import Dpi
+from ..images.png_chunks import SIGNATURE, chunk
+from ..images.raster import Dpi
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
 # Marks our own files, so that a second run in one folder can tell masks from inputs.
 MAKER = b"Software\0thresh"
 # ISA-L's level 0 does compress: three times as fast as libdeflate's level 1, to a quarter more.
 # Its levels 1 and 2 give different bytes from run to run, which would upset checksums and git.
 LEVEL = 0
-
-
-def chunk(name: bytes, body: bytes | memoryview) -> list[bytes | memoryview]:
-    checksum = isal_zlib.crc32(body, isal_zlib.crc32(name))
-    return [struct.pack(">I4s", len(body), name), body, struct.pack(">I", checksum)]
 
 
 def encode_png(image: np.ndarray, dpi: Dpi | None = None, bit_depth: int = 1) -> bytes:

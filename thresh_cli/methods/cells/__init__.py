@@ -5,12 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from .blobs import find_cells
-from .core.base import Details, LocalMethod
-from .core.engine import run
-from .core.plane import Plane
-from .core.result import Result
-from .core.steps import Options
+from ..engine.base import Local, LocalMethod
+from ..engine.library import run
+from ..engine.result import Result
+from ..histogram.plane import Plane
+from ..steps.settings import Options, Steps
+from .find import find_cells
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class Cells(LocalMethod):
     def detail_names(self) -> tuple[str, ...]:
         return ("object_diameter",)
 
-    def segment(self, plane: Plane, offset: float) -> tuple[np.ndarray, Details]:
-        return find_cells(plane.values, plane.valid, plane.extent.share_of(offset))
+    def segment(self, plane: Plane, steps: Steps) -> Local:
+        return Local(*find_cells(plane.values, plane.valid, plane.extent.share_of(steps.offset)))
 
 
 def cells(image: np.ndarray, **options: Unpack[Options]) -> Result:

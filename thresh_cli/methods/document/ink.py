@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.plane import Plane
+from ..histogram.plane import Plane
 from .paper import brightness, darkness
 from .sift import sift
 from .strokes import cut_at_edges, measure_strokes, slope_of, survey

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import Notice
+from ..histogram.scale import Extent, Scale, middle
 from .base import Cut, Details, GlobalMethod, GreyMethod, PairMethod
-from .scale import Extent, Scale, middle
 
 Counter = Callable[[GlobalMethod, Scale], np.ndarray]
 

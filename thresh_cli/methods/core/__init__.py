@@ -1,1 +1,0 @@
-"""What the methods share: levels, counting, criteria, steps, and the engine that runs them."""

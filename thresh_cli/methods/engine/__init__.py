@@ -1,0 +1,1 @@
+"""The one way through, which every method shares: prepare, count, search, apply, finish."""

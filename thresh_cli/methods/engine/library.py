@@ -1,0 +1,56 @@
+"""The body of every library function: a caller's array and keywords, through the engine."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...clock import Clock
+from ...errors import ThreshError, require
+from ..histogram.plane import Plane
+from ..steps.settings import Options, Steps
+from ..validation import require_known
+from .base import Method
+from .result import Result
+from .segment import segment
+
+GREY_MODES = ("1", "L", "I", "F")
+
+
+def run(method: Method, image: np.ndarray, options: Options) -> Result:
+    require_known(options, [*method.params, *Options.__annotations__])
+    settings: dict[str, Any] = dict(options)
+    valid = settings.pop("valid", None)
+    steps = Steps(**settings)
+    values, colour = _grey_and_colour(image, method.wants_colour)
+    if valid is not None:
+        valid = np.asarray(valid, bool)
+        require(valid.shape == values.shape, "valid must have the shape of the image")
+    if isinstance(image, np.ma.MaskedArray):
+        unmasked = ~np.ma.getmaskarray(image).reshape(*values.shape, -1).any(axis=-1)
+        valid = unmasked if valid is None else valid & unmasked
+    valid = None if valid is None else np.atleast_2d(valid)
+    plane = Plane(np.atleast_2d(values), valid, colour=colour)
+    result = segment(method, plane, steps, Clock()).result
+    return replace(result, mask=result.mask.reshape(values.shape))
+
+
+def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    if hasattr(image, "getbands") and image.mode.split(";")[0] not in GREY_MODES:
+        # A Pillow image says what its samples mean; as an array, a palette image is only indices.
+        from PIL import Image
+
+        page = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+        image, takes_rgb = page.convert("RGB"), True
+    values = np.asarray(image)
+    if takes_rgb and values.ndim == 3 and values.shape[2] == 3 and values.dtype.kind in "iuf":
+        from ...images.colour import luma
+
+        return luma(values), values
+    if values.ndim not in (1, 2):
+        raise ThreshError(
+            "unsupported",
+            f"expected a 2-D grey image, not shape {values.shape}; pass one channel or plane,"
+            " or convert colour to grey first",
+        )
+    return values, None

@@ -1,0 +1,141 @@
+"""The one way through: prepare, count, search, apply, finish, measure."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...clock import Clock
+from ...errors import Notice
+from ..histogram.plane import Levels, Plane
+from ..histogram.scale import Scale, above
+from ..steps.finish import Finished, class_greys, finish
+from ..steps.prepare import Prepared, prepare
+from ..steps.settings import Steps
+from . import doubts, figures
+from .base import Details, GlobalMethod, LocalMethod, Method, PairMethod
+from .decision import Decision, constant_notice, decide, whole_levels
+from .result import Result
+
+
+class Draft(NamedTuple):
+    """A mask as the method gave it, before the finishing steps."""
+
+    mask: np.ndarray
+    prepared: Prepared
+    decision: Decision | None
+    details: Details
+    warnings: list[Notice]
+    seeds: np.ndarray | None = None
+    pooled: bool = False
+
+
+class Outcome(NamedTuple):
+    """A result, with the working that a plot shows."""
+
+    result: Result
+    plane: Plane
+    decision: Decision | None
+
+
+def segment(
+    method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
+) -> Outcome:
+    """Threshold one plane, by its own histogram or by a pool's decision."""
+    draft = make_draft(method, plane, steps, clock, pooled)
+    dark = objects_are_dark(method, steps)
+    outcome = conclude(draft, finish(draft.mask, plane.valid, steps, dark, draft.seeds), steps)
+    clock.lap("apply")
+    return outcome
+
+
+def objects_are_dark(method: Method, steps: Steps) -> bool:
+    """In a draft. With no word on the objects, they are whatever ends up white."""
+    named = method.foreground or steps.foreground
+    return steps.invert if named == "auto" else named == "dark"
+
+
+def make_draft(
+    method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
+) -> Draft:
+    lighting = steps
+    if steps.flatten and steps.foreground == "auto" and method.foreground:
+        lighting = replace(steps, foreground=method.foreground)
+    prepared = prepare(plane, lighting, pooled.scale.extent if pooled else None)
+    plane = prepared.plane
+    clock.lap("prepare")
+    if isinstance(method, GlobalMethod):
+        decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
+        details, warnings = dict(decision.details), list(decision.warnings)
+        return Draft(mask, prepared, decision, details, warnings, pooled=bool(pooled))
+    assert isinstance(method, LocalMethod)
+    mask, details, notices, seeds = method.segment(plane, steps)
+    warnings = list(notices)
+    if plane.extent.low == plane.extent.high:
+        warnings.append(constant_notice(plane.extent))
+    else:
+        warnings += doubts.featureless(plane, mask, method.foreground)
+    return Draft(mask, prepared, None, details, warnings, seeds)
+
+
+def conclude(draft: Draft, finished: Finished, steps: Steps) -> Outcome:
+    """Measure the finished mask, and say what is doubtful about it."""
+    prepared, decision, mask = draft.prepared, draft.decision, finished.mask
+    plane = prepared.plane
+    plain_cut = None
+    untouched = plane is prepared.unbounded and not steps.tidies and mask.dtype == bool
+    if decision and untouched and not isinstance(decision.method, PairMethod):
+        plain_cut = decision.threshold
+    classes = figures.measure(plane, mask, plain_cut, steps.invert)
+    warnings = list(draft.warnings)
+    if not draft.pooled:
+        warnings += doubts.low_contrast(plane, classes)
+        if decision and decision.cut and not steps.min_size:
+            warnings += doubts.lopsided(classes)
+    offset: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
+    result = Result(
+        threshold=decision.threshold if decision else None,
+        details=draft.details,
+        mask=mask,
+        white_pixels=classes.white,
+        white_fraction=classes.white / plane.pixels,
+        separability=classes.separability,
+        uniformity=classes.uniformity,
+        threshold_units=prepared.units,
+        steps=prepared.applied + offset + finished.applied,
+        warnings=warnings,
+        objects_are_white=finished.objects_are_white,
+    )
+    return Outcome(result, plane, decision)
+
+
+def _threshold(
+    method: GlobalMethod, prepared: Prepared, offset: float, clock: Clock, pooled: Decision | None
+) -> tuple[Decision, np.ndarray]:
+    levels: Levels | None = None
+
+    def count(counter: GlobalMethod, scale: Scale) -> np.ndarray:
+        nonlocal levels
+        levels = Levels(prepared.plane, scale)
+        counts = counter.count(levels)
+        clock.lap("histogram")
+        return counts
+
+    decision = pooled or decide(method, prepared.plane.extent, count, offset)
+    clock.lap("search")
+    return decision, apply(decision, prepared, levels)
+
+
+def apply(decision: Decision, prepared: Prepared, levels: Levels | None = None) -> np.ndarray:
+    """The mask that a decision gives. `levels` are those that were counted, if still at hand."""
+    if decision.cut and isinstance(decision.method, PairMethod):
+        levels = levels or Levels(prepared.plane, decision.scale)
+        return decision.method.apply(levels, whole_levels(decision.cut))
+    values = prepared.unbounded.values
+    if "thresholds" not in decision.details:
+        return above(values, decision.threshold)
+    thresholds = decision.details["thresholds"] or [decision.threshold]
+    mask = np.zeros(values.shape, np.uint8)
+    for threshold, grey in zip(thresholds, class_greys(len(thresholds) + 1)[1:], strict=True):
+        np.maximum(mask, above(values, threshold) * grey, out=mask)
+    return mask

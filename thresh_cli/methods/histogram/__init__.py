@@ -1,0 +1,1 @@
+"""Grey values as whole levels, and their counts and window sums."""

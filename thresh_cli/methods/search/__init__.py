@@ -1,0 +1,1 @@
+"""The criteria and searches that several methods share."""

@@ -1,0 +1,75 @@
+"""The steps after the threshold: filling holes, separating and dropping objects, and inverting."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .settings import Steps
+
+
+class Finished(NamedTuple):
+    """The mask as it is written, and what was done to it."""
+
+    mask: np.ndarray
+    applied: list[dict[str, Any]]
+    objects_are_white: bool
+
+
+def class_greys(classes: int) -> np.ndarray:
+    """The grey that each class has in a many-class mask."""
+    return np.rint(np.linspace(0, 255, classes)).astype(np.uint8)
+
+
+def finish(
+    mask: np.ndarray,
+    valid: np.ndarray | None,
+    steps: Steps,
+    dark: bool,
+    seeds: np.ndarray | None = None,
+) -> Finished:
+    """Of a plane or a volume, whose objects are black if `dark`. `mask` may be overwritten."""
+    applied: list[dict[str, Any]] = []
+    if steps.tidies:
+        asked: list[tuple[object, dict[str, Any]]] = [
+            (steps.fill_holes, {"step": "fill-holes"}),
+            (steps.separate, {"step": "separate"}),
+            (steps.min_size, {"step": "min-size", "pixels": steps.min_size}),
+            (steps.max_size, {"step": "max-size", "pixels": steps.max_size}),
+            (steps.clear_border, {"step": "clear-border"}),
+        ]
+        applied = [s | {"foreground": "dark" if dark else "bright"} for on, s in asked if on]
+    if applied and mask.dtype == bool:
+        mask = _tidy(mask, valid, steps, dark, seeds)
+    elif applied:
+        # Each class boundary is tidied as a mask of its own; the results stay nested.
+        tidied = np.zeros_like(mask)
+        for grey in np.unique(mask)[1:] if mask.min() == 0 else np.unique(mask):
+            tidied[_tidy(mask >= grey, valid, steps, dark, None)] = grey
+        mask = tidied
+    if steps.invert:
+        np.invert(mask, out=mask)
+        applied.append({"step": "invert"})
+    if valid is not None:
+        mask *= valid
+    return Finished(mask, applied, dark == bool(steps.invert))
+
+
+def _tidy(
+    white: np.ndarray, valid: np.ndarray | None, steps: Steps, dark: bool, seeds: np.ndarray | None
+) -> np.ndarray:
+    from . import regions
+
+    objects = white ^ dark
+    if valid is not None:
+        objects &= valid
+    if steps.fill_holes:
+        objects = regions.with_holes_filled(objects)
+        if valid is not None:
+            objects &= valid
+    if steps.separate:
+        from .separate import separate
+
+        objects = separate(objects, seeds)
+    if steps.min_size or steps.max_size or steps.clear_border:
+        objects = regions.sifted(objects, valid, steps.min_size, steps.max_size, steps.clear_border)
+    return objects ^ dark

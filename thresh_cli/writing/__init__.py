@@ -1,0 +1,1 @@
+"""Masks to files: PNG, TIFF and PDF, each written whole or not at all."""
