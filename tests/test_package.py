@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -11,6 +12,7 @@ import pytest
 import thresh_cli
 from thresh_cli.cli import main
 from thresh_cli.methods import NAMES, method_class
+from thresh_cli.methods.steps.settings import Options
 
 from .data import SAMPLES
 from .helpers import AUTOMATIC, ENVIRONMENT, function
@@ -42,7 +44,22 @@ def test_the_core_commands_import_nothing_heavy(name):
 def test_every_method_is_public():
     assert {name.replace("-", "_") for name in NAMES} < set(thresh_cli.__all__)
     assert all(getattr(thresh_cli, name).__doc__ for name in thresh_cli.__all__)
-    assert set(main.commands) == {*NAMES, "compare", "score"}
+    assert set(main.commands) >= {*NAMES, "compare", "score"}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_help_explains_every_option_once(name):
+    own = list(inspect.signature(function(name)).parameters)[1:-1]
+    explained = re.findall(r"^(\w+): \S", inspect.getdoc(function(name)), re.MULTILINE)
+    assert sorted(explained) == sorted([*own, *Options.__annotations__])
+
+
+def test_the_first_help_page_is_short_and_names_every_command(thresh):
+    page = thresh("--help").out
+    lines = page.splitlines()
+    assert len(lines) <= 42 and max(map(len, lines)) <= 80
+    assert "`document`" in lines[2] and "`cells`" in lines[2]
+    assert set(re.findall(r"[\w-]+", page)) >= set(main.commands)
 
 
 @pytest.mark.parametrize("name", NAMES)

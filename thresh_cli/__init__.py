@@ -10,23 +10,37 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import Notice, ThreshError
+    from .methods.bernsen import bernsen
     from .methods.cells import cells
     from .methods.document import document
     from .methods.engine.result import Result
     from .methods.entropy2d import entropy2d
     from .methods.fixed import fixed
     from .methods.grad_otsu import grad_otsu
+    from .methods.huang import huang
+    from .methods.ij_default import ij_default
     from .methods.intercept import intercept
+    from .methods.intermodes import intermodes
     from .methods.isodata import isodata
     from .methods.kapur import kapur
     from .methods.li import li
+    from .methods.mean import mean
+    from .methods.min_error import min_error
+    from .methods.minimum import minimum
+    from .methods.moments import moments
     from .methods.multi_otsu import multi_otsu
+    from .methods.niblack import niblack
     from .methods.otsu import otsu
     from .methods.otsu2d import otsu2d
+    from .methods.percentile import percentile
+    from .methods.phansalkar import phansalkar
     from .methods.pso import pso
+    from .methods.renyi import renyi
     from .methods.sauvola import sauvola
+    from .methods.shanbhag import shanbhag
     from .methods.theta_entropy import theta_entropy
     from .methods.triangle import triangle
+    from .methods.wolf import wolf
     from .methods.yen import yen
 
 __version__ = "0.1.0"
@@ -35,22 +49,36 @@ __all__ = [
     "Notice",
     "Result",
     "ThreshError",
+    "bernsen",
     "cells",
     "document",
     "entropy2d",
     "fixed",
     "grad_otsu",
+    "huang",
+    "ij_default",
     "intercept",
+    "intermodes",
     "isodata",
     "kapur",
     "li",
+    "mean",
+    "min_error",
+    "minimum",
+    "moments",
     "multi_otsu",
+    "niblack",
     "otsu",
     "otsu2d",
+    "percentile",
+    "phansalkar",
     "pso",
+    "renyi",
     "sauvola",
+    "shanbhag",
     "theta_entropy",
     "triangle",
+    "wolf",
     "yen",
 ]
 
@@ -61,7 +89,11 @@ def __getattr__(name: str) -> object:
     # Loaded on first use, so that a command pays only for the method it runs.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, f'methods.{name}')}", __name__), name)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    from .methods.steps.option_help import with_shared_options
+
+    return with_shared_options(getattr(import_module(f".methods.{name}", __name__), name))
 
 
 def __dir__() -> list[str]:

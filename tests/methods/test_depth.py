@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 import thresh_cli
+from thresh_cli.methods import method_class
+from thresh_cli.methods.engine.base import GreyMethod
 from thresh_cli.methods.histogram.plane import Plane
 from thresh_cli.methods.histogram.scale import Scale
 
 from ..helpers import AUTOMATIC, GLOBAL, function, picture, shape
 
 TYPES = ["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
-GREY = ["otsu", "kapur", "li", "yen", "triangle", "isodata"]
+GREY = [n for n in GLOBAL if issubclass(method_class(n), GreyMethod) and n != "multi-otsu"]
 
 
 def any_array(rng, dtype):

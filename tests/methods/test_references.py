@@ -104,6 +104,24 @@ def test_a_feeble_swarm_depends_on_its_seed_alone():
     assert fly(1, runs=20).details["threshold_sd"] > 5
 
 
+@pytest.mark.parametrize(
+    ("settings", "limit"),
+    [
+        ({"runs": 100_000}, "1,000,000"),
+        ({"particles": 100_000, "iterations": 100_000}, "3,000,000,000"),
+        ({"particles": 1, "chaos_steps": 100_000, "runs": 1000}, "3,000,000,000"),
+    ],
+)
+def test_a_swarm_that_would_not_end_is_wrong_usage(thresh, settings, limit):
+    run = thresh("pso", "a.png", *(f"--{k.replace('_', '-')}={v}" for k, v in settings.items()))
+    assert run.code == 2 and f"the limit is {limit};" in run.err
+
+
+@pytest.mark.parametrize("option", ["runs=10000", "particles=100000", "iterations=100000"])
+def test_a_swarm_of_a_minute_or_so_is_accepted(thresh, option):
+    assert thresh("pso", "absent.png", f"--{option}").code == 3
+
+
 def test_the_swarm_reports_the_start_of_a_plateau():
     image = np.repeat(np.uint8([[20, 220]]), 8, axis=1)
     assert {thresh_cli.pso(image, seed=seed).threshold for seed in range(5)} == {20}

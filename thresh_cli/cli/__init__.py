@@ -1,10 +1,12 @@
 """The command line: options become one validated request, and results become an exit code."""
 
+import textwrap
+
 import click
 
 from .. import __version__
-from ..methods import GROUPS
-from . import methods, presets, tools
+from ..methods import GROUPS, NAMES
+from . import grey_methods, local_methods, methods, presets, tools
 from .command import COMMANDS
 
 
@@ -13,11 +15,17 @@ class Thresh(click.Group):
         return [name for names in self._groups().values() for name in names]
 
     def _groups(self) -> dict[str, tuple[str, ...]]:
-        return GROUPS | {"Tools": ("compare", "score")}
+        return GROUPS | {"Tools": tuple(sorted(set(self.commands) - set(NAMES)))}
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in self._groups().items():
             with formatter.section(title):
+                if title.startswith("More"):
+                    # Names alone keep the page to about one screen.
+                    width = formatter.width - 2
+                    for line in textwrap.wrap(", ".join(names), width, break_on_hyphens=False):
+                        formatter.write_text(line)
+                    continue
                 rows = [(n.ljust(13), self.commands[n].get_short_help_str(100)) for n in names]
                 formatter.write_dl(rows)
 
@@ -31,12 +39,13 @@ class Thresh(click.Group):
 )
 @click.version_option(__version__, prog_name="thresh")
 def main() -> None:
-    """Turn images into binary masks by automatic thresholding.
+    """Turn images into binary masks: scans with `document`, nuclei with `cells`.
 
     \b
       thresh otsu photo.jpg          writes masks/photo_otsu.png
       thresh document scans/ -r -o out/
+      thresh COMMAND --help          when to choose it, and its options
     """
 
 
-__all__ = ["main", "methods", "presets", "tools"]
+__all__ = ["grey_methods", "local_methods", "main", "methods", "presets", "tools"]

@@ -1,4 +1,4 @@
-"""One subcommand for each method: its own options, and when to choose it."""
+"""The subcommands of Otsu and the 2-D methods: their own options, and when to choose each."""
 
 import click
 
@@ -97,69 +97,11 @@ method(
     UNDECIDED,
 )
 method(
-    "sauvola",
-    "The classic local threshold for text.\n\n"
-    "Choose it for unevenly lit pages when you want to set the window yourself (Sauvola and"
-    " Pietikäinen, 2000). Strokes wider than the window come out hollow.",
-    "page.jpg --window 51 --k 0.3",
-    own("--window", type=int, default=25, metavar="K", help="The window's side; odd."),
-    own("-k", "--k", type=float, default=0.2, help="Larger gives less ink."),
-)
-method(
-    "li",
-    "Minimum cross entropy.\n\n"
-    "Choose it for fluorescence where otsu loses the dim objects (Li and Tam, 1998).",
-    "nuclei.tif --clip 0.1",
-)
-method(
-    "yen",
-    "Maximum entropic correlation.\n\n"
-    "Choose it for a few small bright spots on a plain ground (Yen, Chang and Chang, 1995).",
-    "spots.tif --flatten 15",
-)
-method(
-    "triangle",
-    "The foot of one large histogram peak.\n\n"
-    "Choose it for faint, sparse objects that make a tail and no second peak (Zack, Rogers and"
-    " Latt, 1977).",
-    "neurites.tif --min-size 20",
-)
-method(
-    "isodata",
-    "Midway between the two class means.\n\n"
-    "Choose it to match an intermeans threshold from another tool (Ridler and Calvard, 1978)."
-    " It is usually close to otsu.",
-    "grains.png --fill-holes",
-)
-method(
-    "multi-otsu",
-    "Three or more classes, as a grey-level PNG.\n\n"
-    "Choose it when the image has several materials. The search is exact at any bit depth.",
-    "core.tif --classes 4 --format value",
-    own("--classes", type=int, default=3, metavar="N", help="How many classes, from 2 to 256."),
-)
-method(
-    "kapur",
-    "Maximum entropy of the grey levels.\n\n"
-    "Choose it for a small object in a clean 8-bit image, or as theta-entropy's baseline (Kapur,"
-    " Sahoo and Wong, 1985).",
-    "target.png",
-)
-method(
     "entropy2d",
     "Maximum entropy at a corner of the 2-D histogram.\n\n"
     "Choose it as theta-entropy's baseline (Abutaleb, 1989).",
     "target.png --plot plots/",
     *NEIGHBOURHOOD,
     UNDECIDED,
-)
-method(
-    "fixed",
-    "A threshold that you give.\n\n"
-    "Choose it to pin a value in a pipeline, so that a change in the images shows in the masks.",
-    "shots/ --threshold 128 --expect 'objects==4'",
-    own("-t", "--threshold", type=NUMBER, metavar="V", help="White is above this value."),
-    own("--fraction", type=NUMBER, metavar="F",
-        help="Or cut this far, from 0 to 1, between each image's darkest and brightest pixel."),
 )
 # fmt: on

@@ -19,7 +19,18 @@ GROUPS = {
         "kapur",
         "entropy2d",
         "fixed",
+        "ij-default",
+        "huang",
+        "intermodes",
+        "minimum",
+        "mean",
+        "min-error",
+        "moments",
+        "percentile",
+        "renyi",
+        "shanbhag",
     ),
+    "More local methods": ("niblack", "bernsen", "phansalkar", "wolf"),
 }
 NAMES = tuple(name for group in GROUPS.values() for name in group)
 

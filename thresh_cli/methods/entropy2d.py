@@ -52,6 +52,10 @@ def entropy2d(
 ) -> Result:
     """Abutaleb's (1989) 2-D maximum entropy. It reports and masks as `otsu2d` does.
 
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+    undecided: where `f` and `g` disagree, "mean" is cleanest and "line" keeps thin strokes.
+
     >>> entropy2d(np.array([[17, 17, 18, 18]], np.uint8)).threshold
     17
     """

@@ -41,7 +41,10 @@ def fixed(
     fraction: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Cut at `threshold`, or at a `fraction` of the way from the darkest to the brightest pixel.
+    """Cut where you say, in one of two ways. The mask is `image > threshold`.
+
+    threshold: a value in the image's units.
+    fraction: from 0 to 1, how far it is from the darkest to the brightest pixel.
 
     >>> fixed(np.array([[10, 12, 200, 210]], np.uint8), fraction=0.5).threshold
     110.0

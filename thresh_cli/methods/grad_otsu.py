@@ -71,6 +71,9 @@ def grad_otsu(
     White is `f > threshold` where `d` is at most `details["gradient_threshold"]`, and
     `g > threshold` elsewhere.
 
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+
     >>> grad_otsu(np.array([[17, 17, 18, 18]], np.uint8)).threshold
     17
     """

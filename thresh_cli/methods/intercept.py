@@ -51,6 +51,9 @@ def intercept(
 
     The threshold is on the sum, so from 0 to 510 for 8 bits. Levels are as for `otsu`.
 
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+
     >>> intercept(np.array([[17, 17, 18, 18]], np.uint8)).threshold
     34
     """

@@ -118,6 +118,8 @@ def multi_otsu(image: np.ndarray, classes: int = 3, **options: Unpack[Options]) 
 
     `details["thresholds"]` has every threshold, and `threshold` is the lowest.
 
+    classes: how many, from 2 to 256.
+
     >>> multi_otsu(np.array([[10, 12, 100, 210]], np.uint8)).mask
     array([[  0,   0, 128, 255]], dtype=uint8)
     """

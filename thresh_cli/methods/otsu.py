@@ -53,8 +53,10 @@ class Otsu(GreyMethod):
 def otsu(image: np.ndarray, alpha: float = 1.0, **options: Unpack[Options]) -> Result:
     """Otsu's (1979) threshold. The mask is `image > threshold`.
 
-    It maximises `P0^alpha (μ0 − μ)² + P1^alpha (μ1 − μ)²`; an alpha near 0.8 helps when one
-    class is small. Every level of 8- and 16-bit images is tried, and 65,536 for other types.
+    It maximises `P0^alpha (μ0 − μ)² + P1^alpha (μ1 − μ)²`. Every level of 8- and 16-bit
+    images is tried, and 65,536 for other types.
+
+    alpha: above 0 and at most 1; near 0.8 helps when one class is small.
 
     >>> otsu(np.array([[10, 12, 200, 210]], np.uint8)).mask
     array([[False, False,  True,  True]])

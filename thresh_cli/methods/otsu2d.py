@@ -78,6 +78,11 @@ def otsu2d(
     is `g > t`, or `f + g > s + t` with `undecided="line"`. With `split="line"`, white is
     `f + g > threshold`.
 
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+    split: "corner" or "line", the shape that divides the table.
+    undecided: where `f` and `g` disagree, "mean" is cleanest and "line" keeps thin strokes.
+
     >>> otsu2d(np.array([[17, 17, 18, 18]], np.uint8)).details
     {'mean_threshold': 17}
     """

@@ -21,6 +21,10 @@ from .steps.settings import Options
 from .validation import require_choice, require_whole
 
 MAX_COUNT = 100_000
+# Either is a few minutes for each image.
+MAX_STEPS, MAX_TRIALS = 1_000_000, 3_000_000_000
+# A smaller swarm is no quicker.
+FEW_PARTICLES = 30
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,18 @@ class Pso(PairMethod):
         require_whole("seed", self.seed, 0, 2**64 - 1)
         require(0 < self.max_velocity < math.inf, "max-velocity must be a number above 0")
         require(0 < self.chaos_radius < math.inf, "chaos-radius must be a number above 0")
+        steps = int(self.runs) * int(self.iterations)
+        require(
+            steps <= MAX_STEPS,
+            f"runs × iterations is {steps:,}, and the limit is {MAX_STEPS:,}; lower either",
+        )
+        tries = 1 + int(self.chaos_steps) * bool(self.chaos)
+        trials = steps * max(int(self.particles), FEW_PARTICLES) * tries
+        require(
+            trials <= MAX_TRIALS,
+            f"runs × iterations × particles (as {FEW_PARTICLES} if fewer) × (1 + chaos-steps)"
+            f" is {trials:,}, and the limit is {MAX_TRIALS:,}; lower one of them",
+        )
 
     @property
     def target(self) -> GradOtsu | Otsu2d:
@@ -140,6 +156,19 @@ def pso(
     """Search the `grad_otsu` or `otsu2d` criterion with a swarm (Wu and Zhang, 2009).
 
     It reports and masks as its objective does. The same seed gives the same result.
+
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+    objective: "grad-otsu" or "otsu2d", the criterion to search.
+    undecided: where `f` and `g` disagree, "mean" is cleanest and "line" keeps thin strokes.
+    particles: the size of the swarm.
+    iterations: the steps in a run.
+    max_velocity: the most levels that a particle moves in a step.
+    chaos: whether a stalled particle tries places near it.
+    chaos_radius: how far it looks, in levels.
+    chaos_steps: how many places it tries.
+    seed: where the random numbers start.
+    runs: keep the best of this many, and report their spread in `details`.
 
     >>> pso(np.array([[17, 17, 18, 18]], np.uint8), runs=3).details["threshold_sd"]
     0.0

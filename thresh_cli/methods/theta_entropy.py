@@ -79,6 +79,10 @@ def theta_entropy(
 
     White is `a·f + (1 − a)·g > threshold`, with `a = cos θ / (cos θ + sin θ)`.
 
+    theta: the angle θ, from 0 to 90 degrees; larger resists noise, and smaller keeps edges.
+    window: the side of the neighbourhood whose mean is `g`, in pixels; odd.
+    neighbours: 8 for the whole square, or 4 for its middle row and column.
+
     >>> theta_entropy(np.array([[17, 17, 18, 18]], np.uint8), theta=30).threshold
     17
     """

@@ -9,6 +9,7 @@ from .engine.base import Cut, GreyMethod
 from .engine.library import run
 from .engine.result import Result
 from .search.means import placed
+from .search.splits import ends
 from .steps.settings import Options
 
 
@@ -17,7 +18,7 @@ def _depths(counts: np.ndarray) -> tuple[np.ndarray, int, bool]:
 
     The depths run from the end inwards. Also returns the end, and whether it is the bright one.
     """
-    low, high = np.flatnonzero(counts)[[0, -1]].tolist()
+    low, high = ends(counts)
     peak = int(counts.argmax())
     bright = peak - low < high - peak
     tail = counts[high:peak:-1] if bright else counts[low:peak]

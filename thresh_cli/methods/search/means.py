@@ -3,6 +3,7 @@
 import numpy as np
 
 from .criteria import sums_above
+from .splits import ends
 
 
 def class_means(counts: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
@@ -10,7 +11,7 @@ def class_means(counts: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
 
     Means and cuts count from that lowest level.
     """
-    low, high = np.flatnonzero(counts)[[0, -1]].tolist()
+    low, high = ends(counts)
     counts = counts[low : high + 1]
     mass = counts * np.arange(counts.size)
     lower = mass.cumsum()[:-1] / counts.cumsum()[:-1]
@@ -20,3 +21,7 @@ def class_means(counts: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
 def placed(scores: np.ndarray, low: int, size: int) -> np.ndarray:
     """Scores that start at level `low`, on the whole scale."""
     return np.pad(scores, (low, size - low - scores.size), constant_values=-np.inf)
+
+
+def mean_level(counts: np.ndarray) -> float:
+    return int((counts * np.arange(counts.size)).sum()) / int(counts.sum())
