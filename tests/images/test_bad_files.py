@@ -41,7 +41,7 @@ BAD = {
     "huge.pgm": ("too-large", lambda: b"P5 90000 90000 255\n"),
     "phone.heic": ("unsupported", lambda: b"\0\0\0\x18ftypheic" + bytes(40)),
     "scan.dcm": ("unsupported", lambda: bytes(128) + b"DICM"),
-    "report.png": ("unsupported", lambda: b"%PDF-1.7"),
+    "report.png": ("truncated", lambda: b"%PDF-1.7"),
 }
 
 

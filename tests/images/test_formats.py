@@ -145,7 +145,7 @@ def test_png_rows_reach_libpng_in_whole_blocks(caplog, height, spare):
 
 @pytest.mark.parametrize("size", [(30, 30), (1030, 1030)])
 def test_luma_is_pillows_at_any_size(size):
-    from thresh_cli.images.colour import luma
+    from thresh_cli.images.models import luma
 
     rgb = np.random.default_rng(0).integers(0, 256, (*size, 3), np.uint8)
     assert np.array_equal(luma(rgb), Image.fromarray(rgb).convert("L"))

@@ -1,6 +1,7 @@
 """Public test files of each format, against their twins and against Pillow."""
 
 import io
+import json
 from itertools import combinations
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from PIL import Image, ImageOps
 from thresh_cli.images.source import ImageFile, Reading
 
 from ..helpers import load
+from .reading import read, refusal
 
 TWINS = {
     "tiff-codec/shapes_*": 0.03,
@@ -49,6 +51,29 @@ def test_twins_agree(thresh, data, pattern):
     masks = [mask_of(thresh, path) for path in (data / "formats").glob(pattern)]
     assert len(masks) > 1
     assert max((a != b).mean() for a, b in combinations(masks, 2)) <= TWINS[pattern]
+
+
+def test_drawn_faults_give_the_right_values(thresh, data):
+    folder = data / "faults" / "files"
+    for case in json.loads((folder / "cases.json").read_text()):
+        method, name, *options = case["run"].split()
+        records = thresh(method, folder / name, *options, "--no-write", "--json").records
+        pairs = zip(records, case["records"], strict=True)
+        assert [{key: got[key] for key in wanted} for got, wanted in pairs] == case["records"], name
+
+
+def test_a_real_validity_mask(thresh, data):
+    record = thresh("otsu", data / "real/tiff/goes.tif", "--json").record
+    assert (record["excluded_pixels"], record["threshold"]) == (63712, 44)
+
+
+@pytest.mark.parametrize("name", ["smallliz", "zackthecat"])
+def test_old_style_jpeg_is_read_and_its_damage_noticed(data, name):
+    path = data / "real" / "tiff" / f"{name}.tif"
+    whole = path.read_bytes()
+    with Image.open(path) as image:
+        assert np.array_equal(read(whole).values, image.convert("RGB").convert("L"))
+    assert refusal(whole[:2000] + b"\xff\xd9" + whole[2002:]) == "corrupt"
 
 
 def test_interlaced_and_plain_pngs_agree(thresh, data):

@@ -1,4 +1,8 @@
 """The words that `--channel` takes, apart from the code so that `--help` imports little."""
 
 RGB_NAMES = ("red", "green", "blue")
-CHANNEL_NAMES = (*RGB_NAMES, "alpha")
+EXTREMES = ("min", "max")
+STAINS = ("hematoxylin", "eosin", "dab")
+# These have no meaning on a grey image.
+COLOUR_ONLY = ("hue", "saturation", "value", "lab-a", "lab-b", "excess-green", *STAINS)
+CHANNEL_NAMES = (*RGB_NAMES, "alpha", *COLOUR_ONLY, *EXTREMES)

@@ -6,7 +6,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import ThreshError
+from ..errors import Notice, ThreshError
 
 MAX_PAGES = 100_000
 DEFAULT_MAX_PIXELS = 1_000_000_000
@@ -15,8 +15,12 @@ Dpi = tuple[float, float]
 StackShape = tuple[str, tuple[int, ...]]
 # Code, type, count, value and "write once", as tifffile's `extratags` takes them.
 ExtraTag = tuple[int, int, int, Any, bool]
-Model = Literal["grey", "inverted", "rgb", "cmyk", "lab"]
-COLOUR_SAMPLES = {"grey": 1, "inverted": 1, "rgb": 3, "cmyk": 4, "lab": 3}
+Span = tuple[float, float]
+# "channels" are measurements that a file stores in the places of red, green and blue.
+Model = Literal["grey", "inverted", "channels", "rgb", "cmyk", "lab", "ycbcr"]
+COLOUR_SAMPLES = dict(grey=1, inverted=1, channels=1, rgb=3, cmyk=4, lab=3, ycbcr=3)  # noqa: C408
+# EXIF orientations that exchange rows and columns.
+SIDEWAYS = (5, 6, 7, 8)
 
 
 class Raster(NamedTuple):
@@ -28,19 +32,45 @@ class Raster(NamedTuple):
     white: int | None = None
     alpha: int | None = None
     premultiplied: bool = False
+    # "firm": the format has no other use for the band. "tag": a tag says so, but could have said
+    # otherwise. "guess": the writer is known to call any fourth band alpha. "none": the file is
+    # silent, and the band only has the place of alpha.
+    alpha_claim: Literal["firm", "tag", "guess", "none"] = "firm"
+    # The alpha of an opaque pixel, where it is not white.
+    opaque: float | None = None
     orientation: int = 1
     dpi: Dpi | None = None
     nodata: float | None = None
-    # For nodata that the samples no longer show, such as a palette index.
+    # From a validity mask, or for nodata that the samples no longer show.
     valid: np.ndarray | None = None
+    # The decoder gave the luma of a colour page, and perhaps a small RGB copy of it.
+    luma_only: bool = False
+    glimpse: np.ndarray | None = None
+    warnings: tuple[Notice, ...] = ()
 
     @classmethod
-    def plain(cls, array: np.ndarray) -> "Raster":
-        """For formats that hold only grey or RGB, each with or without alpha."""
-        samples = np.atleast_3d(array)
-        count = samples.shape[2]
-        alpha = count - 1 if count in (2, 4) else None
-        return cls(samples, "rgb" if count >= 3 else "grey", alpha=alpha)
+    def of(cls, array: np.ndarray, roles: str) -> "Raster":
+        """With the roles that the file gives its first bands: "L", "LA", "RGB" or "RGBA"."""
+        alpha = len(roles) - 1 if roles.endswith("A") else None
+        return cls(np.atleast_3d(array), "rgb" if roles[0] == "R" else "grey", alpha=alpha)
+
+    @property
+    def span(self) -> Span:
+        """Nominal black and white."""
+        dtype = self.samples.dtype
+        if dtype.kind not in "iu":
+            return 0.0, 1.0
+        low = -(1 << 8 * dtype.itemsize - 1) if dtype.kind == "i" else 0
+        high = low + (1 << 8 * dtype.itemsize) - 1
+        return low, min(self.white or high, high)
+
+
+def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Floats back in a raster's type."""
+    if dtype.kind == "f":
+        return values.astype(dtype)
+    info = np.iinfo(dtype)
+    return np.rint(values).clip(info.min, np.nextafter(info.max + 1.0, 0)).astype(dtype)
 
 
 class Size(NamedTuple):
@@ -130,6 +160,19 @@ def corrupt(kind: str, cause: object) -> ThreshError:
 
 def unsupported(what: str, remedy: str) -> ThreshError:
     return ThreshError("unsupported", f"{what} is not supported; {remedy}")
+
+
+def suspect(what: str) -> Notice:
+    return Notice("suspect-data", f"{what}; look at the result, or copy or export the file again")
+
+
+def check_pixels(width: int, height: int, limit: int, remedy: str = "") -> None:
+    if width * height > limit:
+        raise ThreshError(
+            "too-large",
+            f"{width} × {height} pixels is over the limit of {limit:,};"
+            f" {remedy}raise --max-pixels if the size is real",
+        )
 
 
 def check_pages(count: int) -> None:

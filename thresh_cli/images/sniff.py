@@ -1,5 +1,6 @@
 """Choose a reader by a file's first bytes, whatever its name says."""
 
+import os
 from typing import IO
 
 from ..errors import ThreshError
@@ -25,7 +26,6 @@ HEIC = "HEIC", "convert it first, with `heif-convert in.heic out.png`"
 EXPORT = "export it as TIFF or OME-TIFF first, from Fiji or with bfconvert"
 # Offset, signature, name and remedy.
 REFUSED = (
-    (0, b"%PDF", "PDF", "turn its pages into images first, with `pdftoppm -r 300 -png`"),
     (0, b"%!PS", "PostScript", "render it to PNG first, with Ghostscript"),
     (0, b"\xc5\xd0\xd3\xc6", "EPS", "render it to PNG first, with Ghostscript"),
     (128, b"DICM", "DICOM", "convert it first, with `dcm2pnm +on2`"),
@@ -33,13 +33,19 @@ REFUSED = (
     (4, b"JXL ", "JPEG XL", "convert it first, with `djxl in.jxl out.png`"),
     (0, b"ZISRAW", "Zeiss CZI", EXPORT),
     (0, b"\xda\xce\xbe\x0a", "Nikon ND2", EXPORT),
+    (0, b"OLYMPUSRAWFORMAT", "Olympus OIR", EXPORT),
+    (0, b"\x89HDF", "HDF5, such as Imaris", EXPORT),
+    (0, b"AT&TFORM", "DjVu", "convert it first, with `ddjvu -format=tiff`"),
+    (0, b"P7\n", "PAM", "convert it first, with `pamtopng`"),
+    (12, b"CgBI", "Apple's variant of PNG", "save it again as a standard PNG"),
     (0, b"version https://git-lfs", "a Git LFS pointer", "fetch the image with `git lfs pull`"),
     (0, b"II*\0\x10\0\0\0CR", *RAW),
     (4, b"ftypcrx ", *RAW),
     *((0, mark, *RAW) for mark in (b"FUJIFILM", b"IIRO", b"IIRS", b"MMOR", b"IIU\0")),
     *((4, b"ftyp" + brand, *HEIC) for brand in (b"hei", b"hev", b"mif1", b"msf1")),
 )
-HEAD_BYTES = 132
+# A PDF may have this much before its signature.
+HEAD_BYTES = 1024
 
 
 def identify(head: bytes) -> str:
@@ -60,19 +66,32 @@ def identify(head: bytes) -> str:
     ):
         if head.startswith(signatures):
             return name
-    if head[:1] == b"P" and head[1:2] in b"123456fF" and head[2:3].isspace():
+    if head[:1] == b"P" and head[1:2] in b"123456fF" and (head[2:3].isspace() or head[2:3] == b"#"):
         return "PNM"
     if head[:2] == b"BM" and int.from_bytes(head[14:18], "little") in BMP_HEADER_SIZES:
         return "BMP"
-    return "WebP" if head[:4] == b"RIFF" and head[8:12] == b"WEBP" else "image"
+    if head[:4] == b"RIFF" and head[8:12] == b"WEBP":
+        return "WebP"
+    if head[:4] == b"\x70\0\0\0" and head[8:9] == b"\x2a":
+        raise unsupported("Leica LIF", EXPORT)
+    return "PDF" if b"%PDF-" in head else "image"
 
 
-def reader_for(kind: str, head: bytes, file: IO[bytes]) -> Reader:
+def reader_for(kind: str, head: bytes, file: IO[bytes], dpi: float, max_pixels: int) -> Reader:
+    """The name counts only where the content says nothing, or looks like a TIFF of previews."""
+    if kind in ("image", "TIFF"):
+        suffix = os.path.splitext(str(getattr(file, "name", "")))[1].lower()
+        if suffix in LEFT_OUT and (kind == "image" or suffix in (".vsi", ".ims")):
+            raise unsupported(f"the {suffix[1:].upper()} format", EXPORT)
     if kind == "PNG":
         from .formats import png
 
-        if not png.is_animated(file):
-            return png.PngReader(file)
+        if (still := png.PngReader(file)).is_ours:
+            return still
+    elif kind == "PDF":
+        from .formats.pdf import PdfReader
+
+        return PdfReader(file, dpi, max_pixels)
     elif kind == "JPEG":
         from .formats.jpeg import JpegReader
 

@@ -4,21 +4,26 @@ import io
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice, ThreshError
-from .colour import both, equals, span_of, to_grey, to_rgb
+from .alpha import Tally, settle, tally
+from .colour import both, equals, one_channel, to_grey, to_rgb
 from .raster import (
     DEFAULT_MAX_PIXELS,
+    SIDEWAYS,
     Dpi,
     ExtraTag,
     PixelSize,
     Place,
     Raster,
     Size,
+    Span,
     StackShape,
+    check_pixels,
     corrupt,
     truncated,
 )
@@ -44,7 +49,7 @@ Pages = int | tuple[tuple[int, int], ...] | None
 class Picture(NamedTuple):
     values: np.ndarray
     valid: np.ndarray | None
-    span: tuple[float, float]
+    span: Span
     dpi: Dpi | None
     warnings: list[Notice]
     channel: int | None = None
@@ -55,7 +60,7 @@ class Picture(NamedTuple):
 
 def orient(array: np.ndarray, orientation: int) -> np.ndarray:
     """Turn stored rows and columns upright, by the EXIF numbering."""
-    if orientation in (5, 6, 7, 8):
+    if orientation in SIDEWAYS:
         array = array.swapaxes(0, 1)
     down = -1 if orientation in (3, 4, 7, 8) else 1
     across = -1 if orientation in (2, 3, 6, 7) else 1
@@ -84,12 +89,15 @@ class ImageFile:
     def __init__(self, source: str | bytes, reading: Reading) -> None:
         self.reading = reading
         self.kind = "image"
+        self._tallies: dict[int, Tally] = {}
         with self._explained():
             self.file = _open(source)
             try:
                 head = self.file.read(HEAD_BYTES)
                 self.kind = identify(head)
-                self.reader = reader_for(self.kind, head, self.file)
+                self.reader = reader_for(
+                    self.kind, head, self.file, reading.dpi, reading.max_pixels
+                )
             except BaseException:
                 self.file.close()
                 raise
@@ -128,11 +136,16 @@ class ImageFile:
         channel = self.reading.channel
         if not isinstance(channel, int):
             return chosen
-        chosen = [index for index in chosen if self.place(index).channel in (None, channel)]
+        if self._has_channel_planes:
+            chosen = [index for index in chosen if (self.place(index).channel or 1) == channel]
         if not chosen:
             where = "the stack" if pages is None else "the chosen pages"
             raise ThreshError("no-channel", f"there is no channel {channel} in {where}")
         return chosen
+
+    @cached_property
+    def _has_channel_planes(self) -> bool:
+        return any(self.place(index).channel for index in range(self.pages))
 
     def place(self, index: int) -> Place:
         """The page's series, channel, z and t, from metadata alone."""
@@ -160,7 +173,7 @@ class ImageFile:
         """The calibration of the upright page. A scan's DPI is not one."""
         with self._explained():
             size = self.reader.pixel_size(index)
-            if size and self._turn(index) in (5, 6, 7, 8):
+            if size and self._turn(index) in SIDEWAYS:
                 return size._replace(x=size.y, y=size.x)
             return size
 
@@ -180,12 +193,7 @@ class ImageFile:
             size = self.reader.size(index)
             if size.width <= 0 or size.height <= 0:
                 raise corrupt(self.kind, f"it claims {size.width} × {size.height} pixels")
-        if size.width * size.height > self.reading.max_pixels:
-            raise ThreshError(
-                "too-large",
-                f"{size.width} × {size.height} pixels is over the limit of"
-                f" {self.reading.max_pixels:,}; raise --max-pixels if the size is real",
-            )
+        check_pixels(size.width, size.height, self.reading.max_pixels)
         return size
 
     def raster(self, index: int, luma: bool) -> Raster:
@@ -193,22 +201,27 @@ class ImageFile:
         self.size(index)
         with self._explained():
             raster = self.reader.read(index, luma)
+        if raster.alpha is not None:
+            raster = self._settled(index, raster, tally([raster]))
         turn, dpi, valid = raster.orientation, raster.dpi, raster.valid
         if turn == 1 or not self.reading.auto_orient:
             return raster
         return raster._replace(
             samples=orient(raster.samples, turn),
             valid=None if valid is None else orient(valid, turn),
-            dpi=(dpi[1], dpi[0]) if dpi and turn in (5, 6, 7, 8) else dpi,
+            dpi=(dpi[1], dpi[0]) if dpi and turn in SIDEWAYS else dpi,
         )
 
     def picture(self, index: int, colour: bool = False) -> Picture:
         """The page's grey values; with `colour`, also its RGB."""
-        channel = self._sample_channel(index)
-        raster = self.raster(index, luma=channel is None)
+        as_grey = self._sample_channel(index) is None
+        raster = self.raster(index, luma=as_grey)
         picture = self._picture(index, raster)
+        if as_grey:
+            picture.warnings.extend(one_channel(raster))
         if colour and self.reading.channel is None:
-            return picture._replace(colour=to_rgb(self.raster(index, False), self.reading.alpha))
+            raster = self.raster(index, luma=False) if raster.luma_only else raster
+            return picture._replace(colour=to_rgb(raster, self.reading.alpha))
         return picture
 
     def streamable(self, index: int) -> bool:
@@ -222,11 +235,24 @@ class ImageFile:
             return self.reader.band_rows(index) or self.size(index).height
 
     def picture_rows(self, index: int, top: int, bottom: int) -> Picture:
-        """Rows `top` to `bottom - 1` of a streamable page, as `picture` gives them."""
-        bottom = min(bottom, self.size(index).height)
+        """Rows `top` to `bottom - 1` of a streamable page, as `picture` gives them.
+
+        The first call on a page with alpha reads all of it, in parts, to judge that band.
+        The warning `one-channel` is about a whole picture, and is never given here.
+        """
+        height, read = self.size(index).height, self.reader.read_rows
         with self._explained():
-            raster = self.reader.read_rows(index, top, bottom)
+            raster = read(index, top, min(bottom, height))
+            if raster.alpha is not None:
+                if index not in self._tallies:
+                    step = self.band_rows(index)
+                    parts = ((row, min(row + step, height)) for row in range(0, height, step))
+                    self._tallies[index] = tally(read(index, *part) for part in parts)
+                raster = self._settled(index, raster, self._tallies[index])
         return self._picture(index, raster)
+
+    def _settled(self, index: int, raster: Raster, found: Tally) -> Raster:
+        return settle(raster, found, self._sample_channel(index), self.reading.alpha)
 
     def _sample_channel(self, index: int) -> str | int | None:
         """What `--channel` picks within the page, once `select` has picked among the pages."""
@@ -234,10 +260,10 @@ class ImageFile:
         return None if isinstance(channel, int) and self.place(index).channel else channel
 
     def _picture(self, index: int, raster: Raster) -> Picture:
-        values, valid, warnings = to_grey(raster, self._sample_channel(index), self.reading.alpha)
+        within = self._sample_channel(index)
+        values, valid, warnings, span = to_grey(raster, within, self.reading.alpha)
         for ignored in self.reading.ignore_values:
             valid = both(valid, ~equals(values, ignored))
         picked = self.reading.channel
         channel = picked if isinstance(picked, int) else self.place(index).channel
-        span, size = span_of(raster), self.pixel_size(index)
-        return Picture(values, valid, span, raster.dpi, warnings, channel, size)
+        return Picture(values, valid, span, raster.dpi, warnings, channel, self.pixel_size(index))

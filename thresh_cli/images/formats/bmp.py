@@ -7,11 +7,12 @@ import numpy as np
 
 from ..raster import Raster, Reader, Size, to_dpi, truncated
 
-BITFIELDS = b"\x03\0\0\0"
+BITFIELDS, ALPHA_BITFIELDS = b"\x03\0\0\0", b"\x06\0\0\0"
 
 
 def has_bitfields(head: bytes) -> bool:
-    return head[14] >= 40 and head[28:29] in (b"\x10", b"\x20") and head[30:34] == BITFIELDS
+    masked = head[30:34] in (BITFIELDS, ALPHA_BITFIELDS)
+    return masked and head[14] >= 40 and head[28:29] in (b"\x10", b"\x20")
 
 
 class BitfieldBmpReader(Reader):
@@ -30,15 +31,24 @@ class BitfieldBmpReader(Reader):
 
     def read(self, page: int, luma: bool) -> Raster:
         stride = (self.width * self.depth + 3) // 4 * 4
-        if len(self.data) < self.start + stride * abs(self.rows):
+        if len(self.data) < self.start + stride * (abs(self.rows) - 1) + self.width * self.depth:
             raise truncated("BMP")
         shape, steps = (abs(self.rows), self.width), (stride, self.depth)
         words = np.ndarray(shape, f"<u{self.depth}", self.data, self.start, steps)
-        masks = np.frombuffer(self.data, "<u4", 4, offset=54).tolist()
-        has_alpha = int.from_bytes(self.data[14:18], "little") >= 56 and masks[3]
+        fields = struct.unpack_from("<4I", self.data, 54)
+        masks = [field & (1 << 8 * self.depth) - 1 for field in fields]
+        roles = "RGB"
+        # Many writers declare an alpha and leave it all zero, which viewers show as opaque.
+        if (self.data[14] >= 56 or self.data[30:34] == ALPHA_BITFIELDS) and (
+            words & masks[3]
+        ).any():
+            roles = "RGBA"
+        white = (1 << min(max(8, *(mask.bit_count() for mask in masks[:3])), 16)) - 1
         channels = [
-            np.rint((words & mask) * (255 / max(mask, 1))).astype(np.uint8)
-            for mask in masks[: 4 if has_alpha else 3]
+            np.rint((words & mask) * (white / max(mask, 1))).astype(np.min_scalar_type(white))
+            for mask in masks[: len(roles)]
         ]
-        raster = Raster.plain(np.dstack(channels)[:: -1 if self.rows > 0 else 1])
-        return raster._replace(dpi=to_dpi(self.per_metre[0], self.per_metre[1], 0.0254))
+        raster = Raster.of(np.dstack(channels)[:: -1 if self.rows > 0 else 1], roles)
+        return raster._replace(
+            white=white, dpi=to_dpi(self.per_metre[0], self.per_metre[1], 0.0254)
+        )

@@ -1,51 +1,112 @@
-"""GIF, BMP, WebP, AVIF, animated PNG and the rest, through imageio's Pillow plugin."""
+"""GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow."""
 
 import io
 from functools import cached_property
-from typing import IO, Any
+from typing import IO
 
-import imageio.v3 as iio
+import numpy as np
 from PIL import Image
 
-from ...errors import ThreshError
-from ..raster import Raster, Reader, Size, check_pages, corrupt, to_dpi
+from ...errors import Notice, ThreshError
+from ..raster import Raster, Reader, Size, check_pages, corrupt, to_dpi, truncated
+from .gif import frame_sizes
+from .ifd import ORIENTATION
 
 # --max-pixels is checked before any decoding, and takes the place of Pillow's lower limit.
 Image.MAX_IMAGE_PIXELS = None
 
 AS_STORED = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
+# Every frame of these has the size of the canvas.
+ONE_CANVAS = ("PNG", "WebP", "AVIF")
+
+
+def _depth(kind: str, data: bytes) -> int:
+    """The bits of a sample, in the formats that can hold more than Pillow gives."""
+    if kind == "PNG":
+        return data[24]
+    if kind == "AVIF" and (at := data.find(b"av1C")) > 0 and data[at + 6] & 0x40:
+        return 12 if data[at + 6] & 0x20 else 10
+    return 16 if data.startswith(b"\x01\xda") and data[3] == 2 else 8  # SGI
 
 
 class GeneralReader(Reader):
     def __init__(self, file: IO[bytes], kind: str) -> None:
         super().__init__(file)
-        file.seek(0)
+        self.kind = kind
         try:
-            # Pillow gives the size at once; imageio's metadata can decode the image for it.
-            header = Image.open(file)
+            self.image = self._open()
         except Exception as error:
             if kind != "image":
                 raise corrupt(kind, "its header cannot be read, or it is truncated") from error
             raise ThreshError(
                 "not-an-image", "not an image in any known format; check that it is the right file"
             ) from error
-        self.width, self.height = header.size
-        self.pages = 1 if header.format == "PSD" else getattr(header, "n_frames", 1)
+        if kind == "GIF":
+            self.sizes = frame_sizes(self.data)
+            self.pages = len(self.sizes)
+        elif self.image.format != "PSD":
+            self.pages = getattr(self.image, "n_frames", 1)
         check_pages(self.pages)
 
+    def _open(self) -> Image.Image:
+        # With its plugin at hand, Pillow need not import the forty others.
+        if self.kind == "WebP":
+            from PIL import WebPImagePlugin  # noqa: F401
+        if self.kind == "image":
+            self.file.seek(0)
+            return Image.open(self.file)
+        return Image.open(io.BytesIO(self.data))
+
     @cached_property
-    def image(self) -> Any:
+    def data(self) -> bytes:
         self.file.seek(0)
-        return iio.imopen(io.BytesIO(self.file.read()), "r", plugin="pillow")
+        return self.file.read()
+
+    def _frame(self, page: int) -> Image.Image:
+        if self.pages > 1:
+            if page < self.image.tell():
+                # A frame is drawn over the earlier ones, and a new start is sure to be clean.
+                self.image = self._open()
+            self.image.seek(page)
+        return self.image
 
     def size(self, page: int) -> Size:
-        return Size(self.width, self.height, 8)
+        if self.kind != "GIF":
+            return Size(*(self.image if self.kind in ONE_CANVAS else self._frame(page)).size, 8)
+        if not (size := self.sizes[page]):
+            raise truncated("GIF")
+        return Size(*size, 8)
 
     def read(self, page: int, luma: bool) -> Raster:
-        about = self.image.metadata(index=page, exclude_applied=False)
-        as_stored = about["mode"] in AS_STORED and "transparency" not in about
-        mode = None if as_stored else "L" if about["mode"] == "1" else "RGBA"
-        raster = Raster.plain(self.image.read(index=page, mode=mode))
-        return raster._replace(
-            orientation=about.get("Orientation", 1), dpi=to_dpi(*about.get("dpi", (None, None)))
-        )
+        depth = _depth(self.kind, self.data)
+        if depth > 8 and (self.kind == "AVIF" or getattr(self.image, "is_animated", False)):
+            image, raster = self.image, self._deep(page)._replace(white=(1 << depth) - 1)
+        else:
+            image = shown = self._frame(page)
+            image.load()
+            if image.mode not in AS_STORED or "transparency" in image.info:
+                shown = image.convert("L" if image.mode == "1" else "RGBA")
+            raster = Raster.of(np.asarray(shown), "L" if shown.mode[0] in "IF" else shown.mode)
+            if depth > 8 * raster.samples.itemsize:
+                message = f"its {depth} bits were read as 8; save it as TIFF to keep them"
+                raster = raster._replace(warnings=(Notice("depth-lost", message),))
+        dpi = to_dpi(*image.info.get("dpi", (None, None)))
+        return raster._replace(orientation=image.getexif().get(ORIENTATION, 1), dpi=dpi)
+
+    def _deep(self, page: int) -> Raster:
+        import imagecodecs
+
+        from .png import ROLES
+
+        if self.kind == "PNG":
+            pixels = np.atleast_3d(imagecodecs.apng_decode(self.data, index=page))
+        else:
+            pixels = np.atleast_3d(self._avif[page] if self.pages > 1 else self._avif)
+        return Raster.of(pixels, ROLES[pixels.shape[2]])
+
+    @cached_property
+    def _avif(self) -> np.ndarray:
+        """Every frame: imagecodecs 2026.3 writes out of bounds when it is asked for one."""
+        import imagecodecs
+
+        return imagecodecs.avif_decode(self.data, numthreads=1)

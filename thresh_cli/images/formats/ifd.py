@@ -9,8 +9,9 @@ from ..raster import Dpi, to_dpi
 
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
-_CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", UNDEFINED: "B", LONG8: "Q"}
+ASCII, RATIONALS = 2, (5, 10)
+# The struct code of each numeric type. A rational is two numbers.
+_CODES = dict(zip((1, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 16, 17), "BHIIbBhiifdQq", strict=True))
 
 Tags = dict[int, tuple[Any, ...]]
 
@@ -54,10 +55,12 @@ class Directories:
         """Every tag of a directory; only the wanted ones have their numbers read."""
         tags: Tags = {}
         for tag, kind, count, value in self._entry.iter_unpack(self._bytes(*self._entries(at))):
+            if tag in tags:
+                continue
             tags[tag] = ()
             if tag not in wanted or kind not in _CODES:
                 continue
-            code, count = _CODES[kind], count * (2 if kind == RATIONAL else 1)
+            code, count = _CODES[kind], count * (2 if kind in RATIONALS else 1)
             data = self._value(value, count * struct.calcsize(self.order + code))
             tags[tag] = struct.unpack(f"{self.order}{count}{code}", data)
         return tags
@@ -83,23 +86,29 @@ def first_number(tags: Tags, tag: int, default: int) -> int:
     return (tags.get(tag) or (default,))[0]
 
 
+def resolution_of(tags: Tags) -> list[float | None]:
+    """Pixels in one unit, across and down. Some writers give a plain number for the fraction."""
+    pairs = ((*tags.get(tag, ()), 1, 0) for tag in (X_RESOLUTION, Y_RESOLUTION))
+    return [pair[0] / pair[1] if pair[1] else None for pair in pairs]
+
+
 def view_of(tags: Tags) -> tuple[int, Dpi | None]:
     """The orientation and the resolution."""
-    x, y = (
-        pair[0] / pair[1] if len(pair) == 2 and pair[1] else None
-        for pair in (tags.get(X_RESOLUTION, ()), tags.get(Y_RESOLUTION, ()))
-    )
+    x, y = resolution_of(tags)
     unit = UNITS_PER_INCH.get(first_number(tags, RESOLUTION_UNIT, 2))
-    return first_number(tags, ORIENTATION, 1), to_dpi(x, y or x, unit) if unit else None
+    turn = first_number(tags, ORIENTATION, 1)
+    return turn if turn in range(1, 9) else 1, to_dpi(x, y or x, unit) if unit else None
 
 
 def embedded_tags(block: bytes, wanted: frozenset[int]) -> Tags:
-    """The first directory of a metadata block. A viewer ignores a broken one, and so do we."""
+    """From a metadata block's first directory. Viewers pass over a broken tag, and so do we."""
     try:
         directories = Directories(io.BytesIO(block))
         return directories.tags(directories.first, wanted)
     except EOFError:
-        return {}
+        if len(wanted) == 1:
+            return {}
+        return {tag: embedded_tags(block, frozenset({tag})).get(tag, ()) for tag in wanted}
 
 
 def exif_view(block: bytes) -> tuple[int, Dpi | None]:

@@ -13,7 +13,12 @@ from ..raster import Raster, Reader, Size, corrupt, silence, to_dpi, truncated
 from .ifd import exif_view
 
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
+DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
+# libpng's output, by its count of samples: it turns palettes to RGB, and tRNS to alpha.
+ROLES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 PALETTE = 3
+# libpng refuses a longer side.
+MAX_SIDE = 1_000_000
 NONE, SUB, UP = 0, 1, 2
 # The quick path holds several copies of the pixels; libpng streams a larger image instead.
 QUICK_BYTES = 1 << 26
@@ -24,7 +29,7 @@ SMALL_WINDOW = b"\x08\x1d"
 MAX_STORED = 65535
 
 
-def is_animated(file: IO[bytes]) -> bool:
+def _is_animated(file: IO[bytes]) -> bool:
     file.seek(len(SIGNATURE))
     while len(head := file.read(8)) == 8 and head[4:] not in (b"IDAT", b"acTL"):
         file.seek(int.from_bytes(head[:4]) + 4, 1)
@@ -51,10 +56,13 @@ class PngReader(Reader):
         self.head = file.read(33)
         if len(self.head) < 33:
             raise truncated("PNG")
-        fields = struct.unpack_from(">4sIIBBxxB", self.head, 12)
-        name, self.width, self.height, self.depth, self.colour, self.interlaced = fields
-        if name != b"IHDR" or self.colour not in SAMPLES or self.depth not in (1, 2, 4, 8, 16):
+        fields = struct.unpack_from(">4sIIBBHB", self.head, 12)
+        name, self.width, self.height, self.depth, self.colour, methods, self.interlaced = fields
+        known = self.depth in DEPTHS.get(self.colour, ()) and not methods and self.interlaced < 2
+        if name != b"IHDR" or not known:
             raise corrupt("PNG", "its header is not valid")
+        # Pillow takes what libpng cannot.
+        self.is_ours = max(self.width, self.height) <= MAX_SIDE and not _is_animated(file)
 
     def size(self, page: int) -> Size:
         samples = 4 if self.colour == PALETTE else SAMPLES[self.colour]
@@ -66,13 +74,15 @@ class PngReader(Reader):
         if len(extras.get(b"pHYs", b"")) == 9:
             x, y, in_metres = struct.unpack(">IIB", extras[b"pHYs"])
             dpi = to_dpi(x, y, 0.0254) if in_metres else dpi
-        return Raster.plain(self._decode(stream, extras))._replace(orientation=orientation, dpi=dpi)
+        pixels = np.atleast_3d(self._decode(stream, extras))
+        return Raster.of(pixels, ROLES[pixels.shape[2]])._replace(orientation=orientation, dpi=dpi)
 
     def _chunks(self) -> tuple[bytes, dict[bytes, bytes]]:
         """The compressed pixels, and the chunks that say how to show them."""
         self.file.seek(0)
         data = memoryview(self.file.read())
-        at, parts, extras = len(SIGNATURE), [], {}
+        at, parts = len(SIGNATURE), []
+        extras: dict[bytes, bytes] = {}
         while True:
             if at + 12 > len(data):
                 raise truncated("PNG")
@@ -88,9 +98,11 @@ class PngReader(Reader):
                 if name == b"IDAT":
                     parts.append(data[at + 8 : end])
                 else:
-                    extras[name] = bytes(data[at + 8 : end])
+                    extras.setdefault(name, bytes(data[at + 8 : end]))
             elif name == b"IEND":
                 return b"".join(parts), extras
+            elif name[:1].isupper():
+                raise corrupt("PNG", f"it has an unknown critical chunk, {name.decode()}")
             at = end + 4
 
     def _decode(self, stream: bytes, extras: dict[bytes, bytes]) -> np.ndarray:

@@ -1,34 +1,55 @@
-"""TIFF through tifffile: which directories are pages, and the samples of each."""
+"""TIFF through tifffile: which directories are pages, and what is declared about each."""
 
-import math
+from functools import cached_property
 from itertools import islice
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
-import imagecodecs
-import numpy as np
 import tifffile
 
+from ..colour import both
 from ..raster import (
     MAX_PAGES,
+    ExtraTag,
+    PixelSize,
     Place,
     Raster,
     Reader,
     Size,
+    StackShape,
     check_pages,
     corrupt,
     silence,
     truncated,
     unsupported,
 )
-from .ifd import VIEW_TAGS, Directories, view_of
-from .tiff_colour import JPEG_COMPRESSIONS, MASK, RAW_MODELS, YCBCR, interpret
+from . import tiff_scale
+from .ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
+from .tiff_colour import MASK, PHOTOMETRIC, RAW_MODELS, alpha_band, interpret
+from .tiff_pixels import Pixels
+from .tiff_stack import Stack, read_stack
 
-EXIF_DIRECTORY = 34665
+OLD_SUBFILE_TYPE, SUBFILE_TYPE, WIDTH, HEIGHT, DEPTH, EXIF_DIRECTORY = (
+    255,
+    254,
+    256,
+    257,
+    32997,
+    34665,
+)
+ROLE_TAGS = frozenset({OLD_SUBFILE_TYPE, SUBFILE_TYPE, WIDTH, HEIGHT, PHOTOMETRIC, DEPTH})
+IS_REDUCED, IS_MASK = 1, 4
+SLIDES = ("svs", "ndpi", "qpi", "scn", "bif", "philips")
 THUMBNAIL_SIDE = 256
 # A pyramid adds directories that are not pages.
 MAX_DIRECTORIES = 2 * MAX_PAGES
-# tifffile's default would hold 256 MB of compressed tiles beside the image.
-READ_BUFFER = 1 << 23
+
+
+class _Open(NamedTuple):
+    """The directory last used, since parsing one with many tiles is slow."""
+
+    number: int
+    pixels: Pixels
+    mask: Pixels | None
 
 
 def _camera_raw() -> Exception:
@@ -41,147 +62,160 @@ class TiffReader(Reader):
         silence("tifffile")
         silence("imagecodecs")
         self.directories = Directories(file)
-        count, cut_short = self._count_directories()
-        if not count:
+        if self.directories.length >> 32 and str(getattr(file, "name", "")).endswith(".ndpi"):
+            raise unsupported("NDPI of over 4 GB", "convert it to a tiled BigTIFF, with libvips")
+        self.offsets, cut_short = self._find_directories()
+        if not self.offsets:
             raise truncated("TIFF") if cut_short else corrupt("TIFF", "it holds no image")
         file.seek(0)
-        self.tiff = tifffile.TiffFile(file, name="image.tif", _multifile=False)
+        # For ScanImage, tifffile would reckon where the directories are, and can miss the last.
+        self.tiff = tifffile.TiffFile(file, name="image.tif", _multifile=False, is_scanimage=False)
         first = self.tiff.pages.first
         if first.is_dng or first.photometric in RAW_MODELS or (first.is_reduced and first.subifds):
             raise _camera_raw()
-        self.packed = self._packed_planes(count)
-        # Each plane is a directory and a place in it; None stands for what a cut lost.
-        self.planes: list[tuple[int, int] | None]
-        if self.packed:
-            check_pages(self.packed)
-            self.planes = [(0, place) for place in range(self.packed)]
-        else:
-            self.planes = []
-            for index, depth in self._page_directories(min(count, len(self.tiff.pages))):
-                check_pages(len(self.planes) + depth)
-                self.planes += [(index, place) for place in range(depth)]
-            self.planes += [None] * cut_short
-        self.pages = len(self.planes)
-        self._channels: tuple[int, int] | None = None
-        self._decoded: tuple[int, np.ndarray] | None = None
+        self.is_slide = any(getattr(first, f"is_{kind}") for kind in SLIDES)
+        # The directory of each page's validity mask, by the page's directory.
+        self.masks: dict[int, int] = {}
+        self.packed = self._packed_planes()
+        # Each page is a directory and a plane in it.
+        self.planes: list[tuple[int, int]] = []
+        for number, depth in [(0, self.packed)] if self.packed else self._page_directories():
+            check_pages(len(self.planes) + depth)
+            self.planes += [(number, plane) for plane in range(depth)]
+        # One more page stands for what a cut lost.
+        self.pages = len(self.planes) + (cut_short and not self.packed)
+        self._last: _Open | None = None
 
-    def _count_directories(self) -> tuple[int, bool]:
+    def _find_directories(self) -> tuple[list[int], bool]:
         """tifffile stops silently at a broken link, which would drop the later pages."""
-        count = 0
+        offsets: list[int] = []
         try:
-            for _ in islice(self.directories.chain(), MAX_DIRECTORIES + 1):
-                count += 1
+            offsets.extend(islice(self.directories.chain(), MAX_DIRECTORIES + 1))
         except EOFError:
-            return count, True
-        if count > MAX_DIRECTORIES:
-            check_pages(count)
-        return count, False
+            return offsets, True
+        if len(offsets) > MAX_DIRECTORIES:
+            check_pages(len(offsets))
+        return offsets, False
 
-    def _packed_planes(self, directories: int) -> int:
+    def _packed_planes(self) -> int:
         """How many planes follow the first with no directory, as in large ImageJ stacks."""
-        if not self.tiff.pages.first.is_final:
+        if len(self.offsets) > 1 or not self.tiff.pages.first.is_final:
             return 0
         if self.tiff.is_imagej:
             images = self.tiff.imagej_metadata.get("images", 1)
-            return images if isinstance(images, int) and images > directories == 1 else 0
-        if directories == 1 and (self.tiff.is_shaped or self.tiff.is_stk):
+            # Bio-Formats counts each sample of a pixel as an image.
+            samples = self.tiff.pages.first.samplesperpixel
+            alone = images == samples == self.tiff.imagej_metadata.get("channels")
+            return images if isinstance(images, int) and images > 1 and not alone else 0
+        if self.tiff.is_shaped or self.tiff.is_stk:
             series = self.tiff.series[0]
             return series.size // self.tiff.pages.first.size if series.is_truncated else 0
         return 0
 
-    def _directory(self, index: int) -> Any:
-        return self.tiff.pages.get(index, cache=False).aspage()
-
-    def _page_directories(self, count: int) -> list[tuple[int, int]]:
-        tiff = self.tiff
-        if tiff.is_svs or tiff.is_ndpi or tiff.is_qpi or tiff.is_scn or tiff.is_bif:
+    def _page_directories(self) -> list[tuple[int, int]]:
+        """The number and the count of planes of each directory that is a page."""
+        first = self.tiff.pages.first
+        if self.is_slide:
             # Slide scanners do not flag their pyramid levels, labels and overviews.
-            largest = max(tiff.series, key=lambda series: series.size)
+            largest = max(self.tiff.series, key=lambda series: series.size)
             return [(page.index, page.keyframe.imagedepth) for page in largest.pages]
-        first = tiff.pages.first
-        if count == 2 and EXIF_DIRECTORY in first.tags:
-            # In a camera's TIFF the second directory is the thumbnail, with no flag to say so.
-            second = self._directory(1)
-            side = max(second.imagewidth, second.imagelength)
-            if side <= min(THUMBNAIL_SIDE, first.imagewidth // 2) and not second.is_multipage:
-                count = 1
-        pages = []
-        for index in range(count):
-            page = self._directory(index)
-            if not (page.is_reduced or page.is_mask or page.photometric == MASK):
-                pages.append((index, page.imagedepth))
-                check_pages(len(pages))
+        pages, latest = [], {}
+        for number, offset in enumerate(self.offsets):
+            tags = self.directories.tags(offset, ROLE_TAGS)
+            size = first_number(tags, WIDTH, 0), first_number(tags, HEIGHT, 0)
+            flags = first_number(tags, SUBFILE_TYPE, 0) or tags.get(OLD_SUBFILE_TYPE) == (2,)
+            if number == 1 and len(self.offsets) == 2 and EXIF_DIRECTORY in first.tags:
+                # In a camera's TIFF the second directory is the thumbnail, with no flag to say so.
+                flags = flags or max(size) <= min(THUMBNAIL_SIDE, first.imagewidth // 2)
+            if flags & IS_REDUCED:
+                continue
+            if not (flags & IS_MASK or tags.get(PHOTOMETRIC) == (MASK,)):
+                pages.append((number, self._directory(number).imagedepth if DEPTH in tags else 1))
+                latest[size] = number
+            elif size in latest:
+                self.masks.setdefault(latest[size], number)
         return pages or [(0, first.imagedepth)]
 
-    def _plane(self, page: int) -> tuple[Any, int]:
-        plane = self.planes[page]
-        if plane is None:
-            raise truncated("TIFF")
-        return self._directory(plane[0]), plane[1]
+    def _directory(self, number: int) -> Any:
+        if number == 0 or self.is_slide or self.tiff.is_lsm:
+            # tifffile mends what these files say of their data, so its own objects are needed.
+            known = self.tiff.pages[number]
+            directory = known.aspage()
+            directory.dataoffsets, directory.databytecounts = (
+                known.dataoffsets,
+                known.databytecounts,
+            )
+            return directory
+        self.tiff.filehandle.seek(self.offsets[number])
+        return tifffile.TiffPage(self.tiff, number)
 
-    def place(self, page: int) -> Place:
-        if self._channels is None:
-            self._channels = 0, 1
-            if self.tiff.is_imagej or self.tiff.is_ome or self.tiff.is_shaped:
-                series = self.tiff.series[0]
-                axes, shape = series.axes.partition("Y")[0], series.shape
-                if "C" in axes and self.tiff.pages.first.samplesperpixel == 1:
-                    at = axes.index("C")
-                    self._channels = shape[at], math.prod(shape[at + 1 : len(axes)])
-        count, stride = self._channels
-        return Place(channel=page // stride % count + 1 if count else None)
+    def _open(self, page: int) -> _Open:
+        if page >= len(self.planes):
+            raise truncated("TIFF")
+        number = self.planes[page][0]
+        if not self._last or self._last.number != number:
+            pixels = Pixels(self._directory(number), self.file, bool(self.packed))
+            mask = (
+                Pixels(self._directory(self.masks[number]), self.file)
+                if number in self.masks
+                else None
+            )
+            self._last = _Open(number, pixels, mask)
+        return self._last
 
     def size(self, page: int) -> Size:
-        directory, _ = self._plane(page)
+        directory = self._open(page).pixels.directory
         if directory.dtype is None:
             raise unsupported("this TIFF sample format", "save it as 8-bit, 16-bit or float")
-        depth = directory.samplesperpixel * directory.dtype.itemsize * directory.imagedepth
+        depth = directory.samplesperpixel * directory.dtype.itemsize * max(directory.tiledepth, 1)
         return Size(directory.imagewidth, directory.imagelength, depth)
 
     def read(self, page: int, luma: bool) -> Raster:
-        directory, place = self._plane(page)
-        orientation, dpi = view_of(self.directories.tags(directory.offset, VIEW_TAGS))
-        if directory.photometric in RAW_MODELS:
+        return self.read_rows(page, 0, self.size(page).height)
+
+    def read_rows(self, page: int, top: int, bottom: int) -> Raster:
+        _, pixels, mask = self._open(page)
+        if pixels.directory.photometric in RAW_MODELS:
             raise _camera_raw()
-        self._check_whole(directory, place)
-        if directory.photometric == YCBCR and directory.compression not in JPEG_COMPRESSIONS:
-            raster = Raster(self._through_libtiff(directory, orientation), "rgb")
-        else:
-            raster = interpret(self._samples(directory, place), directory, self.tiff.is_imagej)
-        return raster._replace(orientation=orientation, dpi=dpi)
+        samples, photometric = pixels.rows(self.planes[page][1], top, bottom)
+        raster = interpret(samples, pixels.directory, photometric)
+        if mask:
+            shown = mask.rows(0, top, bottom)[0][..., 0] != 0
+            raster = raster._replace(valid=both(raster.valid, shown))
+        orientation, dpi = view_of(self._view_tags(page))
+        return raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
 
-    def _check_whole(self, directory: Any, place: int) -> None:
-        """tifffile fills missing strips with zeros."""
-        starts, lengths = directory.dataoffsets, directory.databytecounts
-        if self.packed:
-            end = starts[0] + (place + 1) * directory.nbytes
-        elif len(starts) != len(lengths) or not any(starts) and not directory.is_tiled:
-            raise truncated("TIFF")
-        elif len(starts) < math.prod(directory.chunked):
-            raise corrupt("TIFF", "strips or tiles are missing")
-        else:
-            end = max(start + length for start, length in zip(starts, lengths, strict=True))
-        if end > self.directories.length:
-            raise truncated("TIFF")
+    def band_rows(self, page: int) -> int | None:
+        _, pixels, mask = self._open(page)
+        dtype = pixels.directory.dtype
+        # Transparent floats are shown over the brightest of the whole image.
+        if dtype is None or (dtype.kind == "f" and alpha_band(pixels.directory)[0] is not None):
+            return None
+        return None if mask and not mask.band_rows else pixels.band_rows
 
-    def _samples(self, directory: Any, place: int) -> np.ndarray:
-        """Height × width × samples, whether they are stored together or in planes."""
-        if self.packed:
-            self.tiff.filehandle.seek(directory.dataoffsets[0] + place * directory.nbytes)
-            dtype = directory.dtype.newbyteorder(self.tiff.byteorder)
-            block = self.tiff.filehandle.read_array(dtype, directory.size)
-            block, place = block.reshape(directory.shaped), 0
-        elif self._decoded and self._decoded[0] == directory.offset:
-            block = self._decoded[1]
-        else:
-            block = directory.asarray(squeeze=False, maxworkers=1, buffersize=READ_BUFFER)
-            self._decoded = (directory.offset, block) if directory.imagedepth > 1 else None
-        return block[0, place] if len(block) == 1 else np.moveaxis(block[:, place, ..., 0], 0, -1)
+    def _view_tags(self, page: int) -> Tags:
+        return self.directories.tags(self._open(page).pixels.directory.offset, VIEW_TAGS)
 
-    def _through_libtiff(self, directory: Any, orientation: int) -> np.ndarray:
-        """tifffile cannot undo chroma subsampling. libtiff can, and also mirrors; undo that."""
-        self.file.seek(0)
-        rgba = imagecodecs.tiff_decode(self.file.read(), index=directory.index, asrgb=True)
-        down = -1 if orientation in (3, 4, 7, 8) else 1
-        across = -1 if orientation in (2, 3, 6, 7) else 1
-        return rgba[::down, ::across, :3]
+    def orientation(self, page: int) -> int:
+        return view_of(self._view_tags(page))[0]
+
+    @cached_property
+    def stack(self) -> Stack:
+        return read_stack(self.tiff, self.planes, str(getattr(self.file, "name", "")))
+
+    def place(self, page: int) -> Place:
+        return self.stack.places.get(page, Place())
+
+    def stack_shape(self, series: int) -> StackShape | None:
+        return self.stack.shape(series)
+
+    def frame_interval(self) -> float | None:
+        return tiff_scale.frame_interval(self.tiff, self.stack)
+
+    def pixel_size(self, page: int) -> PixelSize | None:
+        directory = self._open(page).pixels.directory
+        ome = self.stack.ome.get(self.place(page).series, {})
+        return tiff_scale.pixel_size(directory, self._view_tags(page), ome, self.is_slide)
+
+    def geo_tags(self, page: int) -> list[ExtraTag]:
+        return tiff_scale.geo_tags(self._open(page).pixels.directory)

@@ -1,10 +1,12 @@
 """The commonest TIFF, one uncompressed grey page, read without the time to import tifffile."""
 
+import io
 from itertools import islice
 from typing import IO
 
 import numpy as np
 
+from ...bands import bands
 from ..raster import Raster, Reader, Size, truncated
 from .ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
 
@@ -61,9 +63,21 @@ class PlainTiffReader(Reader):
     def size(self, page: int) -> Size:
         return Size(self.shape[1], self.shape[0], self.dtype.itemsize)
 
+    def orientation(self, page: int) -> int:
+        return view_of(self.tags)[0]
+
+    def band_rows(self, page: int) -> int:
+        return next(bands(self.shape)).stop
+
     def read(self, page: int, luma: bool) -> Raster:
-        samples = np.empty(self.shape, self.dtype)
-        self.file.seek(self.tags[OFFSETS][0])
+        return self.read_rows(page, 0, self.shape[0])
+
+    def read_rows(self, page: int, top: int, bottom: int) -> Raster:
+        row_bytes = self.shape[1] * self.dtype.itemsize
+        if self.tags[OFFSETS][0] + self.shape[0] * row_bytes > self.file.seek(0, io.SEEK_END):
+            raise truncated("TIFF")
+        samples = np.empty((bottom - top, *self.shape[1:]), self.dtype)
+        self.file.seek(self.tags[OFFSETS][0] + top * row_bytes)
         if self.file.readinto(samples.reshape(-1).view(np.uint8)) < samples.nbytes:  # type: ignore[attr-defined]
             raise truncated("TIFF")
         orientation, dpi = view_of(self.tags)
