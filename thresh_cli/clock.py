@@ -17,6 +17,18 @@ class Clock:
         self.spent[stage] += now - self._mark
         self._mark = now
 
+    def resume(self) -> None:
+        """Charge nobody for the time since the last lap."""
+        self._mark = perf_counter()
+
+    def shared_by(self, pages: int) -> "Clock":
+        """One page's part of work that several had together."""
+        if pages == 1:
+            return self
+        share = Clock()
+        share.spent = {stage: seconds / pages for stage, seconds in self.spent.items()}
+        return share
+
     def milliseconds(self) -> dict[str, float]:
         spent = self.spent | {"total": sum(self.spent.values())}
         return {stage: round(seconds * 1000, 3) for stage, seconds in spent.items()}

@@ -48,3 +48,17 @@ def require(condition: object, message: str) -> None:
     """Refuse a setting. The command line reports this code as wrong usage."""
     if not condition:
         raise ThreshError("usage", message)
+
+
+def explain(error: Exception, debug: bool = False) -> Notice:
+    """The one place where an exception becomes an error in a report."""
+    if debug:
+        import traceback
+
+        traceback.print_exception(error)
+    if isinstance(error, ThreshError):
+        return error.notice
+    if isinstance(error, MemoryError):
+        return Notice("out-of-memory", "out of memory; try fewer --jobs or a larger machine")
+    cause = f"{type(error).__name__}: {error}"
+    return Notice("internal", f"unexpected failure ({cause}); --debug shows where")

@@ -1,11 +1,20 @@
 """Show users' text without letting it act: no escape codes, no broken lines, no stray bytes."""
 
+from contextlib import suppress
+
 
 def visible(text: str, keep: str = "") -> str:
     """Spell out control characters, other than those in `keep`, and bytes that are not UTF-8."""
     if text.isprintable():
         return text
-    return "".join(char if char in keep else _spelled(char) for char in text)
+    return "".join(char if char in keep else _spelled(char) for char in as_unicode(text))
+
+
+def as_unicode(text: str) -> str:
+    """Under an ASCII locale, Python leaves the letters of a UTF-8 name as escaped bytes."""
+    with suppress(UnicodeError):
+        return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+    return text
 
 
 def _spelled(char: str) -> str:
@@ -15,6 +24,18 @@ def _spelled(char: str) -> str:
     # Wide and no-break spaces and the joiners are ordinary in names, and harmless.
     harmless = char.isprintable() or char in "\u00a0\u202f\u3000\u200c\u200d"
     return char if harmless else char.encode("unicode_escape").decode()
+
+
+def csv_cell(value: object, is_path: bool = False) -> object:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    if not isinstance(value, str):
+        return value
+    text = visible(value, keep="\n")
+    # A spreadsheet would run these as formulas. With ./ in front, a path still names its file.
+    if text != "-" and text.lstrip().startswith(("=", "+", "-", "@")):
+        return ("./" if is_path else "'") + text
+    return text
 
 
 def figure(value: object) -> str:

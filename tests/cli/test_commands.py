@@ -1,5 +1,6 @@
 import io
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -88,9 +89,16 @@ def test_the_six_come_first(thresh):
 
 
 @pytest.mark.parametrize(
-    ("option", "remedy"), [("--plot", ".[plot]"), ("--scheduler", ".[cluster]")]
+    ("option", "has_pip", "marker", "remedy"),
+    [
+        ("--plot", True, "other", f"{sys.executable} -m pip install matplotlib"),
+        ("--plot", True, "pipx_metadata.json", "pipx inject thresh-cli matplotlib"),
+        ("--scheduler", False, "other", "uv pip install --python"),
+    ],
 )
-def test_a_missing_extra_says_what_to_install(thresh, monkeypatch, option, remedy):
-    monkeypatch.setattr("thresh_cli.cli.request.find_spec", lambda name: None)
+def test_a_missing_extra_says_what_to_install(thresh, monkeypatch, option, has_pip, marker, remedy):
+    monkeypatch.setattr("thresh_cli.cli.extras.find_spec", lambda name: has_pip and name == "pip")
+    monkeypatch.setattr(sys, "prefix", ".")
+    Path(marker).touch()
     run = thresh("otsu", "a.png", option, "x")
     assert run.code == 2 and remedy in run.err

@@ -102,7 +102,8 @@ def test_each_sample_shows_its_method_beating_the_core_ones(thresh, name, method
     ],
 )
 def test_expectations(text, passed):
-    assert parse(text, ["a.x", "y"]).check({"a": {"x": 5}, "y": None})["passed"] is passed
+    expectation = parse(text, ["a.x", "y"])
+    assert expectation.check({("a", "x"): 5, ("y",): None}[expectation.path]).passed is passed
 
 
 @pytest.mark.parametrize(

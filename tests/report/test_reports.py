@@ -14,7 +14,8 @@ from ..helpers import finish, picture, save, spawn
 KEYS = (
     "input page output status method params steps threshold threshold_units details width height"
     " dtype white_pixels excluded_pixels white_fraction separability uniformity objects truth"
-    " scores checks pictures timings_ms warnings error"
+    " scores checks pictures timings_ms warnings error channel z t pixel_size reference labels"
+    " updated note"
 ).split()
 ODD = ["a b.png", "图像.png", "[red]x.png", "{x}.png", "=1+1.png", "-n.png", "<&>.png"]
 if sys.platform == "linux":

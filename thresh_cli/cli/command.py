@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..errors import ThreshError
+from ..errors import ThreshError, explain
 from ..text import visible
 
 IO_FAILED, INTERRUPTED = 3, 130
@@ -43,9 +43,7 @@ class Command(click.Command):
         except Exception as error:
             if isinstance(error, ThreshError) and error.code == "usage":
                 raise click.UsageError(visible(error.message), ctx) from error
-            from ..batch.record import explain
-
-            notice = explain(error, ctx.params["debug"])
+            notice = explain(error, ctx.params.get("debug", False))
             print(f"error: {visible(notice.message)} [{notice.code}]", file=sys.stderr)
             code = IO_FAILED
         ctx.exit(code)

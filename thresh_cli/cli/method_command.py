@@ -33,6 +33,7 @@ def method(
 
     alpha = [] if "alpha" in names else [shared.ALPHA]
     every = [*options, *shared.FINDING, *shared.PIXELS, *alpha, shared.POOLED, *shared.STEPS]
-    every += [shared.INVERT, *shared.MASKS, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
+    every += [shared.INVERT, *shared.MASKS, *shared.OBJECTS, *shared.REPORT, *shared.PICTURES]
+    every += [*shared.CHECKS, *shared.APPROVING]
     text += f"\n\n\b\nExample:\n  thresh {name} {example}"
     register(name, text, every + shared.RUNNING, callback)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..images.channel_names import CHANNEL_NAMES
 from ..quality.expect import number
 from .command import Option
 
@@ -16,7 +17,6 @@ else:
     ParamType = click.ParamType
 
 BACKDROPS = ("white", "black", "exclude")
-CHANNELS = ("red", "green", "blue", "alpha")
 FORMATS = ("table", "json", "jsonl", "csv", "value")
 PATH = click.Path(readable=False)
 POSITIVE = click.IntRange(min=1)
@@ -59,6 +59,19 @@ class Box(ParamType):
         return x, y, width, height
 
 
+class Ranges(ParamType):
+    name = "pages"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            ends = [[int(end) for end in part.split("-", 1)] for part in str(value).split(",")]
+        except ValueError:
+            ends = [[0]]
+        if not all(1 <= pair[0] <= pair[-1] for pair in ends):
+            self.fail(f"{value!r} is not a list of pages from 1, such as 3 or 2-5,9")
+        return tuple((pair[0], pair[-1]) for pair in ends)
+
+
 NUMBER = Number()
 _input, _step = partial(Option, "Input"), partial(Option, "Steps")
 _output, _report = partial(Option, "Masks"), partial(Option, "Report")
@@ -69,7 +82,13 @@ FINDING = [
     _input("-r", "--recursive", is_flag=True, help="Descend into subfolders."),
     _input("--files-from", type=PATH, metavar="FILE",
            help="Read inputs from a list of lines or NULs; - is standard input."),
-    _input("--page", type=POSITIVE, metavar="N", help="Only this page or plane, from 1."),
+    _input("--exclude", multiple=True, metavar="GLOB",
+           help="Leave out matching files and folders (repeatable)."),
+    _input("--root", type=PATH, metavar="DIR",
+           help="Mirror each input's path below this folder, for masks and truths."),
+    _input("--page", type=Ranges(), metavar="2-5,9", help="Only these pages or planes, from 1."),
+    _input("--dpi", type=NUMBER, default=300, metavar="N",
+           help="For a PDF page that is not one scan, or an image that has no resolution."),
     _input("--no-auto-orient", is_flag=True, help="Ignore EXIF and TIFF orientation."),
     _input("--roi", type=Box(), help="Use only this rectangle."),
     _input("--mask", type=PATH, metavar="FILE", help="Use only the white part of this image."),
@@ -77,8 +96,8 @@ FINDING = [
            help="Refuse a larger plane."),
 ]
 PIXELS = [
-    _input("--channel", type=WordOrNumber(CHANNELS, POSITIVE, "a number from 1"),
-           metavar="NAME|N", help="red, green, blue, alpha or a number from 1, instead of luma."),
+    _input("--channel", type=WordOrNumber(CHANNEL_NAMES, POSITIVE, "a number from 1"),
+           metavar="NAME|N", help=f"Instead of luma: a number from 1, {', '.join(CHANNEL_NAMES)}."),
     _input("--ignore-value", type=NUMBER, multiple=True, metavar="V",
            help="Leave out pixels of this value (repeatable)."),
 ]
@@ -90,25 +109,44 @@ STEPS = [
     _step("--flatten", type=int, metavar="SIZE",
           help="Even out the background; SIZE is wider than any object, in pixels."),
     _step("--foreground", type=click.Choice(["auto", "bright", "dark"]), default="auto",
-          help="Which are the objects, for --flatten, --fill-holes and --min-size."),
+          help="Which are the objects, in the image."),
     _step("--range", type=NUMBER, nargs=2, metavar="LO HI", help="Bound values for the search."),
     _step("--clip", type=NUMBER, default=0, metavar="PERCENT",
           help="Bound this share of pixels at each end, against outliers."),
     _step("--offset", type=NUMBER, default=0, metavar="V", help="Add this to the threshold."),
+    _step("--hysteresis", type=NUMBER, metavar="LOW",
+          help="Grow objects into the pixels beyond this weaker threshold."),
     _step("--fill-holes", is_flag=True, help="Fill the holes in objects."),
+    _step("--separate", is_flag=True, help="Cut touching objects apart."),
     _step("--min-size", type=int, default=0, metavar="N", help="Drop objects of fewer pixels."),
+    _step("--max-size", type=int, metavar="N", help="Drop objects of more pixels."),
+    _step("--clear-border", is_flag=True, help="Drop objects at the image's edge."),
 ]
 INVERT = _step("--invert", is_flag=True, help="Swap black and white.")
 MASKS = [
-    _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE.png|-",
-            help="Where masks go. A file or - takes a single image."),
-    _output("--name", default="{stem}_{method}.png", metavar="TEMPLATE",
-            help="A mask's name, from {stem}, {method} and {ext}."),
+    _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE|-",
+            help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png takes one."),
+    _output("--as", type=click.Choice(["png", "tiff", "pdf"]),
+            help="A TIFF or PDF holds all the pages of its input.  [default: png]"),
+    _output("--name", metavar="TEMPLATE",
+            help="A mask's name, from {stem}, {method}, {ext} and {page}.  [default:"
+            " {stem}_{method}]"),
     _output("--bit-depth", type=click.Choice(["1", "8"]), default="1", help="8 writes 0 and 255."),
     _output("--no-write", is_flag=True, help="Write no masks; only report."),
     _output("--skip-existing", is_flag=True, help="Keep the masks that exist, to resume a batch."),
 ]
+COUNT = Option("Objects", "--count", is_flag=True, help="Count the objects in each mask.")
+OBJECTS = [
+    COUNT,
+    Option("Objects", "--objects", type=PATH, metavar="FILE.csv",
+           help="Write a row of sizes and intensities for each object."),
+    Option("Objects", "--labels", type=PATH, metavar="DIR",
+           help="Write images whose pixels are the objects' numbers."),
+    Option("Objects", "--volume", is_flag=True, help="Join objects across a stack's z planes."),
+]
+HTML = _report("--html", type=PATH, metavar="DIR", help="Write a web page to review the batch.")
 PICTURES = [
+    HTML,
     _report("--plot", type=PATH, metavar="DIR", help="Plot each histogram and its threshold."),
     _report("--overlay", type=PATH, metavar="DIR", help="Draw each mask's outline on its image."),
 ]
@@ -118,17 +156,25 @@ REPORT = [
     _report("-q", "--quiet", is_flag=True, help="No table and no progress bar; only problems."),
 ]
 CHECKS = [
-    _check("--truth", type=PATH, metavar="FILE|DIR", help="Reference masks to score against."),
+    _check("--truth", type=PATH, metavar="FILE|DIR", help="Correct masks to score against."),
     _check("--positive", type=click.Choice(["white", "black"]),
            help="The colour scored as the object.  [default: the truth's rarer colour]"),
     _check("--expect", multiple=True, metavar="CONDITION",
            help="Exit 1 unless it holds, as in 'f_measure>=0.9' or 'objects=3..5' (repeatable)."),
-    _check("--diff-dir", type=PATH, metavar="DIR", help="Draw what differs from the truth."),
+    _check("--all-truth", is_flag=True, help="Fail for a truth or reference that has no input."),
+    _check("--diff-dir", type=PATH, metavar="DIR", help="Draw what differs."),
     _check("--junit", type=PATH, metavar="FILE", help="Write a JUnit XML report."),
 ]
+APPROVING = [
+    _check("--reference", type=PATH, metavar="FILE|DIR",
+           help="Threshold the difference from an approved image; white is what changed."),
+    _check("--update-truth", is_flag=True,
+           help="Write the truths or references that differ or are missing; check nothing."),
+]
 RUNNING = [
+    _running("--dry-run", is_flag=True, help="List each input with its output; write nothing."),
     _running("-j", "--jobs", type=POSITIVE, metavar="N",
-             help="Files at once.  [default: the usable cores]"),
+             help="Pages at once.  [default: the usable cores]"),
     _running("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the files."),
     _running("--debug", is_flag=True, help="Print the traceback of each error."),
 ]

@@ -2,124 +2,135 @@
 
 import os
 import sys
-from dataclasses import fields
-from importlib.util import find_spec
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
-from ..batch.inputs import STDIN, parse_list
-from ..batch.job import STDOUT, Checks, Job, Output, Region
-from ..batch.loading import region_mask
-from ..batch.naming import Task, checked_template
-from ..batch.plan import count_images, make_plan
-from ..batch.record import numeric_fields
-from ..batch.runner import usable_cores
 from ..errors import Notice, ThreshError, require
 from ..images.sniff import EXTENSIONS
 from ..images.source import Reading
 from ..methods.engine.base import GlobalMethod, Method
 from ..methods.steps.settings import Steps
+from ..plan.inputs import STDIN, suffix_of
+from ..plan.job import Checks, Job, Objects, Output, Region
+from ..plan.lists import parse_list
+from ..plan.naming import KINDS, SUFFIXES, Task, Template
+from ..plan.plan import Inputs, Plan, make_plan
+from ..plan.tasks import count_images
 from ..quality.expect import parse
+from ..record import numeric_fields
+from ..runners.limits import usable_cores
+from ..work.loading import region_mask
+from ..work.skipping import holds_pages
+from ..writing.atomic import STDOUT
+from .extras import require_extra
 
 Settings = dict[str, Any]
-PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot"}
-PATH_OPTIONS = (
-    "output",
-    "truth",
-    "mask",
-    "junit",
-    "sheet",
-    "files_from",
-    *PICTURE_OPTIONS.values(),
-)
+PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot", "html": "html"}
+MOST_DPI = 100_000
 
 
 class Request(NamedTuple):
     command: str
     job: Job
-    tasks: list[Task]
+    plan: Plan
     # None prints no report.
     format: str | None
     quiet: bool
     pooled: bool
+    all_truth: bool
     junit: str | None
-    sheet: str | None
     jobs: int
     scheduler: str | None
 
 
 def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> Request:
     """`given` holds the options that this subcommand has."""
-    for name in (*PATH_OPTIONS, "scheduler"):
+    for name, value in given.items():
         # An unset shell variable must not switch a check off.
-        require(given.get(name) != "", f"--{name.replace('_', '-')} was given an empty value")
-    steps = Steps(**{f.name: given[f.name] for f in fields(Steps) if f.name in given})
-    for method in methods:
-        require(
-            not given.get("pooled") or isinstance(method, GlobalMethod),
-            f"{method.name} is a local method, with no one threshold for --pooled to share",
-        )
-    _require_extra(given.get("plot"), "--plot", "matplotlib", "plot")
-    _require_extra(given["scheduler"], "--scheduler", "distributed", "cluster")
+        require(value != "", f"--{name.replace('_', '-')} was given an empty value")
+    require_extra(given.get("plot"), "--plot", "matplotlib", "matplotlib")
+    require_extra(given["scheduler"], "--scheduler", "distributed", "dask[distributed]")
+    job, report = _job(methods, given), _format(given)
+    inputs = _inputs(given)
+    if STDIN in (*inputs.arguments, *inputs.listed):
+        require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
+        require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
+        job = job._replace(stdin=sys.stdin.buffer.read())
+    index = os.path.join(given["html"], "index.html") if given.get("html") else None
+    plan = make_plan(inputs, job, [given["junit"], index], [given["files_from"]])
+    if not plan.tasks:
+        nothing = Task(given["files_from"], "", "", Notice("no-match", "the list names no file"))
+        plan = plan._replace(tasks=[nothing])
+    if job.output.file:
+        job = job._replace(output=_one_file(job, plan.tasks))
+    return Request(
+        command=command,
+        job=job._replace(protected=plan.protected),
+        plan=plan,
+        format=report,
+        quiet=given["quiet"],
+        pooled=given.get("pooled", False),
+        all_truth=given["all_truth"],
+        junit=given["junit"],
+        jobs=given["jobs"] or usable_cores(),
+        scheduler=given["scheduler"],
+    )
+
+
+def _job(methods: tuple[Method, ...], given: Settings) -> Job:
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
-    report = _format(given)
+    require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
+    counting = ("count", "objects", "labels", "volume", "separate", "clear_border", "max_size")
     job = Job(
         methods=methods,
-        steps=steps,
+        steps=_steps(methods, given),
         reading=Reading(
             channel=given.get("channel"),
             alpha=given.get("alpha", "white"),
             auto_orient=not given["no_auto_orient"],
             ignore_values=given.get("ignore_value", ()),
             max_pixels=given["max_pixels"],
+            dpi=given["dpi"],
         ),
-        page=given["page"],
+        pages=given["page"],
         region=Region(given["roi"], given["mask"]),
         output=_output(given) if "output" in given else Output(),
         checks=_checks(given, methods),
-        pictures=tuple((kind, given[o]) for kind, o in PICTURE_OPTIONS.items() if given.get(o)),
-        thumbnails=bool(sheet),
-        root=os.getcwd() if given["scheduler"] else "",
+        objects=Objects(
+            counted=any(map(given.get, counting)),
+            table=given.get("objects"),
+            labels=given.get("labels"),
+            volume=given.get("volume", False),
+        ),
+        pictures={kind: given[name] for kind, name in PICTURE_OPTIONS.items() if given.get(name)},
+        sheet=sheet,
+        dry_run=given["dry_run"],
+        cwd=os.getcwd() if given["scheduler"] else "",
         debug=given["debug"],
     )
+    both = job.output.file == job.objects.table == STDOUT
+    require(not both, "-o and --objects cannot both use standard output")
     if job.region.mask:
         try:
             region_mask(job.region.mask, job.reading)
         except ThreshError as error:
             raise ThreshError("usage", f"--mask {job.region.mask}: {error}") from error
-
-    arguments = _arguments(given)
-    if STDIN in arguments:
-        require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
-        require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
-        job = job._replace(stdin=sys.stdin.buffer.read())
-    plan = make_plan(arguments, given["recursive"], job, [given["junit"], sheet])
-    tasks = plan.tasks or [
-        Task(given["files_from"], "", "", Notice("no-match", "the list names no file"))
-    ]
-    if job.output.file:
-        _require_single_image(job, tasks)
-    return Request(
-        command=command,
-        job=job._replace(protected=plan.protected),
-        tasks=tasks,
-        format=report,
-        quiet=given["quiet"],
-        pooled=given.get("pooled", False),
-        junit=given["junit"],
-        sheet=sheet,
-        jobs=given["jobs"] or usable_cores(),
-        scheduler=given["scheduler"],
-    )
+    return job
 
 
-def _require_extra(wanted: object, option: str, module: str, extra: str) -> None:
-    package = "dask[distributed]" if module == "distributed" else module
-    require(
-        not wanted or find_spec(module),
-        f"{option} needs {package}; run `pip install '{package}'`, or install thresh with its"
-        f" extra: `pip install '.[{extra}]'`",
-    )
+def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:
+    steps = Steps(**{f.name: given[f.name] for f in fields(Steps) if f.name in given})
+    for method in methods:
+        require(
+            not given.get("pooled") or isinstance(method, GlobalMethod),
+            f"{method.name} is a local method, with no one threshold for --pooled to share",
+        )
+        method.require_fit(steps)
+    if given.get("reference") and steps.foreground == "auto":
+        # The objects are the changes, even when the mask is inverted.
+        return replace(steps, foreground="bright")
+    return steps
 
 
 def _format(given: Settings) -> str | None:
@@ -132,55 +143,76 @@ def _format(given: Settings) -> str | None:
 
 
 def _output(given: Settings) -> Output:
+    target, asked = given["output"], given["as"]
+    suffix = "" if given["no_write"] or os.path.isdir(target) else suffix_of(target)
+    kind = KINDS.get(suffix, asked or "png")
+    require(
+        suffix in KINDS or suffix not in EXTENSIONS,
+        "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
+    )
+    require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
     output = Output(
-        template=checked_template(given["name"]),
+        template=Template.parse(given["name"], kind)
+        if given["name"]
+        else Template(suffix=SUFFIXES[kind]),
+        kind=kind,
         bit_depth=int(given["bit_depth"]),
         skip_existing=given["skip_existing"],
     )
-    target = given["output"]
     if given["no_write"]:
         return output
     if target == STDOUT:
-        require(not sys.stdout.isatty(), "-o - would write a PNG to the terminal; redirect it")
-        return output._replace(file=STDOUT)
-    suffix = "" if os.path.isdir(target) else os.path.splitext(target)[1].lower()
-    require(suffix == ".png" or suffix not in EXTENSIONS, "masks are PNG; end -o in .png")
-    return output._replace(file=target) if suffix == ".png" else output._replace(folder=target)
+        problem = f"-o - would write a {kind.upper()} to the terminal; redirect it"
+        require(not sys.stdout.isatty(), problem)
+    one_file = suffix in KINDS or target == STDOUT
+    return output._replace(file=target) if one_file else output._replace(folder=target)
+
+
+def _one_file(job: Job, tasks: list[Task]) -> Output:
+    """A PNG holds one image. A TIFF or PDF that exists is kept only if it has every page."""
+    output = job.output
+    assert output.file
+    # A named pipe can be read only once, so its pages are counted when it is worked on.
+    sources = (job.source(task.path) for task in tasks)
+    countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
+    pages = (count_images(source, job.reading, job.pages) for source in countable)
+    if output.kind != "png":
+        kept = output.skip_existing and os.path.isfile(output.file)
+        return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
+    target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
+    require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; {remedy}")
+    count = sum(pages)
+    require(count <= 1, f"{target}, but the file has {count}; add --page N, or {remedy}")
+    return output
 
 
 def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:
-    truth = given["truth"]
+    truth, reference = given["truth"], given.get("reference")
     expectations = tuple(parse(text, numeric_fields(methods)) for text in given["expect"])
     for expectation in expectations:
         require(truth or expectation.path[0] != "scores", f"{expectation.field} needs --truth")
-    require(truth or not given["diff_dir"], "--diff-dir needs --truth")
     require(truth or not given["positive"], "--positive needs --truth")
-    return Checks(truth, given["positive"], expectations)
+    for name in ("diff_dir", "update_truth", "all_truth"):
+        flag = f"--{name.replace('_', '-')}"
+        require(truth or reference or not given.get(name), f"{flag} needs --truth or --reference")
+    require(not (given["all_truth"] and given["page"]), "--all-truth needs every page; drop --page")
+    update = given.get("update_truth", False)
+    return Checks(truth, reference, given["positive"], expectations, update)
 
 
-def _arguments(given: Settings) -> list[str]:
-    arguments, source = list(given["inputs"]), given["files_from"]
-    require(arguments or source, "name an image, a folder or a quoted glob, or use --files-from")
+def _inputs(given: Settings) -> Inputs:
+    source, root, listed = given["files_from"], given["root"], []
+    require(
+        given["inputs"] or source, "name an image, a folder or a quoted glob, or use --files-from"
+    )
+    require(not root or os.path.isdir(root), f"--root {root} is not a folder")
     if source == STDIN:
-        return arguments + parse_list(sys.stdin.buffer.read())
-    if source:
+        listed = parse_list(sys.stdin.buffer.read())
+    elif source:
         try:
             with open(source, "rb") as file:
-                arguments += parse_list(file.read())
+                listed = parse_list(file.read())
         except OSError as error:
-            raise ThreshError(
-                "usage", f"cannot read --files-from {source}: {error.strerror}"
-            ) from error
-    return arguments
-
-
-def _require_single_image(job: Job, tasks: list[Task]) -> None:
-    target = f"-o {job.output.file} takes a single image"
-    require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; give -o a folder")
-    source = job.source(tasks[0].path)
-    # A named pipe can be read only once, so its pages are counted when it is worked on.
-    if isinstance(source, bytes) or os.path.isfile(source):
-        pages = count_images(source, job.reading, job.page)
-        require(
-            pages == 1, f"{target}, but the file has {pages}; add --page N, or give -o a folder"
-        )
+            problem = f"cannot read --files-from {source}: {error.strerror}"
+            raise ThreshError("usage", problem) from error
+    return Inputs(given["inputs"], listed, given["recursive"], given["exclude"], root)

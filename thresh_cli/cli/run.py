@@ -1,23 +1,31 @@
-"""Carry out a request: run the files, feed the reports, and give the exit code."""
+"""Carry out a request: run the parts, feed the reports, and give the exit code."""
 
 import os
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
-from ..batch.job import STDOUT
-from ..batch.runner import Runner, local_runner
-from ..batch.work import Done, failed, process
-from ..errors import ThreshError
+from ..collect import collectors_for
+from ..collect.base import Collector
+from ..collect.masks import Masks
+from ..errors import Notice, ThreshError
+from ..plan.naming import Task
+from ..record import Record
 from ..report import formats
-from ..report.problems import lines
+from ..report.problems import Problems
 from ..report.status import Status
 from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
+from ..runners import signals
+from ..runners.local import local_workers
+from ..runners.order import Work, Workers, in_order
 from ..text import visible
-from ..writing.atomic import write_atomically, write_error
+from ..work.commit import commit
+from ..work.pages import failed, process
+from ..work.parts import Part, close_idle, first_parts
+from ..writing.atomic import STDOUT, write_error
 from .request import Request
 
 if TYPE_CHECKING:
@@ -25,18 +33,19 @@ if TYPE_CHECKING:
 
 
 def execute(request: Request, comparison: "Comparison | None" = None) -> int:
-    return _Run(request, comparison).execute()
+    with signals.deferred():
+        return _Run(request, comparison).execute()
 
 
 def _format(request: Request, out: TextIO) -> formats.Format:
     if request.format == "table":
-        from ..report.table import ComparisonTable, Table
+        from ..report.table import table_for
 
-        output = request.job.output
-        where = os.path.join(output.folder, "") if output.folder else output.file
-        kind = ComparisonTable if request.command == "compare" else Table
-        return kind(out, None if where == STDOUT else where)
+        return table_for(request.command, request.job, out)
     if request.format == "csv":
+        # A terminal has its own encoding. A file goes to other programs, which expect UTF-8.
+        if not out.isatty() and hasattr(out, "reconfigure"):
+            out.reconfigure(encoding="utf-8", errors="backslashreplace")
         names = [name for method in request.job.methods for name in method.detail_names]
         return formats.Csv(out, list(dict.fromkeys(names)))
     plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
@@ -45,35 +54,38 @@ def _format(request: Request, out: TextIO) -> formats.Format:
 
 class _Run:
     def __init__(self, request: Request, comparison: "Comparison | None") -> None:
-        self.request, self.comparison = request, comparison
+        self.request, self.job, self.comparison = request, request.job, comparison
         self.started = time.perf_counter()
-        self.out = sys.stderr if request.job.output.file == STDOUT else sys.stdout
+        taken = STDOUT in (self.job.output.file, self.job.objects.table)
+        self.out = sys.stderr if taken else sys.stdout
         self.report = _format(request, self.out)
-        self.tally = Tally()
-        self.junit = None
-        if request.junit:
-            from ..report.junit import Junit
-
-            self.junit = Junit(f"thresh {request.command}")
+        self.tally, self.masks = Tally(), Masks(self.job)
+        self.problems = Problems(comparing=len(self.job.methods) > 1)
+        self.collectors: list[Collector] = []
         # Records that stream to the terminal would be drawn over by a bar.
         streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
-        runner = local_runner(request.jobs, len(request.tasks))
-        self.status = Status(runner, not request.quiet and not streams)
-        self.stop_code = 0
+        self.status = Status(not request.quiet and not streams, self.out.flush)
+        # For --all-truth: the truths and references that were used, and the inputs that failed.
+        self.used: set[str] = set()
+        self.unchecked: set[Task] = set()
+        self.stop_code, self.stop_reason = 0, ""
 
     def execute(self) -> int:
         with self._stopping(PIPE_CLOSED), ExitStack() as stack:
             stack.callback(self.status.stop)
-            self.status.runner = self._runner(stack)
-            self._work()
-        elapsed = time.perf_counter() - self.started
-        summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
-        summary |= {"complete": not self.stop_code, "elapsed_ms": round(elapsed * 1000, 3)}
-        with self._stopping(IO_FAILED):
-            self._write_sheet()
-        if self.junit and self.request.junit:
+            stack.callback(close_idle)
+            self.collectors = collectors_for(self.job, self.request.command, self.request.junit)
+            self._work(stack)
+        with self._stopping(PIPE_CLOSED):
+            self._add(self.masks.close(complete=not self.stop_code))
+            if self.request.all_truth and not self.stop_code:
+                self._add(self._orphans())
+            self.out.flush()
+        summary = self._summary()
+        for collector in self.collectors:
             with self._stopping(IO_FAILED):
-                write_atomically(self.request.junit, self.junit.xml(elapsed))
+                for text in collector.close(summary | {"stopped": self.stop_reason}):
+                    self.status.say("warning", visible(text))
         # All the work is done by now, so a reader that has left changes nothing.
         with self._stopping(self.stop_code):
             self.report.close(summary)
@@ -83,65 +95,100 @@ class _Run:
     @contextmanager
     def _stopping(self, code_on_closed_pipe: int) -> Iterator[None]:
         """End one stage early, and let the reports of what was done still be written."""
+        code, reason = 0, ""
         try:
             yield
         except BrokenPipeError:
-            self._stop(code_on_closed_pipe, "the reader of the report left")
-        except KeyboardInterrupt:
+            code, reason = code_on_closed_pipe, "the reader of the report left"
+        except KeyboardInterrupt as stop:
             self.status.say("interrupted", "finished masks are whole; resume with --skip-existing")
-            self._stop(INTERRUPTED, "interrupted")
+            code, reason = getattr(stop, "code", INTERRUPTED), "interrupted"
         except (ThreshError, OSError) as raised:
             error = write_error("the report", raised) if isinstance(raised, OSError) else raised
-            self.status.say("error", f"{visible(error.message)} [{error.code}]")
-            self._stop(IO_FAILED, error.message)
+            code, reason = IO_FAILED, error.message
+            if reason != self.stop_reason:
+                self.status.say("error", f"{visible(reason)} [{error.code}]")
+        self.stop_code, self.stop_reason = self.stop_code or code, self.stop_reason or reason
 
-    def _stop(self, code: int, reason: str) -> None:
-        self.stop_code = self.stop_code or code
-        if self.junit:
-            self.junit.add_stop(reason)
+    def _work(self, stack: ExitStack) -> None:
+        request, job = self.request, self.job
+        tasks = request.plan.tasks
+        few = len(tasks) < 3 and request.jobs > 1 and not request.scheduler
+        parts = first_parts(job, tasks, look_inside=few)
+        hire: Callable[[Work], Workers] = partial(
+            local_workers, jobs=request.jobs, items=len(parts)
+        )
+        if request.scheduler:
+            from ..runners.cluster import Cluster, Remote
 
-    def _runner(self, stack: ExitStack) -> Runner:
-        if not self.request.scheduler:
-            return self.status.runner
-        from ..batch.cluster import Cluster
+            with signals.interruptible():
+                cluster = stack.enter_context(Cluster(request.scheduler))
+            stack.callback(cluster.everywhere, close_idle)
+            hire = partial(Remote, cluster=cluster)
 
-        return stack.enter_context(Cluster(self.request.scheduler, self.request.job.root))
+        def over_parts(work: Work, lost: Callable[[Part, Notice], Any]) -> Iterator[Any]:
+            # Forked workers would share the file offsets of what an earlier pass left open.
+            close_idle()
+            results = in_order(hire(work), parts, lost, self.status)
+            return stack.enter_context(closing(results))
 
-    def _work(self) -> None:
-        job, tasks = self.request.job, self.request.tasks
-        if self.request.pooled:
-            from ..batch.pool import with_pool
+        if request.pooled and not job.dry_run:
+            from ..work.pooled import with_pool
 
-            self.status.label = "pooling"
-            job = with_pool(job, tasks, self.status)
-        self.status.label = self.request.command
-        with closing(
-            self.status.map(partial(process, job), tasks, partial(failed, job))
-        ) as results:
-            for done in results:
-                self._take(done)
+            self.status.start("pooling")
+            job = with_pool(job, over_parts)
+        self.status.start(request.command)
+        work = Work(partial(process, job), partial(commit, job))
+        for done in over_parts(work, partial(failed, job)):
+            for collector in self.collectors:
+                collector.take(done)
+            if request.all_truth and any(not e.record.timings_ms for e in done.entries):
+                self.unchecked.add(done.task)
+            self._add(self.masks.take(done))
 
-    def _take(self, done: Done) -> None:
-        if done.png:
-            sys.stdout.buffer.write(done.png)
-            sys.stdout.buffer.flush()
-        for kind, text in lines(done.records, len(self.request.job.methods) > 1):
-            self.status.say(kind, text)
-        for record in done.records:
+    def _add(self, records: Iterable[Record]) -> None:
+        for record in records:
+            for kind, text in self.problems.lines(record):
+                self.status.say(kind, text)
+            if self.request.all_truth:
+                self.used.update(filter(None, (record.truth, record.reference, record.updated)))
             self.tally.add(record)
-            if self.junit:
-                self.junit.add(record)
+            if self.comparison:
+                self.comparison.add(record)
+            for collector in self.collectors:
+                collector.add(record)
             self.report.add(record)
-        if self.comparison:
-            self.comparison.add(done)
 
-    def _write_sheet(self) -> None:
-        comparison, path = self.comparison, self.request.sheet
-        if not (comparison and path and comparison.blocks):
-            return
-        from ..pictures.sheet import draw_sheet
+    def _orphans(self) -> Iterator[Record]:
+        from ..plan.matching import unmatched
 
-        write_atomically(path, draw_sheet(comparison.blocks))
-        if comparison.left_off:
-            shown = f"the first {len(comparison.blocks)} images, and not {comparison.left_off} more"
-            self.status.say("warning", f"the sheet shows {shown}")
+        plan, methods = self.request.plan, self.job.methods
+        for kind, path in unmatched(
+            self.job, self.used, [*self.unchecked, *plan.excluded], plan.tasks
+        ):
+            why = f"image gone: no input belongs to this {kind}; delete it if that was meant"
+            record = Record.start(path, methods[0] if methods else None)
+            setattr(record, kind, path)
+            if self.job.checks.update:
+                record.status, record.note = "skipped", f"the {kind} has no input"
+                record.warnings.append(Notice("no-input", why))
+            yield record if self.job.checks.update else record.reject("input", why)
+
+    def _summary(self) -> dict[str, Any]:
+        left_out = self.request.plan.left_out
+        with suppress(OSError):
+            for kind, text in self.problems.rest():
+                self.status.say(kind, text)
+            if left_out:
+                kinds = ", ".join(sorted({os.path.splitext(path)[1].lower() for path in left_out}))
+                files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
+                self.status.say(
+                    "warning", f"left out {files} that thresh cannot read; export as TIFF"
+                )
+        elapsed = round((time.perf_counter() - self.started) * 1000, 3)
+        summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
+        return summary | {
+            "complete": not self.stop_code,
+            "elapsed_ms": elapsed,
+            "left_out": left_out,
+        }

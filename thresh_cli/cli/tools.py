@@ -50,6 +50,8 @@ def _arguments(ctx: click.Context) -> list[str]:
         if ctx.get_parameter_source(name) is not click.core.ParameterSource.COMMANDLINE:
             continue
         for value in ctx.params[name] if option.multiple else [ctx.params[name]]:
+            if name == "page":
+                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
             parts = [str(part) for part in (value if isinstance(value, tuple) else [value])]
             words.append(option.opts[-1])
             if not option.is_flag:
@@ -87,7 +89,12 @@ _OWN = [
 register(
     "compare",
     compare.__doc__,
-    [*_OWN, *SHAPING, *shared.REPORT, *shared.PICTURES, *_ENDING],
+    [*_OWN, *SHAPING, shared.COUNT, *shared.REPORT, *shared.PICTURES, *_ENDING],
     compare,
 )
-register("score", score.__doc__, [*shared.FINDING, shared.INVERT, *shared.REPORT, *_ENDING], score)
+register(
+    "score",
+    score.__doc__,
+    [*shared.FINDING, shared.INVERT, *shared.REPORT, shared.HTML, *_ENDING],
+    score,
+)

@@ -28,3 +28,10 @@ def difference(white: np.ndarray, differs: np.ndarray, positive: str) -> np.ndar
     objects = white if positive == "white" else ~white
     palette = np.array([(255, 255, 255), (200, 200, 200), BLUE, VERMILION], np.uint8)
     return palette[objects + 2 * differs.view(np.uint8)]
+
+
+def highlighted(rgb: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """The image faded, with what changed in vermilion."""
+    faded = rgb // 4 + np.uint8(192)
+    faded[changes] = VERMILION
+    return faded

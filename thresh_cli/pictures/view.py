@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..bands import bands
-from ..images.raster import Raster
 from ..methods.histogram.plane import Plane
 from ..methods.steps.prepare import bound, clip_bounds
 
@@ -26,10 +25,12 @@ def as_bytes(plane: Plane) -> np.ndarray:
     return grey
 
 
-def as_colour(plane: Plane, raster: Raster | None) -> np.ndarray:
-    """A new RGB array: the original colours where they need no conversion, otherwise grey."""
-    if raster and raster.model == "rgb" and raster.alpha is None and raster.samples.itemsize == 1:
-        return raster.samples[..., :3].astype(np.uint8)
+def as_colour(plane: Plane, colour: np.ndarray | None) -> np.ndarray:
+    """A new RGB array of bytes: the original colours where there are any, otherwise grey."""
+    if colour is not None:
+        # The three channels are stretched alike, as one wide plane.
+        wide = Plane(colour.reshape(len(colour), -1), None, plane.extent.span)
+        return as_bytes(wide).reshape(colour.shape).copy()
     return np.dstack([as_bytes(plane)] * 3)
 
 

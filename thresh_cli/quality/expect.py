@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from ..errors import ThreshError, nearest
@@ -27,6 +27,27 @@ def number(text: str) -> float:
     return int(text) if re.fullmatch(r"[-+]?\d{1,30}", text.strip(), re.ASCII) else float(text)
 
 
+class Check(NamedTuple):
+    """One verdict. `why` stands for the figures where the check is not on a number."""
+
+    field: str
+    expected: str
+    found: float | None
+    passed: bool
+    why: str | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        # JSON has no infinity, which is the PSNR of identical masks.
+        found = None if self.found == math.inf else self.found
+        verdict = {"field": self.field, "expected": self.expected, "found": found}
+        return verdict | {"passed": self.passed} | ({"message": self.why} if self.why else {})
+
+    def __str__(self) -> str:
+        # In full, or a near miss would read as a value that meets the limit.
+        found = "null" if self.found is None else repr(self.found)
+        return self.why or f"{self.field}: expected {self.expected}, found {found}"
+
+
 class Expectation(NamedTuple):
     """`path` leads to the field in a record, and every one of `bounds` must hold."""
 
@@ -35,12 +56,9 @@ class Expectation(NamedTuple):
     bounds: tuple[tuple[str, float], ...]
     expected: str
 
-    def check(self, record: Mapping[str, Any]) -> dict[str, Any]:
-        found: Any = record
-        for key in self.path:
-            found = (found or {}).get(key)
+    def check(self, found: float | None) -> Check:
         passed = found is not None and all(OPERATORS[op](found, at) for op, at in self.bounds)
-        return {"field": self.field, "expected": self.expected, "found": found, "passed": passed}
+        return Check(self.field, self.expected, found, passed)
 
 
 def parse(text: str, fields: Collection[str]) -> Expectation:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Notice
+from ..errors import Notice, ThreshError
 from ..images.colour import to_grey
 from ..images.source import ImageFile
 from ..methods.histogram.counting import histogram
+from ..methods.steps.finish import class_greys
 
 # More greys than this, with most of them near white, are soft edges and not labels.
 SOFT_GREYS = 16
@@ -21,8 +22,11 @@ class Mask(NamedTuple):
     warnings: list[Notice]
 
 
-def read_mask(file: ImageFile, index: int) -> Mask:
-    """In a two-valued image the brighter value is white; otherwise all but 0 is."""
+def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
+    """In a two-valued image the brighter value is white; otherwise all but 0 is.
+
+    With `strict`, a file that is plainly a picture is refused.
+    """
     raster = file.raster(index, luma=False)
     grey = np.nan_to_num(to_grey(raster, None, "white")[0])
     low, high = grey.min(), grey.max()
@@ -36,6 +40,13 @@ def read_mask(file: ImageFile, index: int) -> Mask:
     if coloured:
         # A label coloured (0, 0, 1) has a luma of 0.
         white |= raster.samples[..., :3].any(axis=2)
+    pictorial = strict and low < high and not two_valued
+    if pictorial and not has_classes(Mask(white, eight_bit, [])) and _is_picture(grey, white):
+        raise ThreshError(
+            "not-a-mask",
+            "it looks like a photograph or a screenshot, and not a mask; to compare an image"
+            " with an approved one, use --reference",
+        )
     warnings = []
     if eight_bit is not None and low < high:
         counts = histogram(eight_bit, 256)[1:]
@@ -46,3 +57,27 @@ def read_mask(file: ImageFile, index: int) -> Mask:
             )
             warnings.append(Notice("soft-mask", message))
     return Mask(white, eight_bit, warnings)
+
+
+def has_classes(mask: Mask) -> bool:
+    """Whether it has the evenly spaced greys of `multi-otsu`."""
+    if mask.greys is None or mask.warnings or mask.greys.max() != 255:
+        return False
+    greys = np.flatnonzero(histogram(mask.greys, 256))
+    return greys.size > 2 and np.array_equal(greys, class_greys(greys.size))
+
+
+def _is_picture(grey: np.ndarray, white: np.ndarray) -> bool:
+    """Labels are flat patches on a ground of 0, and a mask with soft edges has few middle greys."""
+    groundless = white.mean() > 0.99
+    if grey.dtype != np.uint8:
+        return bool(groundless)
+    counts = histogram(grey, 256)
+    if np.count_nonzero(counts) <= SOFT_GREYS:
+        return bool(white.all())
+    dark, middle, light = np.add.reduceat(counts, (0, 48, 208)).tolist()
+    if middle < 0.25 * min(dark, light):
+        return False
+    both = white[:, 1:] & white[:, :-1]
+    busy = np.count_nonzero(both & (grey[:, 1:] != grey[:, :-1])) > 0.3 * np.count_nonzero(both)
+    return bool(groundless or busy or counts[1:].max() > 0.5 * grey.size)

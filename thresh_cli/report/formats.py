@@ -3,11 +3,17 @@
 import json
 from typing import Any, TextIO
 
-from ..batch.record import SCHEMA, Record
 from ..clock import STAGES
+from ..images.raster import PixelSize
 from ..quality.scores import SCORE_NAMES
-from ..text import visible
+from ..record import PLAIN, SCHEMA, Record
+from ..text import as_unicode, csv_cell
 from .problems import failures
+
+PATHS = ("input", "output", "truth", "reference", "labels", "updated")
+# The fields from this one on came after 0.1.0, and so follow all of its columns.
+LATER = PLAIN.index("channel")
+_json = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
 class Format:
@@ -23,8 +29,12 @@ class Format:
         pass
 
 
-def _json(value: object) -> str:
-    return json.dumps(value, allow_nan=False)
+def _line(record: Record) -> str:
+    fields = record.as_json()
+    text = _json(fields)
+    if "\\udc" in text:
+        return _json(fields | {name: as_unicode(fields[name]) for name in PATHS if fields[name]})
+    return text
 
 
 class Json(Format):
@@ -35,7 +45,7 @@ class Json(Format):
         self.lines: list[str] = []
 
     def add(self, record: Record) -> None:
-        self.lines.append(f"\n  {_json(record)}")
+        self.lines.append(f"\n  {_line(record)}")
 
     def close(self, summary: dict[str, Any]) -> None:
         self.out.write(f'{{"schema": {SCHEMA}, "results": [{",".join(self.lines)}\n], ')
@@ -44,24 +54,14 @@ class Json(Format):
 
 class JsonLines(Format):
     def add(self, record: Record) -> None:
-        self.out.write(_json(record) + "\n")
-        self.out.flush()
+        self.out.write(_line(record) + "\n")
 
 
 class Values(Format):
     def add(self, record: Record) -> None:
-        thresholds = record["details"].get("thresholds") or [record["threshold"]]
+        thresholds = record.details.get("thresholds") or [record.threshold]
         if thresholds[0] is not None:
             self.out.write(" ".join(map(str, thresholds)) + "\n")
-            self.out.flush()
-
-
-PATHS = ("input", "output", "truth")
-PLAIN = (
-    *("input", "page", "output", "status", "method", "threshold", "threshold_units"),
-    *("width", "height", "dtype", "white_pixels", "excluded_pixels", "white_fraction"),
-    *("separability", "uniformity", "objects", "truth"),
-)
 
 
 class Csv(Format):
@@ -75,34 +75,23 @@ class Csv(Format):
         self.started = False
 
     def add(self, record: Record) -> None:
-        scores, timings = record["scores"] or {}, record["timings_ms"] or {}
-        error = record["error"] or {}
+        scores, timings = record.scores or {}, record.timings_ms or {}
+        size = record.pixel_size or (None,) * 4
         row = {
-            **{name: record[name] for name in PLAIN},
-            **{name: record["details"].get(name) for name in self.detail_names},
+            **{name: getattr(record, name) for name in PLAIN[:LATER]},
+            **{name: record.details.get(name) for name in self.detail_names},
             **{name: scores.get(name) for name in (*SCORE_NAMES, "positive")},
             **{f"{stage}_ms": timings.get(stage) for stage in (*STAGES, "total")},
-            "params": _json(record["params"]),
-            "steps": _json(record["steps"]),
+            "params": _json(record.params),
+            "steps": _json(record.steps),
             "failed_checks": "; ".join(failures(record)),
-            "warnings": " ".join(warning["code"] for warning in record["warnings"]),
-            "error": error.get("code"),
-            "error_message": error.get("message"),
+            "warnings": " ".join(warning.code for warning in record.warnings),
+            "error": record.error and record.error.code,
+            "error_message": record.error and record.error.message,
+            **{f"pixel_size_{name}": v for name, v in zip(PixelSize._fields, size, strict=True)},
+            **{name: getattr(record, name) for name in PLAIN[LATER:]},
         }
         if not self.started:
             self.writer.writerow(row)
             self.started = True
-        self.writer.writerow(_cell(value, name in PATHS) for name, value in row.items())
-        self.out.flush()
-
-
-def _cell(value: object, is_path: bool) -> object:
-    if isinstance(value, list):
-        return " ".join(map(str, value))
-    if not isinstance(value, str):
-        return value
-    text = visible(value, keep="\n")
-    # A spreadsheet would run these as formulas. With ./ in front, a path still names its file.
-    if text != "-" and text.lstrip().startswith(("=", "+", "-", "@")):
-        return ("./" if is_path else "'") + text
-    return text
+        self.writer.writerow(csv_cell(value, name in PATHS) for name, value in row.items())

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
-from ..batch.record import Record
+from ..errors import Notice
+from ..record import Record
 from ..text import visible
 
 # A stack, or a comparison, can repeat one problem hundreds of times.
@@ -12,36 +12,57 @@ MOST_REPEATS = 3
 
 
 def subject(record: Record) -> str:
-    return visible(record["input"]) + (f" (page {record['page']})" if record["page"] else "")
-
-
-def failure(check: dict[str, Any]) -> str:
-    # In full, or a near miss would read as a value that meets the limit.
-    found = "null" if check["found"] is None else repr(check["found"])
-    return f"{check['field']}: expected {check['expected']}, found {found}"
+    return visible(record.input) + (f" (page {record.page})" if record.page else "")
 
 
 def failures(record: Record) -> list[str]:
-    return [failure(check) for check in record["checks"] if not check["passed"]]
+    against = f" (changed from {record.reference})" if record.reference else ""
+    failed = (check for check in record.checks if not check.passed)
+    return [visible(str(check) + against * (not check.why)) for check in failed]
 
 
-def described(notice: dict[str, str]) -> str:
-    return f"{visible(notice['message'])} [{notice['code']}]"
+def described(notice: Notice) -> str:
+    return f"{visible(notice.message)} [{notice.code}]"
 
 
-def lines(records: list[Record], comparing: bool) -> Iterator[tuple[str, str]]:
-    """The kind and the text of each line that one file's records put on standard error."""
-    repeats: Counter[tuple[str, str]] = Counter()
-    for record in records:
-        who = subject(record) + f" ({record['method']})" * comparing
-        notices = [("warning", notice) for notice in record["warnings"]]
-        for kind, notice in notices + [("error", record["error"])] * bool(record["error"]):
-            repeats[kind, notice["code"]] += 1
-            if repeats[kind, notice["code"]] <= MOST_REPEATS:
+class Problems:
+    """The kind and the text of each line that the records put on standard error."""
+
+    def __init__(self, comparing: bool) -> None:
+        self.comparing = comparing
+        self.input = ""
+        self.repeats: Counter[tuple[str, str]] = Counter()
+        self.last: tuple[str, object] | None = None
+
+    def lines(self, record: Record) -> Iterator[tuple[str, str]]:
+        if self.repeats and record.input != self.input:
+            yield from self.rest()
+        if not (record.warnings or record.error or record.checks or record.updated):
+            return
+        self.input = record.input
+        who = subject(record) + f" ({record.method})" * self.comparing
+        notices = [("warning", notice) for notice in record.warnings]
+        if record.error and record.error.code != "incomplete":
+            notices.append(("error", record.error))
+        for kind, notice in notices:
+            self.repeats[kind, notice.code] += 1
+            if self.repeats[kind, notice.code] <= MOST_REPEATS:
                 yield kind, f"{who}: {described(notice)}"
-        for text in failures(record):
-            yield "failed", f"{who}: {text}"
-    for (kind, code), count in repeats.items():
-        if count > MOST_REPEATS:
-            more = f"{count - MOST_REPEATS} more of this kind, which --json lists"
-            yield kind, f"{visible(records[0]['input'])}: {more} [{code}]"
+        yield from (("failed", f"{who}: {text}") for text in failures(record))
+        # These are about a whole file, and so are said once and not for each of its pages.
+        if record.error and record.error.code == "incomplete":
+            yield from self._once("error", described(record.error))
+        if record.updated:
+            yield from self._once("updated", visible(record.updated))
+
+    def _once(self, kind: str, text: str) -> Iterator[tuple[str, str]]:
+        if self.last != (kind, text):
+            self.last = kind, text
+            yield kind, text
+
+    def rest(self) -> Iterator[tuple[str, str]]:
+        for (kind, code), count in self.repeats.items():
+            if count > MOST_REPEATS:
+                more = f"{count - MOST_REPEATS} more of this kind, which --json lists"
+                yield kind, f"{visible(self.input)}: {more} [{code}]"
+        self.repeats.clear()

@@ -1,79 +1,65 @@
 """Standard error: problems as they arise, and a progress bar on a terminal."""
 
 import sys
-import threading
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeVar
+import time
+from collections.abc import Callable
+from typing import Any
 
-from ..batch.naming import Task
-from ..batch.runner import Runner
-from ..errors import Notice
-
-T = TypeVar("T")
 # A run shorter than this shows no bar, and never pays for importing one.
 BAR_AFTER_SECONDS = 0.4
+REDRAW_SECONDS = 0.1
 
 
 class Status:
-    """A `Runner` that shows another's progress, and prints lines above the bar."""
+    """Watches a run. It starts no thread, since a fork must not inherit one's locks."""
 
-    def __init__(self, runner: Runner, show_bar: bool) -> None:
-        self.runner = runner
+    def __init__(self, show_bar: bool, on_wait: Callable[[], None] | None = None) -> None:
         self.show_bar = show_bar and sys.stderr.isatty()
-        self.label = ""
+        self.on_wait = on_wait
         self._bar: Any = None
-        self._timer: threading.Timer | None = None
-        self._lock = threading.Lock()
+        self.start("")
+
+    def start(self, label: str) -> None:
+        self.stop()
+        self.label, self._due = label, time.monotonic() + BAR_AFTER_SECONDS
 
     def say(self, kind: str, text: str) -> None:
-        with self._lock:
-            if self._bar:
-                self._bar.console.out(f"{kind}: {text}", highlight=False)
-            else:
-                print(f"{kind}: {text}", file=sys.stderr)
+        if self._bar:
+            self._bar.console.out(f"{kind}: {text}", highlight=False)
+        else:
+            print(f"{kind}: {text}", file=sys.stderr)
 
-    def map(
-        self, work: Callable[[Task], T], tasks: Sequence[Task], lost: Callable[[Task, Notice], T]
-    ) -> Generator[T, None, None]:
-        self._done = 0
-        if self.show_bar:
-            self._timer = threading.Timer(BAR_AFTER_SECONDS, self._start, [len(tasks)])
-            self._timer.daemon = True
-            self._timer.start()
-        try:
-            for result in self.runner.map(work, tasks, lost):
-                self._done += 1
-                if bar := self._bar:
-                    bar.update(bar.task_ids[0], completed=self._done)
-                yield result
-        finally:
-            self.stop()
+    def progress(self, done: float, total: int) -> None:
+        if self.on_wait:
+            self.on_wait()
+        if not self.show_bar or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + REDRAW_SECONDS
+        self._bar = self._bar or self._new_bar()
+        count = f"{int(done)}/{total}" if total > 1 else f"{done:.0%}"
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total, count=count)
+        self._bar.refresh()
 
-    def _start(self, total: int) -> None:
+    def _new_bar(self) -> Any:
         from rich import progress
         from rich.console import Console
 
-        with self._lock:
-            if self._timer is not threading.current_thread():
-                return
-            bar = progress.Progress(
-                "{task.description}",
-                progress.BarColumn(),
-                progress.MofNCompleteColumn(),
-                progress.TimeRemainingColumn(),
-                console=Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
-            bar.add_task(self.label, total=total, completed=self._done)
-            bar.start()
-            self._bar = bar
+        bar = progress.Progress(
+            "{task.description}",
+            progress.BarColumn(),
+            "{task.fields[count]}",
+            progress.TimeRemainingColumn(),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        bar.add_task(self.label, count="")
+        bar.start()
+        return bar
 
     def stop(self) -> None:
-        with self._lock:
-            if self._timer:
-                self._timer.cancel()
-            if self._bar:
-                self._bar.stop()
-            self._timer = self._bar = None
+        if self._bar:
+            self._bar.stop()
+        self._bar = None

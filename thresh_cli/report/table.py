@@ -1,96 +1,124 @@
 """The report that people read."""
 
 import os
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TextIO
 
-from ..batch.record import Record
+from ..plan.job import Job
+from ..record import Record
 from ..text import figure, visible
+from ..writing.atomic import STDOUT
 from .formats import Format
 from .grid import Row, print_grid
-from .tally import STATUSES, method_ms
+from .tally import STATUSES
 
 STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
 SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
 # A folder that all the names share is said once, where a path is longer than this.
 SHORT_PATH = 28
-SPARE = ("Unif.", "PSNR", "Sep.", "DRD", "Recall", "Prec.")
+SPARE = ("PSNR", "DRD", "Recall", "Prec.")
+
+
+def table_for(command: str, job: Job, out: TextIO) -> Format:
+    if command == "compare" and not job.dry_run:
+        from .comparison_table import ComparisonTable
+
+        return ComparisonTable(out, job)
+    return DryRun(out) if job.dry_run else Table(out, job)
 
 
 def fixed(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def threshold_text(record: Record) -> str:
-    details = record["details"]
+    details = record.details
     if details.get("thresholds"):
         many = details["thresholds"]
         return figure(many[:4]) + " ..." * (len(many) > 4)
     second = [details[name] for name in SECOND_THRESHOLDS if details.get(name) is not None]
-    if record["threshold"] is None and record["threshold_units"]:
+    if record.threshold is None and record.threshold_units:
         return "local"
-    return ", ".join(map(figure, [record["threshold"], *second]))
+    return ", ".join(map(figure, [record.threshold, *second]))
 
 
 def _score(name: str, form: str) -> Callable[[Record], str]:
-    return lambda record: fixed((record["scores"] or {}).get(name), form)
+    return lambda record: fixed(record.number(("scores", name)), form)
 
 
 def _status(record: Record) -> str:
-    return "warning" if record["status"] == "ok" and record["warnings"] else record["status"]
+    if record.status != "ok":
+        return record.status
+    return "updated" if record.updated else "warning" if record.warnings else "ok"
 
 
 COLUMNS: dict[str, Callable[[Record], str]] = {
     "Threshold": threshold_text,
-    "White": lambda record: fixed(record["white_fraction"], ".1%"),
-    "Sep.": lambda record: fixed(record["separability"], ".3f"),
-    "Unif.": lambda record: fixed(record["uniformity"], ".3f"),
-    "Objects": lambda record: figure(record["objects"]),
+    "White": lambda record: fixed(record.white_fraction, ".1%"),
+    "Changed": lambda record: figure(record.white_pixels if record.reference else None),
+    "Objects": lambda record: figure(record.objects),
     "F": _score("f_measure", ".3f"),
     "Prec.": _score("precision", ".3f"),
     "Recall": _score("recall", ".3f"),
     "PSNR": _score("psnr", ".1f"),
     "DRD": _score("drd", ".2f"),
     "Differ": _score("differing_pixels", "d"),
-    "ms": lambda record: fixed((record["timings_ms"] or {}).get("total"), ".1f"),
+    "ms": lambda record: fixed(record.number(("timings_ms", "total")), ".1f"),
     "Status": _status,
 }
-SCORE_DETAIL = ("Prec.", "Recall", "PSNR", "DRD")
 
 
 def counts_line(summary: dict[str, Any], noun: str) -> str:
-    total = summary["total"]
     parts = [f"{summary[status]:,} {status}" for status in STATUSES if summary[status]]
     if summary["warnings"]:
-        parts.append(f"{summary['warnings']:,} warning{'s' * (summary['warnings'] != 1)}")
-    line = f"{total:,} {noun}{'s' * (total != 1)} in {summary['elapsed_ms'] / 1000:.2f} s"
+        parts.append(plural(summary["warnings"], "warning"))
+    line = f"{plural(summary['total'], noun)} in {summary['elapsed_ms'] / 1000:.2f} s"
     if not summary["complete"]:
         parts.append("stopped early")
     return f"{line}: {', '.join(parts)}" if parts else line
 
 
+class DryRun(Format):
+    def add(self, record: Record) -> None:
+        if not record.error:
+            page = f" p{record.page}" if record.page else ""
+            kept = " (exists, and is kept)" * ("exists" in (record.note or ""))
+            target = f" -> {visible(record.output)}{kept}" if record.output else ""
+            self.out.write(f"{visible(record.input)}{page}{target}\n")
+
+    def close(self, summary: dict[str, Any]) -> None:
+        self.out.write(f"\nDry run of {plural(summary['skipped'], 'image')}: nothing was written\n")
+
+
 class Table(Format):
-    def __init__(self, out: TextIO, destination: str | None) -> None:
+    def __init__(self, out: TextIO, job: Job) -> None:
         super().__init__(out)
-        self.destination = destination
+        self.job = job
         self.names: list[tuple[str, int | None]] = []
         self.rows: list[Row] = []
         self.wrote = False
-        self.hidden = set(SCORE_DETAIL)
+        self.hidden = set(SPARE if job.methods else ()) | (
+            {"Changed"} if job.steps.invert else set()
+        )
         self.units: set[str] = set()
+        self.notes: Counter[str] = Counter()
 
     def cells(self, record: Record) -> dict[str, str]:
         return {head: cell(record) for head, cell in COLUMNS.items()}
 
     def add(self, record: Record) -> None:
-        self.names.append((record["input"], record["page"]))
-        cells = self.cells(record)
-        style = STYLES.get(record["status"], "yellow" if record["warnings"] else "")
-        self.rows.append(Row([record["method"], *cells.values()], style))
-        self.wrote |= bool(record["output"]) and record["status"] != "skipped"
-        self.units.add(record["threshold_units"] or "image")
-        if record["method"] == "score":
-            self.hidden = set()
+        self.names.append((record.input, record.page))
+        style = STYLES.get(record.status, "yellow" if record.warnings else "")
+        self.rows.append(Row([record.method, *self.cells(record).values()], style))
+        self.wrote |= bool(record.output) and not record.note
+        self.units.add(record.threshold_units or "image")
+        if record.note and record.status == "skipped":
+            self.notes[record.note] += 1
 
     def labels(self) -> list[str]:
         """The name of each row's image, after saying any long folder that they share."""
@@ -117,12 +145,12 @@ class Table(Format):
         keep = keep if 0 in keep else [0, *keep]
         rows = [Row([row.cells[at] for at in keep], row.style) for row in rows]
         print_grid(self.out, [heads[at] for at in keep], rows, SPARE)
+        self.out.write("\n")
 
     def close(self, summary: dict[str, Any]) -> None:
         if self.rows:
             named = zip(self.labels(), self.rows, strict=True)
             self.print_rows("File", [Row([name, *r.cells[1:]], r.style) for name, r in named])
-            self.out.write("\n")
         if self.units - {"image"}:
             self.out.write(f"Threshold units: {', '.join(sorted(self.units - {'image'}))}\n")
         if scores := summary["scores"]:
@@ -131,48 +159,21 @@ class Table(Format):
                 f" recall {scores['recall']:.3f}, IoU {scores['iou']:.3f}\n"
             )
         self.out.write(counts_line(summary, "image") + "\n")
-        if self.wrote and self.destination:
-            self.out.write(f"Written to {visible(self.destination)}\n")
+        self.out.writelines(f"{count:,} skipped: {note}\n" for note, count in self.notes.items())
+        self.print_places(summary)
 
-
-class ComparisonTable(Table):
-    """The methods side by side under each image, then their means over all images."""
-
-    def cells(self, record: Record) -> dict[str, str]:
-        time = method_ms(record) if record["timings_ms"] else None
-        return super().cells(record) | {"ms": fixed(time, ".1f")}
-
-    def close(self, summary: dict[str, Any]) -> None:
-        rows: list[Row] = []
-        previous = None
-        blank = [""] * len(COLUMNS)
-        for label, name, row in zip(self.labels(), self.names, self.rows, strict=True):
-            if name != previous:
-                rows += [Row(["", *blank])] * bool(rows) + [Row([label, *blank], "bold")]
-            rows.append(Row([f"  {row.cells[0]}", *row.cells[1:]], row.style))
-            previous = name
-        if rows:
-            self.print_rows("Image, method", rows)
-            self.out.write("\n")
-        if summary["winner"] or len(set(self.names)) > 1:
-            self._print_means(summary["methods"], ranked=bool(summary["winner"]))
-        self.out.write(counts_line(summary, "result") + "\n")
-        if summary["winner"]:
-            self.out.write(f"Best by mean F: {summary['winner']}. To write its masks:\n")
-            self.out.write(f"  {visible(summary['command'])}\n")
-
-    def _print_means(self, methods: list[dict[str, Any]], ranked: bool) -> None:
-        scores = {"F": "f_measure", "Prec.": "precision", "Recall": "recall", "IoU": "iou"}
-        figures = {"Sep.": "separability", "Unif.": "uniformity"}
-        rows = []
-        for about in methods:
-            cells = [f"{about['rank']:>2}. {about['method']}" if ranked else about["method"]]
-            cells += [
-                fixed((about["scores"] or {}).get(n), ".3f") for n in scores.values() if ranked
-            ]
-            cells += [fixed(about[name], ".3f") for name in figures.values()]
-            cells += [fixed(about["white_fraction"], ".1%"), fixed(about["method_ms"], ".1f")]
-            rows.append(Row(cells, "bold" if about["rank"] == 1 else ""))
-        heads = ["Means", *(scores if ranked else ()), *figures, "White", "ms"]
-        print_grid(self.out, heads, rows, SPARE)
-        self.out.write("\n")
+    def print_places(self, summary: dict[str, Any]) -> None:
+        job = self.job
+        folders = [
+            job.output.folder * self.wrote if job.output.folder else None,
+            job.objects.labels,
+        ]
+        places = [job.output.file if self.wrote else None]
+        places += [
+            os.path.join(folder, "") for folder in folders if folder and os.path.isdir(folder)
+        ]
+        if summary["complete"]:
+            review = job.pictures.get("html")
+            places += [job.objects.table, job.sheet, review and os.path.join(review, "index.html")]
+        if written := [visible(p) for p in places if p and p != STDOUT and os.path.exists(p)]:
+            self.out.write(f"Written to {', '.join(written)}\n")

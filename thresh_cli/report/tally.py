@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from ..batch.record import Record
 from ..quality.scores import SCORE_NAMES
+from ..record import Record
 
 OK, CHECK_FAILED, USAGE, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
 STATUSES = ("ok", "failed", "error", "skipped")
@@ -13,7 +13,8 @@ FIGURES = ("white_fraction", "separability", "uniformity")
 
 def method_ms(record: Record) -> float:
     """The time that depends on the method, without reading, writing and checking."""
-    return sum(record["timings_ms"][s] for s in ("prepare", "histogram", "search", "apply"))
+    spent = record.timings_ms or {}
+    return spent["prepare"] + spent["histogram"] + spent["search"] + spent["apply"]
 
 
 class Tally:
@@ -24,12 +25,12 @@ class Tally:
         self._counts: Counter[str] = Counter()
 
     def add(self, record: Record) -> None:
-        self.statuses[record["status"]] += 1
-        self.warnings += len(record["warnings"])
-        values = {name: record[name] for name in FIGURES}
-        if record["scores"]:
-            values |= {name: record["scores"][name] for name in SCORE_NAMES}
-        if record["timings_ms"]:
+        self.statuses[record.status] += 1
+        self.warnings += len(record.warnings)
+        values = {name: getattr(record, name) for name in FIGURES}
+        if record.scores:
+            values |= {name: record.scores[name] for name in SCORE_NAMES}
+        if record.timings_ms:
             values["method_ms"] = method_ms(record)
         for name, value in values.items():
             if value is not None:

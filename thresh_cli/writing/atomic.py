@@ -2,40 +2,129 @@
 
 import errno
 import os
+import stat
+import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
 
 from ..errors import ThreshError
 
+STDOUT = "-"
+# These may lead to a plain file, but one that the shell holds open, so it cannot be replaced.
+OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 # Reentrant, since a signal handler may abandon the write that its own thread is starting.
 _lock = threading.RLock()
 _unfinished: set[str] = set()
 _stopped = threading.Event()
 
 
-def write_atomically(path: str, data: bytes) -> None:
-    """The bytes go to a hidden file beside `path`, which takes its name once complete."""
-    folder = os.path.dirname(path)
-    temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
-    try:
-        if folder and not os.path.isdir(folder):
-            os.makedirs(folder, exist_ok=True)
+class Staged:
+    """A hidden file that takes the name `path` on `commit`.
+
+    A link is written through, and a replaced file's mode is kept. A pipe, a device or standard
+    output cannot be replaced, so it is sent the finished bytes.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.path = self.target = path
+        self.temporary = ""
+        with self.guarded():
+            self.earlier = None if path == STDOUT else _status(path, os.lstat)
+            if self.earlier and stat.S_ISLNK(self.earlier.st_mode):
+                self.target, self.earlier = os.path.realpath(path), _status(path, os.stat)
+            mode = self.earlier.st_mode if self.earlier else stat.S_IFREG
+            self.is_stream = path == STDOUT or path.startswith(OPEN_STREAMS)
+            self.is_stream |= not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+            self.file = self._create()
+
+    def _create(self) -> IO[bytes]:
+        folder = os.path.dirname(self.target)
+        if self.is_stream:
+            from tempfile import gettempdir
+
+            folder = gettempdir()
         with _lock:
             if _stopped.is_set():
                 raise ThreshError("interrupted", "the run was interrupted")
-            _unfinished.add(temporary)
-            file = open(temporary, "xb")  # noqa: SIM115
-        with file:
-            file.write(data)
-        os.replace(temporary, path)
-    except BaseException as error:
+            self.temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
+            _unfinished.add(self.temporary)
+            with suppress(FileNotFoundError, NotADirectoryError):
+                return open(self.temporary, "xb", 1 << 16)
+            os.makedirs(folder, exist_ok=True)
+            return open(self.temporary, "xb", 1 << 16)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Any failure inside removes the hidden file, and a failure of the disk names `path`."""
+        try:
+            yield
+        except BaseException as error:
+            self.discard()
+            if isinstance(error, OSError) and not (
+                self.path == STDOUT and error.errno == errno.EPIPE
+            ):
+                raise write_error(self.path, error) from error
+            raise
+
+    def commit(self, last_bytes: bytes = b"") -> None:
+        with self.guarded():
+            if last_bytes:
+                self.file.write(last_bytes)
+            self.file.close()
+            if self.is_stream:
+                self._send()
+                self.discard()
+                return
+            if self.earlier:
+                # Some disks have no modes, and only root may give a file away.
+                with suppress(OSError, AttributeError):
+                    os.chown(self.temporary, self.earlier.st_uid, self.earlier.st_gid)
+                with suppress(OSError):
+                    os.chmod(self.temporary, stat.S_IMODE(self.earlier.st_mode))
+            os.replace(self.temporary, self.target)
+            _unfinished.discard(self.temporary)
+
+    def _send(self) -> None:
+        from shutil import copyfileobj
+
+        with open(self.temporary, "rb") as source:
+            if self.path == STDOUT:
+                copyfileobj(source, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+            else:
+                with open(self.path, "ab") as stream:
+                    copyfileobj(source, stream)
+
+    def discard(self) -> None:
+        with suppress(OSError, AttributeError):
+            self.file.close()
         with suppress(OSError):
-            os.unlink(temporary)
-        if isinstance(error, OSError):
-            raise write_error(path, error) from error
-        raise
-    finally:
-        _unfinished.discard(temporary)
+            os.unlink(self.temporary)
+        _unfinished.discard(self.temporary)
+
+    def hand_over(self) -> str:
+        """Leave the hidden file to another process, which will `adopt` it."""
+        with self.guarded():
+            self.file.close()
+        _unfinished.discard(self.temporary)
+        return self.temporary
+
+
+def adopt(temporary: str) -> None:
+    _unfinished.add(temporary)
+
+
+def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result | None:
+    try:
+        return ask(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def write_atomically(path: str, data: bytes) -> None:
+    Staged(path).commit(data)
 
 
 def write_error(path: str, error: OSError) -> ThreshError:

@@ -1,6 +1,7 @@
 """Encode masks and pictures as PNG: packed rows, no filter, and ISA-L's deflate."""
 
 import struct
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from isal import isal_zlib
@@ -8,20 +9,49 @@ from isal import isal_zlib
 from ..bands import bands
 from ..images.png_chunks import SIGNATURE, chunk
 from ..images.raster import Dpi
+from .marks import PNG_MARK
 
-# Marks our own files, so that a second run in one folder can tell masks from inputs.
-MAKER = b"Software\0thresh"
 # ISA-L's level 0 does compress: three times as fast as libdeflate's level 1, to a quarter more.
 # Its levels 1 and 2 give different bytes from run to run, which would upset checksums and git.
 LEVEL = 0
+MARK, END = b"".join(chunk(b"tEXt", PNG_MARK)), b"".join(chunk(b"IEND", b""))
 
 
 def encode_png(image: np.ndarray, dpi: Dpi | None = None, bit_depth: int = 1) -> bytes:
     """A boolean mask at `bit_depth` 1 or 8, or 8-bit grey or RGB."""
-    height, width = image.shape[:2]
+    data = isal_zlib.compress(_lines(image, bit_depth).data, LEVEL)
+    return b"".join([*_start(image, len(image), dpi, bit_depth), *chunk(b"IDAT", data), END])
+
+
+def stream_png(
+    parts: Iterable[np.ndarray], height: int, dpi: Dpi | None, bit_depth: int
+) -> Iterator[bytes | memoryview]:
+    """The same, a piece at a time, from the image's bands."""
+    deflate = isal_zlib.compressobj(LEVEL)
+    for number, part in enumerate(parts):
+        if not number:
+            yield from _start(part, height, dpi, bit_depth)
+        if data := deflate.compress(_lines(part, bit_depth).data):
+            yield from chunk(b"IDAT", data)
+    yield from (*chunk(b"IDAT", deflate.flush()), END)
+
+
+def _start(
+    image: np.ndarray, height: int, dpi: Dpi | None, bit_depth: int
+) -> list[bytes | memoryview]:
+    depth = bit_depth if image.dtype == bool else 8
+    header = struct.pack(">IIBBxxx", image.shape[1], height, depth, 2 if image.ndim == 3 else 0)
+    parts = [SIGNATURE, *chunk(b"IHDR", header), MARK]
+    if dpi:
+        per_metre = (round(value / 0.0254) for value in dpi)
+        parts += chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
+    return parts
+
+
+def _lines(image: np.ndarray, bit_depth: int) -> np.ndarray:
     depth = bit_depth if image.dtype == bool else 8
     stride = (image[0].size * depth + 7) // 8
-    lines = np.empty((height, 1 + stride), np.uint8)
+    lines = np.empty((len(image), 1 + stride), np.uint8)
     lines[:, 0] = 0
     for rows in bands(image.shape):
         if depth == 1:
@@ -30,18 +60,21 @@ def encode_png(image: np.ndarray, dpi: Dpi | None = None, bit_depth: int = 1) ->
             np.multiply(image[rows], np.uint8(255), out=lines[rows, 1:])
         else:
             lines[rows, 1:] = image[rows].reshape(-1, stride)
-    header = struct.pack(">IIBBxxx", width, height, depth, 2 if image.ndim == 3 else 0)
-    parts = [SIGNATURE, *chunk(b"IHDR", header), *chunk(b"tEXt", MAKER)]
-    if dpi:
-        per_metre = (round(value / 0.0254) for value in dpi)
-        parts += chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
-    parts += chunk(b"IDAT", isal_zlib.compress(lines.data, LEVEL))
-    return b"".join([*parts, *chunk(b"IEND", b"")])
+    return lines
 
 
-def is_our_png(path: str) -> bool:
-    try:
-        with open(path, "rb") as file:
-            return b"tEXt" + MAKER in file.read(64)
-    except OSError:
-        return False
+def is_whole_png(path: str) -> bool:
+    """By its checksums, without decoding it. A power cut can leave a file empty, cut or zeroed."""
+    with open(path, "rb") as file:
+        if file.read(len(SIGNATURE)) != SIGNATURE:
+            return False
+        while len(head := file.read(8)) == 8:
+            left, name = struct.unpack(">I4s", head)
+            checksum = isal_zlib.crc32(name)
+            while left and (data := file.read(min(left, 1 << 20))):
+                left, checksum = left - len(data), isal_zlib.crc32(data, checksum)
+            if file.read(4) != checksum.to_bytes(4):
+                return False
+            if name == b"IEND":
+                return True
+    return False

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...bands import bands
-from ...errors import Notice
+from ...errors import Notice, require
 from ..histogram.counting import add_counts
 from ..histogram.plane import Levels, Plane
 from ..histogram.scale import TABLE_LEVELS, Extent, Scale
@@ -51,6 +51,8 @@ class Method(Checked):
     foreground: ClassVar[str | None] = None
     # Whether it is given `Plane.colour`.
     wants_colour: ClassVar[bool] = False
+    # Whether its objects are counted without being asked for.
+    counts: ClassVar[bool] = False
 
     @property
     def params(self) -> dict[str, Any]:
@@ -59,6 +61,13 @@ class Method(Checked):
     @property
     def detail_names(self) -> tuple[str, ...]:
         return ()
+
+    def require_fit(self, steps: Steps) -> None:
+        single = isinstance(self, GreyMethod) and "thresholds" not in self.detail_names
+        require(
+            single or steps.hysteresis is None,
+            f"hysteresis needs a method with one grey threshold, such as otsu, and not {self.name}",
+        )
 
 
 class LocalMethod(Method, ABC):

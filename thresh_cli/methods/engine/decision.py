@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import Notice
 from ..histogram.scale import Extent, Scale, middle
 from .base import Cut, Details, GlobalMethod, GreyMethod, PairMethod
+from .variance import Variance
 
 Counter = Callable[[GlobalMethod, Scale], np.ndarray]
 
@@ -55,10 +56,8 @@ def decide(method: GlobalMethod, extent: Extent, count: Counter, offset: float =
     if cut is None or (
         isinstance(method, PairMethod) and not method.splits(counts, whole_levels(cut))
     ):
-        from ..otsu import Otsu
-
         notice = Notice("no-split", f"{method.name} found no split, so 1-D Otsu was used")
-        return decide(Otsu(), extent, count, offset)._replace(details=blank, warnings=(notice,))
+        return decide(Variance(), extent, count, offset)._replace(details=blank, warnings=(notice,))
 
     if isinstance(method, PairMethod):
         if offset:

@@ -70,6 +70,16 @@ def lopsided(classes: Classes) -> list[Notice]:
     return [Notice("lopsided", message)]
 
 
+def idle_hysteresis(weak: float, threshold: float, dark: bool) -> list[Notice]:
+    if weak > threshold if dark else weak < threshold:
+        return []
+    side = "above it, as the objects are dark" if dark else "below it, or add --foreground dark"
+    message = (
+        f"--hysteresis {weak:g} adds nothing to a threshold of {threshold:g}; give a value {side}"
+    )
+    return [Notice("idle-hysteresis", message)]
+
+
 def featureless(plane: Plane, mask: np.ndarray, foreground: str | None) -> list[Notice]:
     """A local method's mask of nearly one colour, from an image that plainly shows something."""
     white = np.count_nonzero(mask if plane.valid is None else mask & plane.valid) / plane.pixels

@@ -1,5 +1,7 @@
 """How well a mask separates the grey levels."""
 
+from collections import Counter
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +14,35 @@ from ..histogram.scale import Scale, is_shallow, offsets
 class Classes(NamedTuple):
     """Each occupied class's size and mean, and the total variance, on a range of 0 to 1.
 
-    `white` counts the pixels that are not black.
+    `greys` are the classes' values in the mask, and `white` counts the pixels that are not black.
     """
 
     sizes: list[int]
     means: list[float]
     variance: float
     white: int
+    greys: list[int]
+
+    @property
+    def mean(self) -> float:
+        return sum(map(mul, self.sizes, self.means)) / sum(self.sizes)
+
+    def join(self, other: "Classes") -> "Classes":
+        """Of two parts of one image, each measured on the whole image's range."""
+        sizes, sums = Counter[int](), dict.fromkeys(self.greys + other.greys, 0.0)
+        for part in (self, other):
+            for grey, size, mean in zip(part.greys, part.sizes, part.means, strict=True):
+                sizes[grey] += size
+                sums[grey] += size * mean
+        share = sum(self.sizes) / sizes.total()
+        variance = share * self.variance + (1 - share) * other.variance
+        variance += share * (1 - share) * (self.mean - other.mean) ** 2
+        means = [sums[grey] / size for grey, size in sizes.items()]
+        return Classes([*sizes.values()], means, variance, self.white + other.white, [*sizes])
 
     @property
     def between(self) -> float:
-        pairs = list(zip(self.sizes, self.means, strict=True))
-        mean = sum(n * m for n, m in pairs) / sum(self.sizes)
+        pairs, mean = zip(self.sizes, self.means, strict=True), self.mean
         return min(sum(n * (m - mean) ** 2 for n, m in pairs) / sum(self.sizes), self.variance)
 
     @property
@@ -39,7 +58,8 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: b
     """Classes of a finished mask. Give `threshold` where the mask is that cut or its inverse."""
     dtype, low, high, _ = plane.extent
     if low == high:
-        return Classes([plane.pixels], [0.0], 0.0, int(np.count_nonzero(mask)))
+        return Classes([plane.pixels], [0.0], 0.0, int(np.count_nonzero(mask)), [0])
+    greys = [255]
     if is_shallow(dtype):
         first = int(low - Scale.fine(plane.extent).value(0))
         counts = plane.counts()[first : first + int(high - low) + 1]
@@ -55,11 +75,13 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: b
     elif mask.dtype == bool:
         found = [_class_sum(plane, mask)]
     else:
-        greys = np.flatnonzero(Plane(mask).counts()[1:]) + 1
-        found = [_class_sum(plane, mask == grey) for grey in greys.tolist()]
+        greys = (np.flatnonzero(Plane(mask).counts()[1:]) + 1).tolist()
+        found = [_class_sum(plane, mask == grey) for grey in greys]
     white = sum(n for n, _ in found)
     found.append((plane.pixels - white, total - sum(s for _, s in found)))
-    return Classes([n for n, _ in found if n], [s / n for n, s in found if n], variance, white)
+    greys = [grey for grey, (n, _) in zip([*greys, 0], found, strict=True) if n]
+    sizes, means = [n for n, _ in found if n], [s / n for n, s in found if n]
+    return Classes(sizes, means, variance, white, greys)
 
 
 def _moments(plane: Plane) -> tuple[float, float]:

@@ -22,6 +22,7 @@ def run(method: Method, image: np.ndarray, options: Options) -> Result:
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
     steps = Steps(**settings)
+    method.require_fit(steps)
     values, colour = _grey_and_colour(image, method.wants_colour)
     if valid is not None:
         valid = np.asarray(valid, bool)

@@ -9,7 +9,7 @@ from ...clock import Clock
 from ...errors import Notice
 from ..histogram.plane import Levels, Plane
 from ..histogram.scale import Scale, above
-from ..steps.finish import Finished, class_greys, finish
+from ..steps.finish import Finished, Spacing, class_greys, finish
 from ..steps.prepare import Prepared, prepare
 from ..steps.settings import Steps
 from . import doubts, figures
@@ -49,6 +49,32 @@ def segment(
     return outcome
 
 
+def segment_volume(
+    method: Method,
+    planes: list[Plane],
+    steps: Steps,
+    clock: Clock,
+    pooled: Decision | None,
+    spacing: Spacing,
+) -> list[Outcome]:
+    """Threshold each plane, and finish them as one, so that an object is kept or dropped whole."""
+    from ..steps.volume import stacked, stacked_valid
+
+    drafts = [make_draft(method, plane, steps, clock, pooled) for plane in planes]
+    seeds = None
+    if any(draft.seeds is not None for draft in drafts):
+        blank = np.zeros(planes[0].values.shape, np.float32)
+        seeds = stacked([blank if draft.seeds is None else draft.seeds for draft in drafts])
+    masks, dark = stacked([draft.mask for draft in drafts]), objects_are_dark(method, steps)
+    finished = finish(masks, stacked_valid(planes), steps, dark, seeds, spacing)
+    outcomes = [
+        conclude(draft, finished._replace(mask=mask), steps)
+        for draft, mask in zip(drafts, finished.mask, strict=True)
+    ]
+    clock.lap("apply")
+    return outcomes
+
+
 def objects_are_dark(method: Method, steps: Steps) -> bool:
     """In a draft. With no word on the objects, they are whatever ends up white."""
     named = method.foreground or steps.foreground
@@ -67,6 +93,12 @@ def make_draft(
     if isinstance(method, GlobalMethod):
         decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
         details, warnings = dict(decision.details), list(decision.warnings)
+        if (weak := steps.hysteresis) is not None:
+            from ..steps.hysteresis import grown
+
+            dark = objects_are_dark(method, steps)
+            mask = grown(mask, prepared.unbounded, weak, dark)
+            warnings += doubts.idle_hysteresis(weak, decision.threshold, dark)
         return Draft(mask, prepared, decision, details, warnings, pooled=bool(pooled))
     assert isinstance(method, LocalMethod)
     mask, details, notices, seeds = method.segment(plane, steps)
@@ -78,31 +110,40 @@ def make_draft(
     return Draft(mask, prepared, None, details, warnings, seeds)
 
 
-def conclude(draft: Draft, finished: Finished, steps: Steps) -> Outcome:
-    """Measure the finished mask, and say what is doubtful about it."""
+def plain_cut(draft: Draft, steps: Steps) -> float | None:
+    """The threshold, if the finished mask is just that cut of the plane, or its inverse."""
+    prepared, decision = draft.prepared, draft.decision
+    untouched = prepared.plane is prepared.unbounded and not steps.tidies
+    if decision and untouched and draft.mask.dtype == bool:
+        return None if isinstance(decision.method, PairMethod) else decision.threshold
+    return None
+
+
+def conclude(
+    draft: Draft, finished: Finished, steps: Steps, classes: figures.Classes | None = None
+) -> Outcome:
+    """Measure the finished mask, unless `classes` has, and say what is doubtful about it."""
     prepared, decision, mask = draft.prepared, draft.decision, finished.mask
     plane = prepared.plane
-    plain_cut = None
-    untouched = plane is prepared.unbounded and not steps.tidies and mask.dtype == bool
-    if decision and untouched and not isinstance(decision.method, PairMethod):
-        plain_cut = decision.threshold
-    classes = figures.measure(plane, mask, plain_cut, steps.invert)
+    classes = classes or figures.measure(plane, mask, plain_cut(draft, steps), steps.invert)
     warnings = list(draft.warnings)
     if not draft.pooled:
         warnings += doubts.low_contrast(plane, classes)
         if decision and decision.cut and not steps.min_size:
             warnings += doubts.lopsided(classes)
-    offset: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
+    moved: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
+    if steps.hysteresis is not None:
+        moved.append({"step": "hysteresis", "low": steps.hysteresis})
     result = Result(
         threshold=decision.threshold if decision else None,
         details=draft.details,
         mask=mask,
         white_pixels=classes.white,
-        white_fraction=classes.white / plane.pixels,
+        white_fraction=classes.white / sum(classes.sizes),
         separability=classes.separability,
         uniformity=classes.uniformity,
         threshold_units=prepared.units,
-        steps=prepared.applied + offset + finished.applied,
+        steps=prepared.applied + moved + finished.applied,
         warnings=warnings,
         objects_are_white=finished.objects_are_white,
     )

@@ -1,11 +1,19 @@
 """One grey image with its excluded pixels, and its levels on a scale."""
 
+from copy import copy
+
 import numpy as np
 
 from ...errors import ThreshError
 from .counting import histogram
 from .scale import Extent, Scale, is_shallow, type_span
 from .window import local_mean
+
+
+def no_pixels() -> ThreshError:
+    return ThreshError(
+        "no-pixels", "no pixel is left: all are NaN, nodata, ignored, or outside --roi or --mask"
+    )
 
 
 class Plane:
@@ -33,10 +41,7 @@ class Plane:
             finite = np.isfinite(values)
             valid = finite if valid is None else valid & finite
         if values.size == 0 or (valid is not None and not valid.any()):
-            raise ThreshError(
-                "no-pixels",
-                "no pixel is left: all are NaN, nodata, ignored, or outside --roi or --mask",
-            )
+            raise no_pixels()
         if valid is not None and valid.all():
             valid = None
         if valid is not None:
@@ -53,6 +58,17 @@ class Plane:
 
     def replaced(self, values: np.ndarray) -> "Plane":
         return Plane(values, self.valid, self.extent.span)
+
+    def part(self, rows: slice | np.ndarray, extent: Extent | None = None) -> "Plane":
+        """Some rows, on this plane's range or on the wider one of the image that it is part of."""
+        part = copy(self)
+        part.values, part.extent = self.values[rows], extent or self.extent
+        part.pixels, part.colour, part._counts = part.values.size, None, None
+        if self.valid is not None:
+            part.valid = self.valid[rows]
+            part.pixels = int(np.count_nonzero(part.valid))
+            part.values = np.where(part.valid, part.values, part.values.dtype.type(part.extent.low))
+        return part
 
     def counts(self) -> np.ndarray:
         """The histogram on the plane's own fine scale."""
@@ -95,3 +111,17 @@ class Levels:
         """The mean, for a caller that will overwrite it."""
         self.mean(window, cross)
         return self._means.pop((window, cross))
+
+
+class RowLevels(Levels):
+    """Some rows of other levels. Their local means see the rows around them."""
+
+    def __init__(self, whole: Levels, rows: slice) -> None:
+        super().__init__(whole.plane.part(rows), whole.scale)
+        self.whole, self.rows = whole, rows
+
+    def grey(self) -> np.ndarray:
+        return self.whole.grey()[self.rows]
+
+    def mean(self, window: int, cross: bool) -> np.ndarray:
+        return self.whole.mean(window, cross)[self.rows]

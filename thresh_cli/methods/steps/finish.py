@@ -6,6 +6,9 @@ import numpy as np
 
 from .settings import Steps
 
+# A voxel's depth, height and width, where they are known.
+Spacing = tuple[float, float, float] | None
+
 
 class Finished(NamedTuple):
     """The mask as it is written, and what was done to it."""
@@ -26,6 +29,7 @@ def finish(
     steps: Steps,
     dark: bool,
     seeds: np.ndarray | None = None,
+    spacing: Spacing = None,
 ) -> Finished:
     """Of a plane or a volume, whose objects are black if `dark`. `mask` may be overwritten."""
     applied: list[dict[str, Any]] = []
@@ -39,12 +43,12 @@ def finish(
         ]
         applied = [s | {"foreground": "dark" if dark else "bright"} for on, s in asked if on]
     if applied and mask.dtype == bool:
-        mask = _tidy(mask, valid, steps, dark, seeds)
+        mask = _tidy(mask, valid, steps, dark, seeds, spacing)
     elif applied:
         # Each class boundary is tidied as a mask of its own; the results stay nested.
         tidied = np.zeros_like(mask)
         for grey in np.unique(mask)[1:] if mask.min() == 0 else np.unique(mask):
-            tidied[_tidy(mask >= grey, valid, steps, dark, None)] = grey
+            tidied[_tidy(mask >= grey, valid, steps, dark, None, spacing)] = grey
         mask = tidied
     if steps.invert:
         np.invert(mask, out=mask)
@@ -55,7 +59,12 @@ def finish(
 
 
 def _tidy(
-    white: np.ndarray, valid: np.ndarray | None, steps: Steps, dark: bool, seeds: np.ndarray | None
+    white: np.ndarray,
+    valid: np.ndarray | None,
+    steps: Steps,
+    dark: bool,
+    seeds: np.ndarray | None,
+    spacing: Spacing,
 ) -> np.ndarray:
     from . import regions
 
@@ -69,7 +78,7 @@ def _tidy(
     if steps.separate:
         from .separate import separate
 
-        objects = separate(objects, seeds)
+        objects = separate(objects, seeds, spacing)
     if steps.min_size or steps.max_size or steps.clear_border:
         objects = regions.sifted(objects, valid, steps.min_size, steps.max_size, steps.clear_border)
     return objects ^ dark

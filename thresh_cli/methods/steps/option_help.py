@@ -14,6 +14,8 @@ foreground: "bright" or "dark", which the objects are in the image; or "auto".
 range: `(low, high)`, bounds on the values that the search sees.
 clip: bound this percentage of the pixels at each end, against outliers.
 offset: add this to the threshold, in the image's units.
+hysteresis: a weaker threshold; pixels beyond it join the objects that they touch. Only for a
+    method with one grey threshold.
 fill_holes: fill the holes in objects.
 separate: cut touching objects apart.
 min_size: drop objects of fewer pixels.

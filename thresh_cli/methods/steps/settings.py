@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     range: tuple[float, float] | None
     clip: float
     offset: float
+    hysteresis: float | None
     invert: bool
     min_size: int
     fill_holes: bool
@@ -41,6 +42,7 @@ class Steps(Checked):
     range: tuple[float, float] | None = None
     clip: float = 0.0
     offset: float = 0.0
+    hysteresis: float | None = None
     fill_holes: bool = False
     separate: bool = False
     min_size: int = 0
@@ -60,6 +62,7 @@ class Steps(Checked):
             require(-math.inf < low < high < math.inf, "range needs two numbers, the lower first")
         require(0 <= self.clip < 50, "clip must be a percentage from 0 to below 50")
         require(math.isfinite(self.offset), "offset must be a finite number")
+        require(math.isfinite(self.hysteresis or 0), "hysteresis must be a finite number")
         require_whole("min-size", self.min_size, 0, 2**62)
         if self.max_size is not None:
             require_whole("max-size", self.max_size, max(self.min_size, 1), 2**62)
@@ -68,7 +71,7 @@ class Steps(Checked):
     def tidies(self) -> bool:
         """Whether any step works on whole objects."""
         sifts = self.min_size or self.max_size or self.clear_border
-        return bool(self.fill_holes or self.separate or sifts)
+        return bool(self.fill_holes or self.separate or sifts or self.hysteresis is not None)
 
     @property
     def bytes_per_pixel(self) -> int:

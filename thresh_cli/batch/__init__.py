@@ -1,1 +1,0 @@
-"""Planning, the job for one file, running many, and the record."""

@@ -1,0 +1,1 @@
+"""Label and measure the objects in a mask."""

@@ -1,0 +1,213 @@
+"""From arguments to the image files that they mean."""
+
+import os
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from fnmatch import fnmatch
+from typing import NamedTuple
+
+from ..errors import Notice
+from ..images.sniff import EXTENSIONS, LEFT_OUT
+from ..images.source import unreadable
+from .identity import identity
+
+STDIN = "-"
+MAGIC = re.compile(r"[*?[]")
+DIGITS = re.compile(r"(\d+)", re.ASCII)
+SEPARATORS = re.compile(r"[/\\]" if os.altsep else "/")
+
+
+class Found(NamedTuple):
+    """`named` is False for a file that a folder or a glob gave."""
+
+    path: str
+    named: bool = False
+    error: Notice | None = None
+
+
+def natural_key(name: str) -> tuple[str, str]:
+    """Sorts `a2` before `a10`, in any letter case."""
+    return DIGITS.sub(lambda run: run[0].zfill(20), name.casefold()).replace(os.sep, "\0"), name
+
+
+def suffix_of(name: str) -> str:
+    return os.path.splitext(name)[1].lower()
+
+
+def listing(folder: str) -> dict[str, bool]:
+    """Whether each entry is a folder. Pipes and devices are left out, but not a broken link."""
+    entries = {}
+    with os.scandir(folder or os.curdir) as scan:
+        for entry in scan:
+            try:
+                if entry.is_file() or entry.is_dir() or not os.path.exists(entry.path):
+                    entries[entry.name] = entry.is_dir()
+            except OSError:
+                entries[entry.name] = False
+    return entries
+
+
+def split_glob(pattern: str) -> tuple[str, str]:
+    """The folder that exists, which is literal even with brackets in it, and the rest."""
+    root = os.path.dirname(pattern)
+    while root and not os.path.isdir(root) and root != os.path.dirname(root):
+        root = os.path.dirname(root)
+    return root, pattern[len(root) :]
+
+
+class Finder:
+    """Expands arguments, never entering the `avoided` folders unless one is asked for."""
+
+    def __init__(
+        self, recursive: bool, avoided: Iterable[str] = (), excludes: Sequence[str] = ()
+    ) -> None:
+        self.recursive = recursive
+        self.avoided = {identity(folder) for folder in avoided}
+        self.excludes = [os.path.normpath(glob).removeprefix(f"**{os.sep}") for glob in excludes]
+        self.roots: set[str] = set()
+        # The images that `excludes` matched, and those of formats that cannot be read.
+        self.excluded: list[str] = []
+        self.left_out: dict[str, None] = {}
+
+    def find(self, arguments: Iterable[str]) -> list[Found]:
+        """Each file once, in the order of the arguments."""
+        found: dict[Hashable, Found] = {}
+        for argument in arguments:
+            for item in self._expand(argument):
+                key = STDIN if item.path == STDIN else identity(item.path, follow_links=False)
+                if key not in found or (item.named and not found[key].named):
+                    found[key] = item
+        # A link to another input is that input. Links to one stored object are distinct names.
+        return [
+            item
+            for item in found.values()
+            if not (os.path.islink(item.path) and os.path.exists(item.path))
+            or identity(item.path) not in found
+        ]
+
+    @property
+    def common_folder(self) -> str | None:
+        """Of the arguments that matched; None where they share none, as on two drives."""
+        try:
+            return os.path.commonpath([os.path.abspath(root) for root in self.roots])
+        except ValueError:
+            return None
+
+    def is_excluded(self, path: str, with_folders: bool = False) -> bool:
+        """A pattern may match the name, or the end of the path."""
+        if not self.excludes:
+            return False
+        parts = os.path.abspath(path).split(os.sep)
+        # Folders above the working folder are not what anyone means.
+        here = os.getcwd().split(os.sep)
+        first = len(here) if with_folders and parts[: len(here)] == here else len(parts) - 1
+        tails = [parts[a : b + 1] for b in range(first, len(parts)) for a in range(b + 1)]
+        spellings = [os.path.normpath(path), *map(os.sep.join, tails)]
+        return any(
+            fnmatch(text, glob) and (os.sep in glob or os.sep not in text)
+            for glob in self.excludes
+            for text in spellings
+        )
+
+    def _expand(self, argument: str) -> list[Found]:
+        if argument == STDIN:
+            return [Found(STDIN, named=True)]
+        before = len(self.excluded), len(self.left_out)
+        if os.path.isdir(argument):
+            root, items = argument, list(self._walk(argument, {identity(argument)}))
+            problem = "the folder holds no image file"
+            problem += "" if self.recursive else "; -r looks in subfolders"
+        elif os.path.lexists(argument):
+            self.roots.add(os.path.dirname(argument))
+            return [Found(argument, True)] if self._admits(argument, with_folders=True) else []
+        elif "://" in argument:
+            return [Found(argument, True, Notice("not-found", "not a local file; download it"))]
+        elif MAGIC.search(argument):
+            root, items = self._glob(argument)
+            problem = "no image file matches this pattern; check the path"
+        else:
+            return [Found(argument, True, unreadable(FileNotFoundError()).notice)]
+        if not items and len(self.excluded) == before[0]:
+            if len(self.left_out) > before[1]:
+                problem = "it has only formats that thresh cannot read; export them as TIFF"
+            return [Found(argument, True, Notice("no-match", problem))]
+        self.roots.add(root)
+        return items
+
+    def _admits(self, path: str, with_folders: bool = False) -> bool:
+        if excluded := self.is_excluded(path, with_folders):
+            self.excluded.append(path)
+        return not excluded
+
+    def _file(self, path: str, any_name: bool = False) -> Iterator[Found]:
+        suffix = suffix_of(path)
+        if any_name or suffix in EXTENSIONS:
+            if self._admits(path):
+                yield Found(path)
+        elif suffix in LEFT_OUT and not self.is_excluded(path):
+            self.left_out[path] = None
+
+    def _enters(self, folder: str, visited: set[Hashable]) -> bool:
+        """Once only, so that links cannot lead round in a circle."""
+        key = identity(folder)
+        if key in visited or key in self.avoided or not self._admits(folder):
+            return False
+        visited.add(key)
+        return True
+
+    def _walk(self, folder: str, visited: set[Hashable]) -> Iterator[Found]:
+        try:
+            entries = listing(folder)
+        except OSError as error:
+            yield Found(folder, error=unreadable(error).notice)
+            return
+        for name in sorted((name for name in entries if name[0] != "."), key=natural_key):
+            path = os.path.join(folder, name)
+            if not entries[name]:
+                yield from self._file(path)
+            elif self.recursive and self._enters(path, visited):
+                yield from self._walk(path, visited)
+
+    def _glob(self, pattern: str) -> tuple[str, list[Found]]:
+        root, rest = split_glob(pattern)
+        parts = [part for part in SEPARATORS.split(rest) if part]
+        if parts[-1] == "**":
+            parts.append("*")
+        suffix = os.path.splitext(pattern)[1]
+        any_name = bool(suffix) and not MAGIC.search(suffix)
+        items: list[Found] = []
+        matches = self._match(root, parts, {identity(root)}, items)
+        for path, is_folder in sorted(set(matches), key=lambda match: natural_key(match[0])):
+            if not is_folder:
+                items += [] if SEPARATORS.match(rest[-1]) else self._file(path, any_name)
+            elif "**" not in os.path.basename(pattern) and self._enters(path, set()):
+                items += self._walk(path, {identity(path)})
+        return root, items
+
+    def _match(
+        self, folder: str, parts: list[str], visited: set[Hashable], problems: list[Found]
+    ) -> Iterator[tuple[str, bool]]:
+        """As `glob` does, but for its endless descent into links that loop."""
+        part, *rest = parts
+        try:
+            entries = listing(folder)
+        except OSError as error:
+            problems.append(Found(folder, error=unreadable(error).notice))
+            return
+        if part == "**":
+            yield from self._match(folder, rest, {identity(folder)}, problems)
+        if MAGIC.search(part):
+            names = [n for n in entries if fnmatch(n, part) and (n[0] != "." or part[0] == ".")]
+        else:
+            # The disk says what a plain name means: it may be "..", or in another letter case.
+            plain = os.path.join(folder, part)
+            entries = {part: os.path.isdir(plain)}
+            names = [part] if entries[part] or os.path.isfile(plain) else []
+        for name in sorted(names, key=natural_key):
+            path = os.path.join(folder, name)
+            if not rest:
+                yield path, entries[name]
+            elif entries[name] and part == "**" and self._enters(path, visited):
+                yield from self._match(path, parts, visited, problems)
+            elif entries[name] and part != "**" and self._enters(path, set()):
+                yield from self._match(path, rest, {identity(path)}, problems)

@@ -1,0 +1,92 @@
+"""Everything that a run does to each page, validated once and safe to send to a worker."""
+
+import os
+from typing import NamedTuple
+
+from ..images.source import Pages, Reading
+from ..methods.engine.base import Method
+from ..methods.engine.decision import Decision
+from ..methods.steps.settings import Steps
+from ..quality.expect import Expectation
+from .identity import Protected
+from .naming import Task, Template
+
+
+class Region(NamedTuple):
+    """The part of each image that counts."""
+
+    roi: tuple[int, int, int, int] | None = None
+    mask: str | None = None
+
+
+class Output(NamedTuple):
+    """Masks go to `folder`, or to one `file`, or with neither, nowhere."""
+
+    folder: str | None = None
+    file: str | None = None
+    template: Template = Template()
+    # "png", or a kind of file that holds many pages: "tiff" or "pdf".
+    kind: str = "png"
+    bit_depth: int = 1
+    skip_existing: bool = False
+
+    def path(self, task: Task, method: str, page: int | None) -> str | None:
+        if self.folder is None:
+            return self.file
+        return os.path.join(self.folder, self.template.mask_name(task, method, page))
+
+
+class Checks(NamedTuple):
+    truth: str | None = None
+    reference: str | None = None
+    positive: str | None = None
+    expectations: tuple[Expectation, ...] = ()
+    update: bool = False
+
+
+class Objects(NamedTuple):
+    counted: bool = False
+    # The table's path, and the folder for label images.
+    table: str | None = None
+    labels: str | None = None
+    volume: bool = False
+
+
+class Job(NamedTuple):
+    """With no `methods`, the inputs are masks to be scored."""
+
+    methods: tuple[Method, ...]
+    steps: Steps = Steps()
+    reading: Reading = Reading()
+    pages: Pages = None
+    region: Region = Region()
+    output: Output = Output()
+    checks: Checks = Checks()
+    objects: Objects = Objects()
+    # The folder for each kind of picture that is wanted: "diff", "overlay", "plot" or "html".
+    pictures: dict[str, str] = {}
+    sheet: str | None = None
+    dry_run: bool = False
+    pooled: Decision | None = None
+    protected: Protected = Protected()
+    stdin: bytes = b""
+    # What relative paths start from, on a worker that has another working folder.
+    cwd: str = ""
+    debug: bool = False
+
+    @property
+    def written_folders(self) -> list[str]:
+        folders = (self.output.folder, self.objects.labels, *self.pictures.values())
+        return [folder for folder in folders if folder]
+
+    @property
+    def looks_at_masks(self) -> bool:
+        """Whether anything but the mask's own file needs the mask."""
+        checks = self.checks.truth or self.checks.reference or self.checks.expectations
+        return bool(checks or self.pictures or self.sheet or self.objects.counted)
+
+    def locate(self, path: str) -> str:
+        return os.path.join(self.cwd, path) if self.cwd else path
+
+    def source(self, path: str) -> str | bytes:
+        return self.stdin if path == "-" else self.locate(path)

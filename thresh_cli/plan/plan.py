@@ -1,0 +1,81 @@
+"""Find the inputs, and make sure that no output will replace one, before any work starts."""
+
+import os
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from ..errors import Notice, require
+from ..writing.marks import is_ours
+from .identity import Protected, ancestors, identity
+from .inputs import STDIN, Finder, Found
+from .job import Job
+from .lists import NOT_UTF8, is_miscoded
+from .naming import Task
+from .tasks import make_tasks
+
+
+class Inputs(NamedTuple):
+    """What the user said about which files to take. `listed` are from `--files-from`."""
+
+    arguments: Sequence[str]
+    listed: Sequence[str] = ()
+    recursive: bool = False
+    excludes: Sequence[str] = ()
+    root: str | None = None
+
+
+class Plan(NamedTuple):
+    tasks: list[Task]
+    protected: Protected
+    # Images of formats that cannot be read, and those that `--exclude` matched.
+    left_out: list[str]
+    excluded: list[Task]
+
+
+def make_plan(
+    inputs: Inputs, job: Job, writes: Sequence[str | None] = (), reads: Sequence[str | None] = ()
+) -> Plan:
+    """`writes` and `reads` are the run's further files, such as a JUnit report and a list."""
+    answers = [path for path in (job.checks.truth, job.checks.reference) if path]
+    avoided = job.written_folders + list(filter(os.path.isdir, answers))
+    finder = Finder(inputs.recursive, avoided, inputs.excludes)
+    found = finder.find([*inputs.arguments, *inputs.listed])
+    miscoded = set(filter(is_miscoded, inputs.listed))
+    found = [f._replace(error=NOT_UTF8) if f.error and f.path in miscoded else f for f in found]
+    if not found and finder.excluded:
+        found = [Found(finder.excluded[0], True, Notice("no-match", "--exclude leaves no input"))]
+
+    singles = [path for path in (*writes, job.output.file, job.objects.table, job.sheet) if path]
+    # Two reports may both go to /dev/null.
+    singles = [path for path in singles if os.path.isfile(path) or not os.path.exists(path)]
+    require(len(set(map(identity, singles))) == len(singles), "two outputs have the same path")
+    found = _without_earlier_masks(found, job.written_folders + singles)
+    sources = [item.path for item in found if not item.error and item.path != STDIN]
+    protected = Protected(filter(None, [*sources, *answers, *reads, job.region.mask]))
+    for path in filter(protected.holds, singles):
+        require(False, f"{path} is an input, and would be overwritten; choose another name")
+
+    tasks = make_tasks(found, finder, inputs.root, job.output)
+    passed_over = [Found(path) for path in finder.excluded if job.checks.truth or answers]
+    excluded = make_tasks(passed_over, finder, inputs.root, None)
+    return Plan(tasks, protected, list(finder.left_out), excluded)
+
+
+def _without_earlier_masks(found: list[Found], outputs: list[str]) -> list[Found]:
+    """Where masks are written among the inputs, those of an earlier run are not inputs."""
+    written = {identity(path) for path in outputs if os.path.exists(path)}
+    any_file = any(map(os.path.isfile, outputs))
+
+    @cache
+    def is_written(folder: str) -> bool:
+        above = ancestors(os.path.join(os.path.realpath(folder), "x"))
+        return any(identity(place) in written for place in above)
+
+    def is_earlier_mask(path: str) -> bool:
+        inside = is_written(os.path.dirname(path)) or (any_file and identity(path) in written)
+        return inside and is_ours(path)
+
+    kept = [item for item in found if item.named or not written or not is_earlier_mask(item.path)]
+    # A folder of nothing but masks was meant as the input.
+    return kept or found

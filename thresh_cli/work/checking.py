@@ -1,0 +1,77 @@
+"""Score a mask against its truth, and hold its record to the expectations."""
+
+import os
+
+import numpy as np
+
+from ..errors import ThreshError
+from ..plan.job import Job
+from ..plan.naming import page_suffix
+from ..quality.expect import Check
+from ..quality.masks import Mask, has_classes, read_mask
+from ..quality.scores import score
+from ..record import Record
+from .entry import Masked
+from .loading import require_same_size
+from .parts import opened
+
+# What `--update-truth` mends by writing a new truth.
+MENDED = ("no-truth", "truth-size", "truth-unreadable")
+
+
+def add_scores(job: Job, masked: Masked) -> None:
+    record, mask, region = masked.record, masked.mask, masked.page.region
+    if masked.page.mismatch and not job.checks.update:
+        record.reject("reference", masked.page.mismatch)
+    if not job.checks.truth:
+        return
+    try:
+        truth = _load_truth(job, masked)
+        shapes = truth.white.shape, mask.white.shape
+        require_same_size("truth-size", f"truth {record.truth}", *shapes)
+    except ThreshError as error:
+        if job.checks.update and error.code in MENDED:
+            return
+        raise
+    record.warnings += truth.warnings
+    record.scores = score(mask.white, truth.white, job.checks.positive, region)
+    # Between two many-class masks, a pixel can change class and stay "white".
+    classed = has_classes(mask) and has_classes(truth)
+    differs: np.ndarray = mask.greys != truth.greys if classed else mask.white != truth.white
+    if region is not None:
+        differs &= region
+    record.scores["differing_pixels"] = int(np.count_nonzero(differs))
+    masked.truth, masked.differs = truth, differs
+
+
+def _load_truth(job: Job, masked: Masked) -> Mask:
+    from ..plan.matching import find_truth
+
+    task, record, pages = masked.task, masked.record, masked.file.pages
+    match = find_truth(job, task, record.method, record.page)
+    if match is None:
+        wanted = os.path.join(job.checks.truth or "", task.folder, task.stem)
+        golden = job.output.template.png_name(task, record.method, record.page)
+        names = f"{wanted}{page_suffix(record.page)}.*" + f" or {golden}" * bool(job.methods)
+        raise ThreshError("no-truth", f"no truth found as {names}; add it, or check --truth")
+    # Named before it is read, so that even a broken truth is not overwritten.
+    record.truth = match.path
+    try:
+        with opened(job.locate(match.path), job.reading, keep=pages > 1) as file:
+            if file.pages == pages or (file.pages == 1 and not match.whole_stack):
+                return read_mask(file, masked.page.at if file.pages > 1 else 0, strict=True)
+            # A stack of masks that was written with the same --channel or --page.
+            chosen = masked.file.select(job.pages)
+            if file.pages == len(chosen) and match.whole_stack:
+                return read_mask(file, chosen.index(masked.page.at), strict=True)
+            problem = f"it has {file.pages} pages, but the image has {pages}"
+    except ThreshError as error:
+        code = error.code if error.code == "not-a-mask" else "truth-unreadable"
+        raise ThreshError(code, f"truth {match.path}: {error}") from error
+    raise ThreshError("truth-size", f"truth {match.path}: {problem}")
+
+
+def verdicts(job: Job, record: Record) -> list[Check]:
+    """A run that updates the truth checks nothing."""
+    expectations = () if job.checks.update else job.checks.expectations
+    return [expectation.check(record.number(expectation.path)) for expectation in expectations]
