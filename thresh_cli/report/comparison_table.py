@@ -7,7 +7,7 @@ from ..plan.job import Job
 from ..record import Record
 from ..text import visible
 from .grid import Row, print_grid
-from .table import COLUMNS, SPARE, Table, counts_line, fixed
+from .table import COLUMNS, SCORE_DETAIL, Table, counts_line, fixed
 from .tally import method_ms
 
 # With more images than this, each gets one line and not one for each method.
@@ -93,5 +93,7 @@ class ComparisonTable(Table):
             ]
             cells += [fixed(about["white_fraction"], ".1%"), fixed(about["method_ms"], ".1f")]
             rows.append(Row(cells, "bold" if about["rank"] == 1 else ""))
-        print_grid(self.out, ["Means", *(scores if ranked else ()), "White", "ms"], rows, SPARE)
+        print_grid(
+            self.out, ["Means", *(scores if ranked else ()), "White", "ms"], rows, SCORE_DETAIL
+        )
         self.out.write("\n")

@@ -17,7 +17,9 @@ STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
 SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
 # A folder that all the names share is said once, where a path is longer than this.
 SHORT_PATH = 28
-SPARE = ("PSNR", "DRD", "Recall", "Prec.")
+SCORE_DETAIL = ("PSNR", "DRD", "Recall", "Prec.")
+# The columns that go, in this order, when the screen is narrow.
+SPARE = (*SCORE_DETAIL, "ms", "White")
 
 
 def table_for(command: str, job: Job, out: TextIO) -> Format:
@@ -102,7 +104,7 @@ class Table(Format):
         self.names: list[tuple[str, int | None]] = []
         self.rows: list[Row] = []
         self.wrote = False
-        self.hidden = set(SPARE if job.methods else ()) | (
+        self.hidden = set(SCORE_DETAIL if job.methods else ()) | (
             {"Changed"} if job.steps.invert else set()
         )
         self.units: set[str] = set()
