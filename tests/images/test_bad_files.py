@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from thresh_cli.images import raster
+from thresh_cli.images import failures
 
 from ..helpers import finish, load, picture, save, shape, spawn, written
 from .test_formats import STACKS, WAYS
@@ -105,7 +105,7 @@ def test_too_many_pages(thresh, monkeypatch):
     from thresh_cli.images.formats import tiff
 
     monkeypatch.setattr(tiff, "MAX_DIRECTORIES", 4)
-    monkeypatch.setattr(raster, "MAX_PAGES", 2)
+    monkeypatch.setattr(failures, "MAX_PAGES", 2)
     for way in ("pages", "ImageJ, one directory", "gif"):
         record = thresh("otsu", "-", "--json", stdin=STACKS[way]()).record
         assert record["error"]["code"] == "too-many-pages"

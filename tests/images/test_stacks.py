@@ -116,6 +116,31 @@ def test_metadata_that_makes_no_sense_declares_nothing():
         assert (picture.channel, picture.pixel_size, picture.values.shape) == (None, None, (40, 56))
 
 
+def test_what_a_cut_lost_is_reported_in_every_channel():
+    whole = WRITERS["ImageJ"]("TZC")
+    with opened(whole[:-500], channel=2) as file:
+        *kept, lost = file.select(None)
+        assert kept == list(range(1, lost, 2))
+        with pytest.raises(ThreshError, match="truncated"):
+            file.picture(lost)
+
+
+def test_a_compressed_lsm_stack():
+    """Zeiss gives each strip's length as it is before compression."""
+    info = struct.pack("<Ii8i", 0x400494C, 224, 56, 40, 3, 3, 1, 1, 0, 0).ljust(224, b"\0")
+    out, options = io.BytesIO(), {"photometric": "rgb", "planarconfig": 2, "metadata": None}
+    with tifffile.TiffWriter(out) as writer:
+        for z in range(3):
+            tags = [(34412, "B", 224, info)] * (z == 0)
+            writer.write((STACK > 127) * np.uint8(z), compression="lzw", extratags=tags, **options)
+            writer.write(STACK[:, ::4, ::4], subfiletype=1, **options)
+    out.seek(0)
+    for page in tifffile.TiffFile(out, is_lsm=False).pages[::2]:
+        page.tags["StripByteCounts"].overwrite((56 * 40,) * 3)
+    assert places(out.getvalue()) == {z: (0, None, z + 1, None) for z in range(3)}
+    assert np.array_equal(read(out.getvalue(), 2, channel=2).values, (STACK[1] > 127) * 2)
+
+
 def test_page_ranges():
     with opened(imagej("TZC")) as file:
         assert file.select(((9, 9), (2, 5), (4, 6))) == [1, 2, 3, 4, 5, 8]

@@ -37,8 +37,8 @@ def to_rgb(raster: Raster, backdrop: str) -> np.ndarray | None:
 
 
 def glimpse(image: np.ndarray) -> np.ndarray:
-    """A sparse grid of an image's pixels."""
-    down, across = (-(-side // GLIMPSE_SIDE) for side in image.shape[:2])
+    """A sparse grid of an image's pixels; of a thumbnail, every fourth."""
+    down, across = (max(side // GLIMPSE_SIDE, min(side // 16, 4), 1) for side in image.shape[:2])
     return image[down // 2 :: down, across // 2 :: across]
 
 
@@ -47,18 +47,15 @@ def one_channel(raster: Raster) -> list[Notice]:
     rgb = raster.samples if raster.model == "rgb" else raster.glimpse
     if rgb is None:
         return []
-    planes = np.ascontiguousarray(glimpse(rgb)[..., :3].transpose(2, 0, 1)).reshape(3, -1)
-    # Most pictures leave here: two of their channels reach both dark and light.
-    half = raster.span[1] / 2
-    highs, lows = planes.max(axis=1).tolist(), planes.min(axis=1).tolist()
-    if half > 1 and sum(high - low > half for high, low in zip(highs, lows, strict=True)) > 1:
+    planes = glimpse(rgb)[..., :3].transpose(2, 0, 1).astype(float, order="C").reshape(3, -1)
+    # By sums, since `var` alone would add a tenth to the time of a thumbnail.
+    means = (np.einsum("ij->i", planes) / planes.shape[1]).tolist()
+    squares = (np.einsum("ij,ij->i", planes, planes) / planes.shape[1]).tolist()
+    variances = [square - mean * mean for square, mean in zip(squares, means, strict=True)]
+    _, second, first = sorted(variances)
+    if not first > max(DOMINANCE**2 * second, 1 if rgb.dtype.kind in "iu" else 1e-9):
         return []
-    with np.errstate(invalid="ignore", over="ignore"):
-        spreads = planes.std(axis=1, dtype=float)
-    second, first = np.sort(spreads)[1:]
-    if not first > max(DOMINANCE * second, 1 if planes.dtype.kind in "iu" else 0):
-        return []
-    name = RGB_NAMES[spreads.argmax()]
+    name = RGB_NAMES[variances.index(first)]
     message = f"only the {name} channel has content, and grey dims it; use --channel {name}"
     return [Notice("one-channel", message)]
 

@@ -18,7 +18,8 @@ XYZ_TO_RGB = np.array(
 def luma(rgb: np.ndarray) -> np.ndarray:
     """Of the first three samples. Equal samples give exactly their own value."""
     height, width, samples = rgb.shape
-    if rgb.dtype == np.uint8 and samples <= 4 and height * width >= PILLOW_FROM:
+    packed = rgb.dtype == np.uint8 and samples <= 4 and rgb.flags.c_contiguous
+    if packed and height * width >= PILLOW_FROM:
         return _luma_by_pillow(rgb)
     grey = np.empty((height, width), rgb.dtype)
     for rows in bands(rgb.shape):

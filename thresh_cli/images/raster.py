@@ -1,14 +1,13 @@
 """What a format's reader gives: samples as they are stored, with what the file says they mean."""
 
 from abc import ABC, abstractmethod
-from functools import cache
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import Notice, ThreshError
+from ..errors import Notice
+from .failures import unsupported
 
-MAX_PAGES = 100_000
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 Dpi = tuple[float, float]
@@ -101,6 +100,8 @@ class Reader(ABC):
     """An open file. Nothing is decoded until `read`, so a size can be refused first."""
 
     pages = 1
+    # The last page stands for all that a cut lost, whatever their channels were.
+    cut_short = False
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
@@ -148,46 +149,9 @@ class Reader(ABC):
         raise unsupported("reading this page in parts", "save it as a tiled TIFF")
 
 
-def truncated(kind: str) -> ThreshError:
-    return ThreshError(
-        "truncated", f"the {kind} file is truncated (cut short); copy or export it again"
-    )
-
-
-def corrupt(kind: str, cause: object) -> ThreshError:
-    return ThreshError("corrupt", f"the {kind} file is corrupt ({cause}); copy or export it again")
-
-
-def unsupported(what: str, remedy: str) -> ThreshError:
-    return ThreshError("unsupported", f"{what} is not supported; {remedy}")
-
-
-def suspect(what: str) -> Notice:
-    return Notice("suspect-data", f"{what}; look at the result, or copy or export the file again")
-
-
-def check_pixels(width: int, height: int, limit: int, remedy: str = "") -> None:
-    if width * height > limit:
-        raise ThreshError(
-            "too-large",
-            f"{width} × {height} pixels is over the limit of {limit:,};"
-            f" {remedy}raise --max-pixels if the size is real",
-        )
-
-
-def check_pages(count: int) -> None:
-    if count > MAX_PAGES:
-        raise ThreshError(
-            "too-many-pages", f"the file has more than the limit of {MAX_PAGES:,} pages; split it"
-        )
-
-
-@cache
-def silence(library: str) -> None:
-    """Decoders log what they repair; what matters to the user becomes an error of ours."""
-    import logging
-
-    logging.getLogger(library).addHandler(logging.NullHandler())
+def name_of(file: IO[bytes]) -> str:
+    """Empty for bytes that came from a pipe."""
+    return str(getattr(file, "name", ""))
 
 
 def to_dpi(x: float | None, y: float | None, units_per_inch: float = 1) -> Dpi | None:

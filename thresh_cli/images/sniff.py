@@ -4,8 +4,9 @@ import os
 from typing import IO
 
 from ..errors import ThreshError
+from .failures import unsupported
 from .png_chunks import SIGNATURE
-from .raster import Reader, unsupported
+from .raster import Reader, name_of
 
 # What a folder offers. Formats that cannot be read are here too, so they are not lost silently.
 EXTENSIONS = frozenset(
@@ -37,7 +38,6 @@ REFUSED = (
     (0, b"\x89HDF", "HDF5, such as Imaris", EXPORT),
     (0, b"AT&TFORM", "DjVu", "convert it first, with `ddjvu -format=tiff`"),
     (0, b"P7\n", "PAM", "convert it first, with `pamtopng`"),
-    (12, b"CgBI", "Apple's variant of PNG", "save it again as a standard PNG"),
     (0, b"version https://git-lfs", "a Git LFS pointer", "fetch the image with `git lfs pull`"),
     (0, b"II*\0\x10\0\0\0CR", *RAW),
     (4, b"ftypcrx ", *RAW),
@@ -52,14 +52,16 @@ def identify(head: bytes) -> str:
     """The format's name, or "image" where only Pillow can tell."""
     if not head:
         raise ThreshError("empty", "the file is empty (0 bytes); copy or export it again")
+    if head.startswith(SIGNATURE):
+        return "PNG"
+    if head.startswith(b"\xff\xd8\xff"):
+        return "JPEG"
     if head[4:8] == b"ftyp" and (b"avif" in head[8:40] or b"avis" in head[8:40]):
         return "AVIF"
     for offset, signature, name, remedy in REFUSED:
         if head.startswith(signature, offset):
             raise unsupported(name, remedy)
     for name, signatures in (
-        ("PNG", (SIGNATURE,)),
-        ("JPEG", (b"\xff\xd8\xff",)),
         ("TIFF", TIFF),
         ("JPEG 2000", JPEG2000),
         ("GIF", (b"GIF87a", b"GIF89a")),
@@ -80,7 +82,7 @@ def identify(head: bytes) -> str:
 def reader_for(kind: str, head: bytes, file: IO[bytes], dpi: float, max_pixels: int) -> Reader:
     """The name counts only where the content says nothing, or looks like a TIFF of previews."""
     if kind in ("image", "TIFF"):
-        suffix = os.path.splitext(str(getattr(file, "name", "")))[1].lower()
+        suffix = os.path.splitext(name_of(file))[1].lower()
         if suffix in LEFT_OUT and (kind == "image" or suffix in (".vsi", ".ims")):
             raise unsupported(f"the {suffix[1:].upper()} format", EXPORT)
     if kind == "PNG":

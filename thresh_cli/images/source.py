@@ -1,9 +1,7 @@
 """An image file, opened by content, whose pages come out as the viewer shows them."""
 
 import io
-import struct
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import cached_property
 from typing import IO, NamedTuple
 
@@ -12,6 +10,8 @@ import numpy as np
 from ..errors import Notice, ThreshError
 from .alpha import Tally, settle, tally
 from .colour import both, equals, one_channel, to_grey, to_rgb
+from .failures import Explained, check_pixels, corrupt
+from .failures import unreadable as unreadable
 from .raster import (
     DEFAULT_MAX_PIXELS,
     SIDEWAYS,
@@ -23,9 +23,6 @@ from .raster import (
     Size,
     Span,
     StackShape,
-    check_pixels,
-    corrupt,
-    truncated,
 )
 from .sniff import HEAD_BYTES, identify, reader_for
 
@@ -67,12 +64,6 @@ def orient(array: np.ndarray, orientation: int) -> np.ndarray:
     return array[::down, ::across]
 
 
-def unreadable(error: OSError) -> ThreshError:
-    if isinstance(error, FileNotFoundError):
-        return ThreshError("not-found", "no such file; check the path")
-    return ThreshError("unreadable", f"cannot read it: {error.strerror or error}; check access")
-
-
 def _open(source: str | bytes) -> IO[bytes]:
     if isinstance(source, bytes):
         return io.BytesIO(source)
@@ -88,13 +79,13 @@ class ImageFile:
 
     def __init__(self, source: str | bytes, reading: Reading) -> None:
         self.reading = reading
-        self.kind = "image"
+        self._explained = Explained()
         self._tallies: dict[int, Tally] = {}
-        with self._explained():
+        with self._explained:
             self.file = _open(source)
             try:
                 head = self.file.read(HEAD_BYTES)
-                self.kind = identify(head)
+                self.kind = self._explained.kind = identify(head)
                 self.reader = reader_for(
                     self.kind, head, self.file, reading.dpi, reading.max_pixels
                 )
@@ -109,22 +100,6 @@ class ImageFile:
     def __exit__(self, *_: object) -> None:
         self.reader.close()
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        """Decoders raise every kind of exception on damaged data."""
-        try:
-            yield
-        except (ThreshError, MemoryError, ImportError):
-            raise
-        except Exception as error:
-            if isinstance(error, OSError) and error.errno:
-                raise unreadable(error) from error
-            text = str(error).lower()
-            short = "truncated" in text or "not enough" in text
-            if short or isinstance(error, EOFError | struct.error):
-                raise truncated(self.kind) from error
-            raise corrupt(self.kind, error) from error
-
     def select(self, pages: Pages) -> list[int]:
         """The pages to work on, from 0: those asked for that are of the chosen channel."""
         chosen = list(range(self.pages))
@@ -137,7 +112,8 @@ class ImageFile:
         if not isinstance(channel, int):
             return chosen
         if self._has_channel_planes:
-            chosen = [index for index in chosen if (self.place(index).channel or 1) == channel]
+            lost = self.pages - 1 if self.reader.cut_short else None
+            chosen = [at for at in chosen if at == lost or (self.place(at).channel or 1) == channel]
         if not chosen:
             where = "the stack" if pages is None else "the chosen pages"
             raise ThreshError("no-channel", f"there is no channel {channel} in {where}")
@@ -149,7 +125,7 @@ class ImageFile:
 
     def place(self, index: int) -> Place:
         """The page's series, channel, z and t, from metadata alone."""
-        with self._explained():
+        with self._explained:
             return self.reader.place(index)
 
     def mixes_channels(self, indices: Iterable[int]) -> bool:
@@ -157,13 +133,13 @@ class ImageFile:
 
     def stack_shape(self, series: int) -> StackShape | None:
         """A microscope series' axes but Y, X and samples, as stored: ("TZC", (5, 7, 2))."""
-        with self._explained():
+        with self._explained:
             return self.reader.stack_shape(series)
 
     @property
     def frame_interval(self) -> float | None:
         """Seconds from one time point to the next."""
-        with self._explained():
+        with self._explained:
             return self.reader.frame_interval()
 
     def _turn(self, index: int) -> int:
@@ -171,7 +147,7 @@ class ImageFile:
 
     def pixel_size(self, index: int) -> PixelSize | None:
         """The calibration of the upright page. A scan's DPI is not one."""
-        with self._explained():
+        with self._explained:
             size = self.reader.pixel_size(index)
             if size and self._turn(index) in SIDEWAYS:
                 return size._replace(x=size.y, y=size.x)
@@ -179,17 +155,17 @@ class ImageFile:
 
     def geo_tags(self, index: int) -> list[ExtraTag]:
         """Georeferencing as tifffile's `extratags`; none for a turned page, which it won't fit."""
-        with self._explained():
+        with self._explained:
             return self.reader.geo_tags(index) if self._turn(index) == 1 else []
 
     def has_text(self, index: int) -> bool:
         """Whether a PDF page has text that can be searched."""
-        with self._explained():
+        with self._explained:
             return self.reader.has_text(index)
 
     def size(self, index: int) -> Size:
         """From the header alone. Refuses a page over the limit."""
-        with self._explained():
+        with self._explained:
             size = self.reader.size(index)
             if size.width <= 0 or size.height <= 0:
                 raise corrupt(self.kind, f"it claims {size.width} × {size.height} pixels")
@@ -199,7 +175,7 @@ class ImageFile:
     def raster(self, index: int, luma: bool) -> Raster:
         """The samples, upright."""
         self.size(index)
-        with self._explained():
+        with self._explained:
             raster = self.reader.read(index, luma)
         if raster.alpha is not None:
             raster = self._settled(index, raster, tally([raster]))
@@ -226,12 +202,12 @@ class ImageFile:
 
     def streamable(self, index: int) -> bool:
         """Whether `picture_rows` can read this page without holding all of it."""
-        with self._explained():
+        with self._explained:
             return self.reader.band_rows(index) is not None and self._turn(index) == 1
 
     def band_rows(self, index: int) -> int:
         """Rows are cheapest to read in multiples of this, the height of a tile or strip."""
-        with self._explained():
+        with self._explained:
             return self.reader.band_rows(index) or self.size(index).height
 
     def picture_rows(self, index: int, top: int, bottom: int) -> Picture:
@@ -241,7 +217,7 @@ class ImageFile:
         The warning `one-channel` is about a whole picture, and is never given here.
         """
         height, read = self.size(index).height, self.reader.read_rows
-        with self._explained():
+        with self._explained:
             raster = read(index, top, min(bottom, height))
             if raster.alpha is not None:
                 if index not in self._tallies:

@@ -5,7 +5,8 @@ from typing import IO
 
 import numpy as np
 
-from ..raster import Raster, Reader, Size, to_dpi, truncated
+from ..failures import truncated
+from ..raster import Raster, Reader, Size, to_dpi
 
 BITFIELDS, ALPHA_BITFIELDS = b"\x03\0\0\0", b"\x06\0\0\0"
 

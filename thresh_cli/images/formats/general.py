@@ -1,6 +1,5 @@
 """GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow."""
 
-import io
 from functools import cached_property
 from typing import IO
 
@@ -8,7 +7,8 @@ import numpy as np
 from PIL import Image
 
 from ...errors import Notice, ThreshError
-from ..raster import Raster, Reader, Size, check_pages, corrupt, to_dpi, truncated
+from ..failures import check_pages, corrupt, truncated
+from ..raster import Raster, Reader, Size, to_dpi
 from .gif import frame_sizes
 from .ifd import ORIENTATION
 
@@ -18,15 +18,6 @@ Image.MAX_IMAGE_PIXELS = None
 AS_STORED = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
 # Every frame of these has the size of the canvas.
 ONE_CANVAS = ("PNG", "WebP", "AVIF")
-
-
-def _depth(kind: str, data: bytes) -> int:
-    """The bits of a sample, in the formats that can hold more than Pillow gives."""
-    if kind == "PNG":
-        return data[24]
-    if kind == "AVIF" and (at := data.find(b"av1C")) > 0 and data[at + 6] & 0x40:
-        return 12 if data[at + 6] & 0x20 else 10
-    return 16 if data.startswith(b"\x01\xda") and data[3] == 2 else 8  # SGI
 
 
 class GeneralReader(Reader):
@@ -52,15 +43,25 @@ class GeneralReader(Reader):
         # With its plugin at hand, Pillow need not import the forty others.
         if self.kind == "WebP":
             from PIL import WebPImagePlugin  # noqa: F401
-        if self.kind == "image":
-            self.file.seek(0)
-            return Image.open(self.file)
-        return Image.open(io.BytesIO(self.data))
+        self.file.seek(0)
+        return Image.open(self.file)
 
     @cached_property
     def data(self) -> bytes:
+        """The whole file, read without moving Pillow's place in it."""
+        place = self.file.tell()
         self.file.seek(0)
-        return self.file.read()
+        data = self.file.read()
+        self.file.seek(place)
+        return data
+
+    def _depth(self) -> int:
+        """The bits of a sample, in the formats that can hold more than Pillow gives."""
+        if self.kind == "PNG":
+            return self.data[24]
+        if self.kind == "AVIF" and (flags := self.data[self.data.index(b"av1C") + 6]) & 0x40:
+            return 12 if flags & 0x20 else 10
+        return 8 * self.data[3] if self.image.format == "SGI" else 8
 
     def _frame(self, page: int) -> Image.Image:
         if self.pages > 1:
@@ -78,7 +79,7 @@ class GeneralReader(Reader):
         return Size(*size, 8)
 
     def read(self, page: int, luma: bool) -> Raster:
-        depth = _depth(self.kind, self.data)
+        depth = self._depth()
         if depth > 8 and (self.kind == "AVIF" or getattr(self.image, "is_animated", False)):
             image, raster = self.image, self._deep(page)._replace(white=(1 << depth) - 1)
         else:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...errors import Notice
 from ..colour import glimpse
-from ..raster import Dpi, Raster, Reader, Size, corrupt, suspect, to_dpi, truncated, unsupported
+from ..failures import corrupt, suspect, truncated, unsupported
+from ..raster import Dpi, Raster, Reader, Size, to_dpi
 from .ifd import embedded_tags, exif_view
 from .libjpeg import END, START, decode_strictly
 

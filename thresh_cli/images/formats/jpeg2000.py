@@ -6,7 +6,8 @@ from typing import IO
 import imagecodecs
 import numpy as np
 
-from ..raster import COLOUR_SAMPLES, Dpi, Model, Raster, Reader, Size, to_dpi, truncated
+from ..failures import truncated
+from ..raster import COLOUR_SAMPLES, Dpi, Model, Raster, Reader, Size, to_dpi
 
 CODESTREAM = b"\xff\x4f\xff\x51"
 END = b"\xff\xd9"

@@ -6,7 +6,7 @@ import numpy as np
 import simplejpeg  # type: ignore[import-untyped]
 
 from ...errors import Notice
-from ..raster import corrupt, suspect, truncated
+from ..failures import corrupt, suspect, truncated
 
 START, END = b"\xff\xd8", b"\xff\xd9"
 # libjpeg paints what it lacks in grey, and only warns.

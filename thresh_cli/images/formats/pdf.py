@@ -10,17 +10,8 @@ import numpy as np
 from isal import isal_zlib
 
 from ...errors import Notice, ThreshError
-from ..raster import (
-    Raster,
-    Reader,
-    Size,
-    check_pages,
-    check_pixels,
-    corrupt,
-    suspect,
-    to_dpi,
-    truncated,
-)
+from ..failures import check_pages, check_pixels, corrupt, suspect, truncated
+from ..raster import Raster, Reader, Size, to_dpi
 from .libjpeg import END, declared_height, decode_strictly
 from .pdf_layout import Grid, grid_of, items, metadata, pixel_count
 from .pdfium import LOCK, c

@@ -1,5 +1,6 @@
 """PDFium's C interface, and the lock that every call to it needs."""
 
+import atexit
 import ctypes
 import os
 import threading
@@ -13,6 +14,8 @@ __all__ = ["LOCK", "c", "outputs"]
 # PDFium is not thread-safe, even across documents. pypdfium2's own classes are avoided, since
 # the garbage collector would close them on any thread, outside the lock.
 LOCK = threading.RLock()
+# pypdfium2 shuts the library down at exit, which must wait for a thread that is still drawing.
+atexit.register(LOCK.acquire)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release

@@ -8,8 +8,9 @@ import imagecodecs
 import numpy as np
 from isal import isal_zlib
 
+from ..failures import corrupt, silence, truncated, unsupported
 from ..png_chunks import SIGNATURE, chunk
-from ..raster import Raster, Reader, Size, corrupt, silence, to_dpi, truncated
+from ..raster import Raster, Reader, Size, to_dpi
 from .ifd import exif_view
 
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
@@ -58,6 +59,8 @@ class PngReader(Reader):
             raise truncated("PNG")
         fields = struct.unpack_from(">4sIIBBHB", self.head, 12)
         name, self.width, self.height, self.depth, self.colour, methods, self.interlaced = fields
+        if name == b"CgBI":
+            raise unsupported("Apple's variant of PNG", "save it again as a standard PNG")
         known = self.depth in DEPTHS.get(self.colour, ()) and not methods and self.interlaced < 2
         if name != b"IHDR" or not known:
             raise corrupt("PNG", "its header is not valid")

@@ -7,7 +7,8 @@ from typing import IO
 import numpy as np
 
 from ...errors import ThreshError
-from ..raster import Raster, Reader, Size, check_pages, corrupt, truncated
+from ..failures import check_pages, corrupt, truncated
+from ..raster import Raster, Reader, Size
 
 HEADER_BYTES = 1 << 16
 MAGIC = re.compile(rb"\s*P([1-6fF]|\Z)")

@@ -7,21 +7,8 @@ from typing import IO, Any, NamedTuple
 import tifffile
 
 from ..colour import both
-from ..raster import (
-    MAX_PAGES,
-    ExtraTag,
-    PixelSize,
-    Place,
-    Raster,
-    Reader,
-    Size,
-    StackShape,
-    check_pages,
-    corrupt,
-    silence,
-    truncated,
-    unsupported,
-)
+from ..failures import MAX_PAGES, check_pages, corrupt, silence, truncated, unsupported
+from ..raster import ExtraTag, PixelSize, Place, Raster, Reader, Size, StackShape, name_of
 from . import tiff_scale
 from .ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
 from .tiff_colour import MASK, PHOTOMETRIC, RAW_MODELS, alpha_band, interpret
@@ -50,6 +37,7 @@ class _Open(NamedTuple):
     number: int
     pixels: Pixels
     mask: Pixels | None
+    view: Tags
 
 
 def _camera_raw() -> Exception:
@@ -62,7 +50,7 @@ class TiffReader(Reader):
         silence("tifffile")
         silence("imagecodecs")
         self.directories = Directories(file)
-        if self.directories.length >> 32 and str(getattr(file, "name", "")).endswith(".ndpi"):
+        if self.directories.length >> 32 and name_of(file).lower().endswith(".ndpi"):
             raise unsupported("NDPI of over 4 GB", "convert it to a tiled BigTIFF, with libvips")
         self.offsets, cut_short = self._find_directories()
         if not self.offsets:
@@ -82,8 +70,8 @@ class TiffReader(Reader):
         for number, depth in [(0, self.packed)] if self.packed else self._page_directories():
             check_pages(len(self.planes) + depth)
             self.planes += [(number, plane) for plane in range(depth)]
-        # One more page stands for what a cut lost.
-        self.pages = len(self.planes) + (cut_short and not self.packed)
+        self.cut_short = cut_short and not self.packed
+        self.pages = len(self.planes) + self.cut_short
         self._last: _Open | None = None
 
     def _find_directories(self) -> tuple[list[int], bool]:
@@ -119,6 +107,8 @@ class TiffReader(Reader):
             # Slide scanners do not flag their pyramid levels, labels and overviews.
             largest = max(self.tiff.series, key=lambda series: series.size)
             return [(page.index, page.keyframe.imagedepth) for page in largest.pages]
+        if len(self.offsets) == 1:
+            return [(0, first.imagedepth)]
         pages, latest = [], {}
         for number, offset in enumerate(self.offsets):
             tags = self.directories.tags(offset, ROLE_TAGS)
@@ -160,7 +150,8 @@ class TiffReader(Reader):
                 if number in self.masks
                 else None
             )
-            self._last = _Open(number, pixels, mask)
+            view = self.directories.tags(pixels.directory.offset, VIEW_TAGS)
+            self._last = _Open(number, pixels, mask, view)
         return self._last
 
     def size(self, page: int) -> Size:
@@ -174,7 +165,7 @@ class TiffReader(Reader):
         return self.read_rows(page, 0, self.size(page).height)
 
     def read_rows(self, page: int, top: int, bottom: int) -> Raster:
-        _, pixels, mask = self._open(page)
+        _, pixels, mask, _ = self._open(page)
         if pixels.directory.photometric in RAW_MODELS:
             raise _camera_raw()
         samples, photometric = pixels.rows(self.planes[page][1], top, bottom)
@@ -182,26 +173,23 @@ class TiffReader(Reader):
         if mask:
             shown = mask.rows(0, top, bottom)[0][..., 0] != 0
             raster = raster._replace(valid=both(raster.valid, shown))
-        orientation, dpi = view_of(self._view_tags(page))
+        orientation, dpi = view_of(self._open(page).view)
         return raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
 
     def band_rows(self, page: int) -> int | None:
-        _, pixels, mask = self._open(page)
+        _, pixels, mask, _ = self._open(page)
         dtype = pixels.directory.dtype
         # Transparent floats are shown over the brightest of the whole image.
         if dtype is None or (dtype.kind == "f" and alpha_band(pixels.directory)[0] is not None):
             return None
         return None if mask and not mask.band_rows else pixels.band_rows
 
-    def _view_tags(self, page: int) -> Tags:
-        return self.directories.tags(self._open(page).pixels.directory.offset, VIEW_TAGS)
-
     def orientation(self, page: int) -> int:
-        return view_of(self._view_tags(page))[0]
+        return view_of(self._open(page).view)[0]
 
     @cached_property
     def stack(self) -> Stack:
-        return read_stack(self.tiff, self.planes, str(getattr(self.file, "name", "")))
+        return read_stack(self.tiff, self.planes, name_of(self.file), self.cut_short)
 
     def place(self, page: int) -> Place:
         return self.stack.places.get(page, Place())
@@ -215,7 +203,7 @@ class TiffReader(Reader):
     def pixel_size(self, page: int) -> PixelSize | None:
         directory = self._open(page).pixels.directory
         ome = self.stack.ome.get(self.place(page).series, {})
-        return tiff_scale.pixel_size(directory, self._view_tags(page), ome, self.is_slide)
+        return tiff_scale.pixel_size(directory, self._open(page).view, ome, self.is_slide)
 
     def geo_tags(self, page: int) -> list[ExtraTag]:
         return tiff_scale.geo_tags(self._open(page).pixels.directory)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..raster import COLOUR_SAMPLES, Model, Raster, corrupt, unsupported
+from ..failures import corrupt, unsupported
+from ..raster import COLOUR_SAMPLES, Model, Raster
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR = range(7)
 CIELAB, ICCLAB = 8, 9

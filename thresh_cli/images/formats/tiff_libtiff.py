@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import tifffile
 
-from ..raster import corrupt, unsupported
+from ..failures import corrupt, unsupported
 from .ifd import ORIENTATION
 from .tiff_colour import SEPARATE_PLANES
 
@@ -42,6 +42,7 @@ def _check_segments(directory: Any, data: bytes) -> None:
         directory.tilewidth or directory.imagewidth,
         directory.tilelength or directory.rowsperstrip,
     )
+    room = 4 * (width + across) * (high + down)
     segments = zip(directory.dataoffsets, directory.databytecounts, strict=True)
     for number, (start, length) in enumerate(segments):
         top = 0 if directory.is_tiled else number % math.ceil(height / high) * high
@@ -49,7 +50,7 @@ def _check_segments(directory: Any, data: bytes) -> None:
         segment = data[start : start + length]
         if directory.compression != UNCOMPRESSED:
             segment = imagecodecs.bitorder_decode(segment) if directory.fillorder == 2 else segment
-            segment = tifffile.TIFF.DECOMPRESSORS[directory.compression](segment)
+            segment = tifffile.TIFF.DECOMPRESSORS[directory.compression](segment, out=room)
         if memoryview(segment).nbytes < blocks * (1 if planar else across * down + 2):
             raise corrupt("TIFF", "a strip or tile is smaller than it should be")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...bands import bands
 from ...errors import Notice
-from ..raster import corrupt, truncated
+from ..failures import corrupt, truncated
 from .tiff_colour import MIN_IS_BLACK, RGB, YCBCR, nodata_of
 from .tiff_libtiff import OLD_JPEG, UNCOMPRESSED, read_rgb
 
@@ -27,6 +27,8 @@ class Pixels:
     def __init__(self, directory: Any, file: IO[bytes], packed: bool = False) -> None:
         self.directory, self.file, self.packed = directory, file, packed
         self.warnings: set[Notice] = set()
+        # Tiles of a volume, which hold the next planes too.
+        self._deep_tiles: dict[int, np.ndarray] = {}
         self.photometric = int(directory.photometric)
         # tifffile cannot undo chroma subsampling, and libtiff knows YCbCr's reference levels.
         ycbcr = self.photometric == YCBCR and directory.compression not in (
@@ -143,6 +145,7 @@ class Pixels:
         if directory.is_tiled:
             deep, wide = directory.tiledepth, directory.tilewidth
         layers, down, across = -(-depth // deep), -(-height // high), -(-width // wide)
+        kept, self._deep_tiles = self._deep_tiles, {}
         wanted = range(top // high, -(-bottom // high))
         for sample, row, column in product(range(separate), wanted, range(across)):
             number = ((sample * layers + plane // deep) * down + row) * across + column
@@ -157,7 +160,11 @@ class Pixels:
             if self._raw_row_bytes and last - first < min(high, height - row * high):
                 found = self._part_of_strip(start, length, first, last)
             else:
-                segment = self._decode(self._bytes(start, length), number)
+                segment = kept.get(number)
+                if segment is None:
+                    segment = self._decode(self._bytes(start, length), number)
+                if deep > 1 and bottom - top == height:
+                    self._deep_tiles[number] = segment
                 found = segment[plane % deep, first:last, : target.shape[1]]
             if found.shape != target.shape:
                 raise corrupt("TIFF", "a strip or tile is smaller than it should be")

@@ -7,7 +7,8 @@ from typing import IO
 import numpy as np
 
 from ...bands import bands
-from ..raster import Raster, Reader, Size, truncated
+from ..failures import truncated
+from ..raster import Raster, Reader, Size
 from .ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
 
 WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS = 256, 257, 258, 262, 273, 279

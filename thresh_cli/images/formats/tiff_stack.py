@@ -15,7 +15,15 @@ Planes = list[tuple[int, int]]
 AXES = "CZT"
 # Kinds of file whose axes tifffile knows.
 WITH_AXES = ("lsm", "stk", "fluoview", "sis", "qpi", "scn", "ndpi", "volumetric")
-BAD_METADATA = (ArithmeticError, LookupError, RuntimeError, SyntaxError, TypeError, ValueError)
+BAD_METADATA = (
+    ArithmeticError,
+    AssertionError,
+    LookupError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 class Stack(NamedTuple):
@@ -79,7 +87,7 @@ def _ome(tiff: Any, planes: Planes, name: str) -> Stack:
     return stack
 
 
-def _imagej(tiff: Any, count: int) -> Iterator[Place]:
+def _imagej(tiff: Any, count: int, cut_short: bool) -> Iterator[Place]:
     """From the description alone, which holds for what is left of a cut stack too."""
     about = tiff.imagej_metadata
     sizes = {
@@ -92,7 +100,7 @@ def _imagej(tiff: Any, count: int) -> Iterator[Place]:
     order = str(about.get("order")).upper()
     axes = (order if sorted(order) == sorted(AXES) else AXES)[::-1]
     shape = [sizes[axis] for axis in axes]
-    if count <= math.prod(shape):
+    if count == math.prod(shape) or (cut_short and count < math.prod(shape)):
         yield from (_place(axes, shape, page) for page in range(count))
 
 
@@ -136,7 +144,7 @@ def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
     return places
 
 
-def read_stack(tiff: Any, planes: Planes, name: str) -> Stack:
+def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
     """Metadata that makes no sense declares nothing; the pages can still be read."""
     first = tiff.pages.first
     with suppress(*BAD_METADATA):
@@ -145,7 +153,7 @@ def read_stack(tiff: Any, planes: Planes, name: str) -> Stack:
     places: dict[int, Place] = {}
     with suppress(*BAD_METADATA):
         if tiff.is_imagej:
-            places = dict(enumerate(_imagej(tiff, len(planes))))
+            places = dict(enumerate(_imagej(tiff, len(planes), cut_short)))
         elif first.is_scanimage:
             places = dict(enumerate(_scanimage(first, len(planes))))
         elif '"axes"' in (first.shaped_description or "") or any(
