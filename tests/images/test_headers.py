@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zlib
 
 import imagecodecs
 import numpy as np
@@ -96,6 +97,17 @@ def test_depth_is_kept():
     picture = read(WAYS["bmp bit fields"]()[:54] + masks + words.tobytes())
     assert np.array_equal(picture.values, DEEP >> 6) and picture.span == (0, 1023)
     assert warned(read(pillow(GREY, "SGI", bpc=2))) == ["depth-lost"]
+
+
+@pytest.mark.parametrize("disposal", [0, 2])
+def test_a_small_frame_of_a_deep_animation_is_drawn_over_the_last(disposal):
+    def control(number, width, then):
+        return chunk(b"fcTL", struct.pack(">5I2H2B", number, width, 1, 0, 0, 1, 1, then, 0))
+
+    still = png(2, 1, b"\0\1\2\3\4", depth=16)
+    second = control(1, 1, disposal) + chunk(b"fdAT", b"\0\0\0\2" + zlib.compress(b"\0\5\6"))
+    start = still[:33] + chunk(b"acTL", struct.pack(">II", 2, 0)) + control(0, 2, 0)
+    assert read(start + still[33:-12] + second + still[-12:], 1).values.tolist() == [[0x506, 0x304]]
 
 
 def test_a_bmp_whose_alpha_is_all_zero_is_opaque():

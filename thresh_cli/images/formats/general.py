@@ -1,5 +1,6 @@
 """GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow."""
 
+import re
 from functools import cached_property
 from typing import IO
 
@@ -18,6 +19,8 @@ Image.MAX_IMAGE_PIXELS = None
 AS_STORED = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
 # Every frame of these has the size of the canvas.
 ONE_CANVAS = ("PNG", "WebP", "AVIF")
+# A PNG frame that is taken back once shown, which imagecodecs draws wrongly.
+UNDONE_FRAME = re.compile(rb"\0\0\0\x1afcTL.{24}\x02", re.DOTALL)
 
 
 class GeneralReader(Reader):
@@ -80,7 +83,7 @@ class GeneralReader(Reader):
 
     def read(self, page: int, luma: bool) -> Raster:
         depth = self._depth()
-        if depth > 8 and (self.kind == "AVIF" or getattr(self.image, "is_animated", False)):
+        if depth > 8 and self._decodes_deep():
             image, raster = self.image, self._deep(page)._replace(white=(1 << depth) - 1)
         else:
             image = shown = self._frame(page)
@@ -94,20 +97,23 @@ class GeneralReader(Reader):
         dpi = to_dpi(*image.info.get("dpi", (None, None)))
         return raster._replace(orientation=image.getexif().get(ORIENTATION, 1), dpi=dpi)
 
-    def _deep(self, page: int) -> Raster:
-        import imagecodecs
+    def _decodes_deep(self) -> bool:
+        animated = self.kind == "PNG" and self.pages > 1
+        return self.kind == "AVIF" or (animated and not UNDONE_FRAME.search(self.data))
 
+    def _deep(self, page: int) -> Raster:
         from .png import ROLES
 
-        if self.kind == "PNG":
-            pixels = np.atleast_3d(imagecodecs.apng_decode(self.data, index=page))
-        else:
-            pixels = np.atleast_3d(self._avif[page] if self.pages > 1 else self._avif)
+        pixels = np.atleast_3d(self._deep_frames[page] if self.pages > 1 else self._deep_frames)
         return Raster.of(pixels, ROLES[pixels.shape[2]])
 
     @cached_property
-    def _avif(self) -> np.ndarray:
-        """Every frame: imagecodecs 2026.3 writes out of bounds when it is asked for one."""
+    def _deep_frames(self) -> np.ndarray:
+        """All at once. Asked for one frame, imagecodecs 2026.3 draws a PNG's without the earlier
+        ones, and overruns its buffer for an AVIF's.
+        """
         import imagecodecs
 
+        if self.kind == "PNG":
+            return imagecodecs.apng_decode(self.data)
         return imagecodecs.avif_decode(self.data, numthreads=1)
