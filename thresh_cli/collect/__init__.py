@@ -9,6 +9,11 @@ def collectors_for(job: Job, command: str, junit: str | None) -> list[Collector]
     collectors: list[Collector] = []
     if job.dry_run:
         return collectors
+    if "html" in job.pictures:
+        from ..review.collector import Review
+
+        # First, since it may refuse its folder, and the others open files.
+        collectors.append(Review(job.pictures["html"], f"thresh {command}"))
     if job.objects.table:
         from .objects import ObjectTable
 

@@ -152,4 +152,19 @@ def _thumbnails(job: Job, masked: Masked) -> None:
             masked.entry.cargo["original"] = thumbnail(as_bytes(masked.page.plane))
 
 
-OUTPUTS: list[Callable[[Job, Masked], None]] = [_mask, _update, _diff, _overlay, _plot, _thumbnails]
+def _review(job: Job, masked: Masked) -> None:
+    if "html" in job.pictures:
+        from ..review.layers import add_look
+
+        add_look(job, masked, _changes(masked) if job.checks.reference else None)
+
+
+OUTPUTS: list[Callable[[Job, Masked], None]] = [
+    _mask,
+    _update,
+    _diff,
+    _overlay,
+    _plot,
+    _thumbnails,
+    _review,
+]

@@ -1,0 +1,73 @@
+"""In the main process: gather the records, write the page, and clear out earlier pictures."""
+
+import os
+import time
+from typing import Any
+
+from ..collect.base import Collector
+from ..record import Record
+from ..text import visible
+from ..work.entry import Done
+from ..writing.atomic import write_atomically, write_error
+from . import store
+from .document import index_html
+from .layers import Look
+from .rows import KINDS, Row, Rows
+
+UNFINISHED = "it is still running, or it was killed"
+
+
+class Review(Collector):
+    def __init__(self, folder: str, command: str) -> None:
+        self.folder, self.command = folder, command
+        self.path = os.path.join(folder, "index.html")
+        self.started = time.strftime("%Y-%m-%d %H:%M")
+        self.rows = Rows()
+        self.looks: dict[Record, Look] = {}
+        try:
+            store.require_our_page(self.path)
+        except OSError as error:
+            raise write_error(self.path, error) from error
+        # If this run is killed, the last one's page must not pass for its own.
+        self._write([], {"stopped": UNFINISHED})
+
+    def take(self, done: Done) -> None:
+        self.looks |= {e.record: e.cargo["review"] for e in done.entries if "review" in e.cargo}
+
+    def add(self, record: Record) -> None:
+        self.rows.add(record, self.looks.pop(record, None))
+
+    def close(self, summary: dict[str, Any]) -> list[str]:
+        rows, stored = self.rows.ranked(), store.stored(self.folder)
+        used: set[str] = set()
+        unseen = 0
+        for row in rows:
+            names = {name for layer in row["layers"].values() for name, _ in layer["files"]}
+            if names <= stored:
+                used |= names
+            else:
+                # After an error, the record's remaining files are not written.
+                unseen += row["kind"] != "error"
+                row["layers"] = {}
+        self._write(rows, summary)
+        store.remove(self.folder, stored - used)
+        lack = f"{self.path} lacks the pictures of {unseen:,} of the records"
+        return [f"{lack}; every worker must be able to write to its folder"] if unseen else []
+
+    def _write(self, rows: list[Row], summary: dict[str, Any]) -> None:
+        methods = [
+            {"name": method["method"], "score": (method["scores"] or {}).get("f_measure")}
+            for method in summary.get("methods", ())
+        ]
+        run = {
+            "title": self.command,
+            "started": self.started,
+            "stopped": visible(summary["stopped"]),
+            "leftOut": [visible(path) for path in summary.get("left_out", ())],
+            "methods": methods,
+            "winner": visible(summary.get("command") or ""),
+            "kinds": KINDS,
+            "address": f"{store.PICTURES}/*{store.SUFFIX}",
+            "records": rows,
+        }
+        write_atomically(self.path, index_html(run))

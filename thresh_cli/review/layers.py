@@ -1,0 +1,121 @@
+"""In a worker: the pictures of one record, which the page lays over each other."""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..images.source import Picture
+from ..methods.histogram.plane import Plane
+from ..pictures.overlay import BLUE, VERMILION
+from ..pictures.view import as_bytes, as_colour
+from ..plan.job import Job
+from ..work.entry import File, Masked
+from ..work.parts import opened
+from . import store
+from .encode import Level, image_levels, mask_levels, palette_levels
+from .spots import Box, spots
+from .traits import Traits, image_traits, mask_traits, sample
+
+# As in `--diff-dir`: agreed ground, agreed object, missed, extra.
+DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
+Layer = dict[str, Any]
+
+
+class Look(NamedTuple):
+    """What the main process is sent of a record."""
+
+    layers: dict[str, Layer]
+    traits: Traits
+    # Where the mask differs from the truth, or the image from the reference.
+    spots: list[Box]
+    changed_pixels: int | None
+
+
+class _Original(NamedTuple):
+    layers: dict[str, Layer]
+    grey: np.ndarray | None
+    traits: Traits
+
+
+# The methods of a comparison share a page, whose image is encoded for the first of them.
+_originals: WeakKeyDictionary[Plane, _Original] = WeakKeyDictionary()
+
+
+def add_look(job: Job, masked: Masked, changes: np.ndarray | None) -> None:
+    """`changes` is where the image differs from its reference, if the run has references."""
+    record, page, white = masked.record, masked.page, masked.mask.white
+    if page.plane not in _originals:
+        _originals[page.plane] = _original(job, masked)
+    original = _originals[page.plane]
+    layers, traits, places, changed = dict(original.layers), {}, [], None
+
+    def add(name: str, levels: list[Level]) -> None:
+        layers[name] = _layer(job, masked, white.shape, levels)
+
+    if changes is None:
+        add("mask", mask_levels(masked.pixels))
+        traits = original.traits | mask_traits(white, original.grey)
+    elif not page.mismatch:
+        add("changes", mask_levels(changes))
+        places, changed = spots(changes), int(np.count_nonzero(changes))
+    if masked.truth and masked.differs is not None and record.scores:
+        objects = white if record.scores["positive"] == "white" else ~white
+        indices = objects + 2 * masked.differs.view(np.uint8)
+        add("truth", mask_levels(masked.truth.white))
+        add("difference", palette_levels(indices, DIFFERENCE))
+        places = spots(masked.differs)
+        traits["score"] = record.scores["f_measure"]
+    masked.entry.cargo["review"] = Look(layers, traits, places, changed)
+
+
+def _layer(job: Job, masked: Masked, shape: tuple[int, ...], levels: list[Level]) -> Layer:
+    names = [store.name_for(level.data) for level in levels]
+    for name, level in zip(names, levels, strict=True):
+        path = store.picture_path(job.pictures["html"], name)
+        masked.entry.files.append(File(None, path, level.data))
+    files = [(name, level.step) for name, level in zip(names, levels, strict=True)]
+    return {"size": (shape[1], shape[0]), "files": files}
+
+
+def _original(job: Job, masked: Masked) -> _Original:
+    if not masked.method:
+        return _Original({}, None, {})
+    picture, exact = masked.page.picture, bool(job.checks.reference)
+    reference = _reference(job, masked)
+    views = _viewed_alike(picture, reference) if reference else [_viewed(picture)]
+    layers = {
+        name: _layer(job, masked, view.shape, image_levels(view, exact))
+        for name, view in zip(("image", "reference"), views, strict=False)
+    }
+    grey = sample(views[0])
+    return _Original(layers, grey, image_traits(grey))
+
+
+def _reference(job: Job, masked: Masked) -> Picture | None:
+    if not masked.record.reference:
+        return None
+    with opened(job.locate(masked.record.reference), job.reading, masked.file.pages > 1) as file:
+        index = masked.page.at if file.pages > 1 else 0
+        return file.picture(index, True) if index < file.pages else None
+
+
+def _viewed(picture: Picture) -> np.ndarray:
+    plane = Plane(picture.values, picture.valid, picture.span)
+    return as_bytes(plane) if picture.colour is None else as_colour(plane, picture.colour)
+
+
+def _viewed_alike(image: Picture, reference: Picture) -> list[np.ndarray]:
+    """Deep images are stretched as one, or a change of brightness would not show."""
+    pair = image, reference
+    kinds = {(p.values.shape, p.values.dtype, p.span, p.colour is None) for p in pair}
+    if len(kinds) > 1 or image.values.dtype == np.uint8:
+        return [_viewed(p) for p in pair]
+    valid = [np.ones(p.values.shape, bool) if p.valid is None else p.valid for p in pair]
+    colours = [p.colour for p in pair if p.colour is not None]
+    both = image._replace(
+        values=np.concatenate([p.values for p in pair]),
+        valid=np.concatenate(valid),
+        colour=np.concatenate(colours) if colours else None,
+    )
+    return np.split(_viewed(both), 2)

@@ -1,0 +1,108 @@
+"""Records as the page's data: what each shows, and why it needs a look."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+from ..record import Record
+from ..report.problems import described, failures
+from ..report.table import threshold_text
+from ..text import figure, visible
+from .layers import Look
+from .traits import Traits
+from .unusual import oddities
+
+Row = dict[str, Any]
+# The most urgent first.
+KINDS = ("error", "failed", "unusual", "warning", "updated", "changed", "skipped", "ok")
+FIGURES = ("threshold", "white_fraction", "objects")
+SCORES = ("f_measure", "precision", "recall", "iou", "drd", "differing_pixels")
+PATHS = ("output", "truth", "reference", "labels")
+
+
+class Rows:
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        # A record is compared only with those of its own method and channel.
+        self.batches: defaultdict[Hashable, list[tuple[Row, Traits]]] = defaultdict(list)
+
+    def add(self, record: Record, look: Look | None) -> None:
+        row = {
+            "input": visible(record.input),
+            "page": record.page,
+            "method": record.method,
+            "threshold": threshold_text(record) if record.threshold_units else None,
+            "reasons": _reasons(record, look),
+            "figures": _figures(record, look),
+            "facts": _facts(record),
+            "layers": dict(look.layers) if look else {},
+            "spots": look.spots if look else [],
+            "oddness": (False, 0.0),
+        }
+        self.rows.append(row)
+        if look and look.traits:
+            self.batches[record.method, record.channel].append((row, look.traits))
+
+    def ranked(self) -> list[Row]:
+        """In the run's order, each with its `kind` and its `rank` by urgency. Call it once."""
+        for batch in self.batches.values():
+            for (row, _), odd in zip(batch, oddities([traits for _, traits in batch]), strict=True):
+                row["reasons"] += [("unusual", oddity.why) for oddity in odd]
+                row["oddness"] = odd[0][:2] if odd else row["oddness"]
+        for row in self.rows:
+            row["reasons"].sort(key=lambda reason: KINDS.index(reason[0]))
+            row["kind"] = row["reasons"][0][0] if row["reasons"] else "ok"
+        for rank, row in enumerate(sorted(self.rows, key=_urgency, reverse=True)):
+            row["rank"] = rank
+            del row["oddness"]
+        return self.rows
+
+
+def _urgency(row: Row) -> tuple[float, ...]:
+    figures = row["figures"]
+    differing = figures.get("changed_pixels") or 0
+    if row["kind"] == "failed":
+        differing += figures.get("differing_pixels") or 0
+    return -KINDS.index(row["kind"]), *row["oddness"], differing
+
+
+def _reasons(record: Record, look: Look | None) -> list[tuple[str, str]]:
+    reasons = [("error", described(record.error))] if record.error else []
+    reasons += [("failed", text) for text in failures(record)]
+    reasons += [("warning", described(notice)) for notice in record.warnings]
+    if record.updated:
+        reasons.append(("updated", f"wrote {visible(record.updated)}"))
+    if look and (count := look.changed_pixels):
+        reasons.append(("changed", f"{count:,} pixel{'s' * (count > 1)} changed"))
+    if record.note:
+        reasons.append(("skipped", record.note))
+    return reasons
+
+
+def _figures(record: Record, look: Look | None) -> dict[str, float]:
+    """The numbers that the page can sort by."""
+    figures = {name: getattr(record, name) for name in FIGURES}
+    figures |= {name: (record.scores or {}).get(name) for name in SCORES}
+    figures["time"] = (record.timings_ms or {}).get("total")
+    if look and "mask" not in look.layers:
+        # The white of a mask of changes is said better by their count.
+        figures |= {"white_fraction": None, "changed_pixels": look.changed_pixels}
+    return {name: n for name, n in figures.items() if n is not None and math.isfinite(n)}
+
+
+def _facts(record: Record) -> dict[str, str]:
+    place = [f"{axis} {at}" for axis in ("channel", "z", "t") if (at := getattr(record, axis))]
+    facts = {
+        "Size": record.width and f"{record.width} × {record.height}, {record.dtype}",
+        "Plane": ", ".join(place),
+        "Method": " ".join([record.method, *_settings(record.params)]),
+        "Steps": "; ".join(" ".join(_settings(step)).partition("=")[2] for step in record.steps),
+        "Details": " ".join(_settings(record.details)),
+        **{name.title(): getattr(record, name) for name in PATHS},
+    }
+    return {name: visible(text) for name, text in facts.items() if text}
+
+
+def _settings(values: dict[str, Any]) -> list[str]:
+    return [f"{name}={figure(value)}" for name, value in values.items() if value is not None]

@@ -1,0 +1,76 @@
+"""A few cheap numbers about a mask and its image, which are alike in a batch of like images."""
+
+import math
+
+import numpy as np
+
+Traits = dict[str, float]
+SAMPLE_PIXELS = 1 << 16
+# Edges are counted on rows that hold about this many pixels, and placed on a grid of this side.
+EDGE_PIXELS, GRID = 1 << 20, 16
+# Added to counts, so that one stray pixel more or less is no great ratio.
+FEW = 20
+# A side of the mask is bare while it holds less than this share of the edges.
+BARE_SHARE = 0.02
+
+
+def sample(pixels: np.ndarray) -> np.ndarray:
+    """Evenly spread pixels, as grey floats."""
+    step = math.ceil(math.sqrt(pixels.shape[0] * pixels.shape[1] / SAMPLE_PIXELS))
+    picked = pixels[::step, ::step].astype(np.float32)
+    return picked.mean(axis=2) if picked.ndim == 3 else picked
+
+
+def image_traits(grey: np.ndarray) -> Traits:
+    return {"brightness": float(grey.mean()) / 255, "contrast": float(grey.std()) / 255 + 0.01}
+
+
+def mask_traits(white: np.ndarray, grey: np.ndarray | None) -> Traits:
+    """`grey` is a `sample` of the image. A blank mask has only the first trait."""
+    count = int(np.count_nonzero(white))
+    traits = {"white": (count + FEW) / (white.size - count + FEW)}
+    if count in (0, white.size) or min(white.shape) < GRID + 2:
+        return traits
+    traits |= _shape_traits(white)
+    if grey is not None and grey.std() and (picked := sample(white)).std():
+        covariance = ((grey - grey.mean()) * (picked - picked.mean())).mean()
+        traits["fit"] = float(covariance / (grey.std() * picked.std()))
+    return traits
+
+
+def _shape_traits(white: np.ndarray) -> Traits:
+    step = min(math.ceil(white.size / EDGE_PIXELS), (len(white) - 2) // GRID)
+    rows, above, below = white[1:-1:step], white[:-2:step, 1:-1], white[2::step, 1:-1]
+    middle = rows[:, 1:-1]
+    left, up = middle != rows[:, :-2], middle != above
+    lone = left & up & (middle != rows[:, 2:]) & (middle != below)
+    edges = _tiles(left) + _tiles(up)
+    rare = middle if 2 * np.count_nonzero(middle) < middle.size else ~middle
+    filled = _tiles(rare)
+    total = int(edges.sum())
+    if total < FEW:
+        return {}
+    return {
+        # A long stroke has two edge pixels for each pixel of its length.
+        "width": 2 * (int(filled.sum()) + 1) / total,
+        "specks": (int(np.count_nonzero(lone)) + FEW) / (total + 50 * FEW),
+        "bare": _bare_side(edges),
+        "blot": float(filled.reshape(4, GRID // 4, 4, -1).sum((1, 3)).max()) * 16 / middle.size,
+    }
+
+
+def _tiles(marked: np.ndarray) -> np.ndarray:
+    """How many pixels are marked in each cell of the grid."""
+    bands = [band.sum(axis=0, dtype=np.int32) for band in np.array_split(marked, GRID)]
+    return np.add.reduceat(np.array(bands), np.arange(GRID) * marked.shape[1] // GRID, axis=1)
+
+
+def _bare_side(edges: np.ndarray) -> float:
+    """The largest share of the grid, cut off by a straight line, that has almost no edges."""
+    y, x = np.indices(edges.shape).reshape(2, -1)
+    most = 0
+    for line in (x, y, x + y, x - y + GRID):
+        for order in (line, line.max() - line):
+            passed = np.cumsum(np.bincount(order, edges.reshape(-1)))
+            most = max(most, int(np.count_nonzero(passed[order] < BARE_SHARE * passed[-1])))
+    return most / edges.size

@@ -1,0 +1,77 @@
+"""Which records of a batch are unlike the rest, and in what way."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .traits import Traits
+
+# Fewer images do not show what is usual.
+LEAST_BATCH = 8
+# How many of the batch's standard deviations make a trait unusual.
+LIMIT = 5.0
+# The spread on each side is read at this quantile, so that a fifth of a batch may be bad. In a
+# normal distribution, it lies this many standard deviations from the median.
+QUANTILE, QUANTILE_DEVIATIONS = 0.8, 0.8416
+
+
+class Rule(NamedTuple):
+    """`least` is the smallest gap that matters, however alike the rest of the batch is.
+
+    With `by_ratio`, gaps are between logarithms. A side with no words is no fault.
+    """
+
+    least: float
+    by_ratio: bool
+    low: str | None
+    high: str | None
+    show: Callable[[float], str]
+    of_mask: bool = True
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if min(share, 1 - share) < 0.1 else f"{share:.0%}"
+
+
+RULES = {
+    "white": Rule(0.8, True, "Little white", "Much white", lambda odds: _percent(odds / (1 + odds))),
+    "width": Rule(0.45, True, "Thin or broken shapes", "Thick shapes", "{:.1f} px wide".format),
+    "specks": Rule(1.0, True, None, "Speckled", lambda share: f"{share * 100:.0f} per 100 edges"),
+    "bare": Rule(0.25, False, None, "One side has no detail", lambda a: f"{a:.0%} of the area"),
+    "blot": Rule(0.35, False, None, "A solid patch", lambda share: f"{share:.0%} filled"),
+    "fit": Rule(0.3, False, "Follows its image differently", "Follows its image differently",
+                "correlation {:.2f}".format),
+    "score": Rule(0.1, False, "Low F-measure", None, "{:.3f}".format),
+    "brightness": Rule(0.2, False, "Dark image", "Bright image", _percent, of_mask=False),
+    "contrast": Rule(0.9, True, "Flat image", "Harsh image", "contrast {:.0%}".format, False),
+}  # fmt: skip
+
+
+class Oddity(NamedTuple):
+    """What is odd in a mask outranks what is odd in an image."""
+
+    of_mask: bool
+    # 1 at the limit.
+    degree: float
+    why: str
+
+
+def oddities(batch: Sequence[Traits]) -> list[list[Oddity]]:
+    """For each record, the strongest first."""
+    found: list[list[Oddity]] = [[] for _ in batch]
+    for name, rule in RULES.items():
+        having = [at for at, traits in enumerate(batch) if name in traits]
+        if len(having) < LEAST_BATCH:
+            continue
+        raw = np.array([batch[at][name] for at in having])
+        values, usual = np.log(raw) if rule.by_ratio else raw, rule.show(float(np.median(raw)))
+        for sign, words in ((-1, rule.low), (1, rule.high)):
+            gaps = sign * (values - np.median(values))
+            spread = np.quantile(gaps, QUANTILE) / QUANTILE_DEVIATIONS
+            # A small batch tells its spread less surely.
+            degrees = gaps / max(LIMIT * spread * (1 + LEAST_BATCH / len(gaps)), rule.least)
+            for at in np.flatnonzero(degrees > 1) if words else ():
+                why = f"{words}: {rule.show(float(raw[at]))}; usually {usual}"
+                found[having[at]].append(Oddity(rule.of_mask, float(degrees[at]), why))
+    return [sorted(each, reverse=True) for each in found]
