@@ -19,6 +19,8 @@ from .traits import Traits, image_traits, mask_traits, sample
 
 # As in `--diff-dir`: agreed ground, agreed object, missed, extra.
 DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
+# Greater differences from a truth are plain to see, and boxes would only hide them.
+SLIGHT_PIXELS, SLIGHT_SHARE = 20, 0.0005
 Layer = dict[str, Any]
 
 
@@ -64,7 +66,8 @@ def add_look(job: Job, masked: Masked, changes: np.ndarray | None) -> None:
         indices = objects + 2 * masked.differs.view(np.uint8)
         add("truth", mask_levels(masked.truth.white))
         add("difference", palette_levels(indices, DIFFERENCE))
-        places = spots(masked.differs)
+        is_slight = record.scores["differing_pixels"] <= SLIGHT_PIXELS + SLIGHT_SHARE * white.size
+        places = spots(masked.differs) if is_slight else []
         traits["score"] = record.scores["f_measure"]
     masked.entry.cargo["review"] = Look(layers, traits, places, changed)
 

@@ -8,7 +8,7 @@ import numpy as np
 Box = tuple[int, int, int, int]
 # Differences in touching cells share a box.
 CELLS = 48
-MOST_BOXES = 40
+MOST_BOXES = 24
 
 
 def spots(differs: np.ndarray) -> list[Box]:

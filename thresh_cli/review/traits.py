@@ -8,7 +8,7 @@ Traits = dict[str, float]
 SAMPLE_PIXELS = 1 << 16
 # Edges are counted on rows that hold about this many pixels, and placed on a grid of this side.
 EDGE_PIXELS, GRID = 1 << 20, 16
-# Added to counts, so that one stray pixel more or less is no great ratio.
+# So few edges or specks say nothing.
 FEW = 20
 # A side of the mask is bare while it holds less than this share of the edges.
 BARE_SHARE = 0.02
@@ -26,10 +26,11 @@ def image_traits(grey: np.ndarray) -> Traits:
 
 
 def mask_traits(white: np.ndarray, grey: np.ndarray | None) -> Traits:
-    """`grey` is a `sample` of the image. A blank mask has only the first trait."""
+    """`grey` is a `sample` of the image. A blank mask has no shape to measure."""
     count = int(np.count_nonzero(white))
-    traits = {"white": (count + FEW) / (white.size - count + FEW)}
-    if count in (0, white.size) or min(white.shape) < GRID + 2:
+    blank = count in (0, white.size)
+    traits = {"white": (count + 1) / (white.size - count + 1), "blank": float(blank)}
+    if blank or min(white.shape) < GRID + 2:
         return traits
     traits |= _shape_traits(white)
     if grey is not None and grey.std() and (picked := sample(white)).std():

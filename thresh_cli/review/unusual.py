@@ -34,18 +34,23 @@ def _percent(share: float) -> str:
     return f"{share:.1%}" if min(share, 1 - share) < 0.1 else f"{share:.0%}"
 
 
+def _odds_as_percent(odds: float) -> str:
+    return _percent(odds / (1 + odds))
+
+
+FIT = "Odd correlation with its image"
 RULES = {
-    "white": Rule(0.8, True, "Little white", "Much white", lambda odds: _percent(odds / (1 + odds))),
-    "width": Rule(0.45, True, "Thin or broken shapes", "Thick shapes", "{:.1f} px wide".format),
-    "specks": Rule(1.0, True, None, "Speckled", lambda share: f"{share * 100:.0f} per 100 edges"),
-    "bare": Rule(0.25, False, None, "One side has no detail", lambda a: f"{a:.0%} of the area"),
-    "blot": Rule(0.35, False, None, "A solid patch", lambda share: f"{share:.0%} filled"),
-    "fit": Rule(0.3, False, "Follows its image differently", "Follows its image differently",
-                "correlation {:.2f}".format),
+    "blank": Rule(0.1, False, None, "Blank", lambda blank: "one colour" if blank else "two"),
+    "white": Rule(0.8, True, "Little white", "Much white", _odds_as_percent),
+    "width": Rule(0.45, True, "Thin or broken shapes", "Thick shapes", "{:.1f} px".format),
+    "specks": Rule(1.0, True, None, "Speckled, by lone pixels to edges", _percent),
+    "bare": Rule(0.25, False, None, "Area at one side with no detail", "{:.0%}".format),
+    "blot": Rule(0.35, False, None, "A dense patch", "{:.0%} filled".format),
+    "fit": Rule(0.3, False, FIT, FIT, "{:.2f}".format),
     "score": Rule(0.1, False, "Low F-measure", None, "{:.3f}".format),
     "brightness": Rule(0.2, False, "Dark image", "Bright image", _percent, of_mask=False),
     "contrast": Rule(0.9, True, "Flat image", "Harsh image", "contrast {:.0%}".format, False),
-}  # fmt: skip
+}
 
 
 class Oddity(NamedTuple):

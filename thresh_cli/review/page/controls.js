@@ -53,7 +53,8 @@ function showHeader() {
   const methods = comparing ? `, ${run.methods.length} methods` : "";
   document.title = `${run.stopped ? "Incomplete: " : ""}${run.title} · review`;
   say("title", run.title);
-  say("summary", `${counted(images.length, "image")}${methods} · ${run.started}`);
+  const place = sharedFolder && ` in ${sharedFolder}`;
+  say("summary", `${counted(images.length, "image")}${place}${methods} · ${run.started}`);
   if (run.stopped) say("incomplete", `This run is incomplete (${run.stopped}), so images may be missing.`);
   if (run.leftOut.length) {
     const names = run.leftOut.slice(0, 3).join(", ") + (run.leftOut.length > 3 ? ", …" : "");
@@ -61,7 +62,7 @@ function showHeader() {
   }
   byId("winner").hidden = !run.winner;
   byId("winner").lastElementChild.textContent = run.winner;
-  byId("method").hidden = !comparing;
+  byId("method").hidden = byId("together").hidden = !comparing;
   for (const { name, score } of run.methods) {
     byId("method").add(new Option(score === null ? name : `${name} · F ${threeDigits(score)}`, name));
   }
@@ -75,15 +76,15 @@ const CLICKS = {
   smaller: () => setGrid({ size: grid.size - 1 }),
   larger: () => setGrid({ size: grid.size + 1 }),
   close: () => byId("viewer").close(),
-  previous: () => openViewer(neighbour(-1)),
-  next: () => openViewer(neighbour(1)),
+  previous: () => openViewer(following(-1)),
+  next: () => openViewer(following(1)),
+  together: toggleTogether,
   "next-spot": nextSpot,
   "zoom-in": () => zoomStep(1),
   "zoom-out": () => zoomStep(-1),
   zoom: () => (viewer.camera ? fit() : truePixels()),
 };
 
-const rowsInSight = () => Math.max(1, Math.floor(byId("scroller").clientHeight / (grid.height + GAP)));
 const viewKeys = (views, choose) => Object.fromEntries(views.map((v) => [VIEWS[v].key, () => choose(v)]));
 
 const GRID_KEYS = {
@@ -92,8 +93,8 @@ const GRID_KEYS = {
   ArrowRight: () => select(neighbour(1)),
   ArrowUp: () => select(rowsAway(-1)),
   ArrowDown: () => select(rowsAway(1)),
-  PageUp: () => select(rowsAway(-rowsInSight())),
-  PageDown: () => select(rowsAway(rowsInSight())),
+  PageUp: () => select(rowsAway(-rowsInSight(0).length)),
+  PageDown: () => select(rowsAway(rowsInSight(0).length)),
   Home: () => select(grid.list[0]),
   End: () => select(grid.list.at(-1)),
   Enter: () => openViewer(grid.current),
@@ -107,11 +108,12 @@ const GRID_KEYS = {
   v: () => setGrid({ view: after(gridViews, grid.view) }),
 };
 
-const offeredViews = () => Object.keys(VIEWS).filter((view) => offers(viewer.record, view));
 const VIEWER_KEYS = {
-  ...viewKeys(Object.keys(VIEWS), (view) => offers(viewer.record, view) && setViewerView(view)),
+  ...viewKeys(Object.keys(VIEWS), setViewerView),
   ArrowLeft: CLICKS.previous,
   ArrowRight: CLICKS.next,
+  ArrowUp: () => openViewer(neighbour(-1)),
+  ArrowDown: () => openViewer(neighbour(1)),
   ShiftArrowLeft: () => pan(-80, 0),
   ShiftArrowRight: () => pan(80, 0),
   ShiftArrowUp: () => pan(0, -80),
@@ -123,8 +125,9 @@ const VIEWER_KEYS = {
   ".": () => moveSwipe(5),
   0: fit,
   1: truePixels,
+  a: toggleTogether,
   n: nextSpot,
-  v: () => viewer.view && setViewerView(after(offeredViews(), viewer.view)),
+  v: () => setViewerView(after(offeredViews(), viewer.view)),
 };
 const SAME_AS = { j: "ArrowRight", k: "ArrowLeft", "=": "+" };
 

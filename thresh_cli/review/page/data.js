@@ -62,6 +62,14 @@ for (const image of images) {
   image.sort((a, b) => methodOrder.indexOf(a.method) - methodOrder.indexOf(b.method));
 }
 
+// The folder that all the inputs share is said once, and not on every card.
+const sharedFolder = records
+  .map((record) => record.input)
+  .reduce((folder, input) => {
+    while (!input.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
+    return folder;
+  }, records[0]?.input.replace(/[^/]*$/, "") ?? "");
+
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const ORDERS = {
   urgency: { name: "Problems first", compare: (a, b) => a.rank - b.rank },
@@ -88,9 +96,8 @@ function chosen({ kind, method, search, order, reversed }) {
   return [...(reversed ? sorted.reverse() : sorted), ...passing.filter(lacks)];
 }
 
-// Each view's key, and the layers that it needs. `pair` and `methods` are several panes.
+// Each view's key, and the layers that it needs. Those that need none are made of the others.
 const VIEWS = {
-  methods: { name: "All methods", key: "a", needs: [], viewerOnly: true },
   pair: { name: "Pair", key: "p", needs: [] },
   reference: { name: "Reference", key: "r", needs: ["reference"] },
   image: { name: "Image", key: "i", needs: ["image"] },
@@ -112,7 +119,6 @@ function rivals(record) {
 }
 
 function offers(record, view) {
-  if (view === "methods") return comparing && record.image.some((other) => offers(other, "pair"));
   if (view === "pair") return Object.keys(record.layers).length > 0;
   if (view === "swipe" || view === "blink") return Boolean(rivals(record));
   return VIEWS[view].needs.every((layer) => layer in record.layers);

@@ -1,7 +1,9 @@
 // The batch as cards. Only those near the window exist, so its size costs nothing.
 
 const GAP = 12;
-const CAPTION = 68;
+// The height of a card's name and figures, and of the reason below them.
+const CAPTION = 54;
+const REASON = 34;
 // The least width of a card with one picture, at each size.
 const CARD_WIDTHS = [130, 170, 220, 300, 420, 640];
 
@@ -9,24 +11,17 @@ const grid = {
   view: comparing ? (records.some((r) => offers(r, "difference")) ? "difference" : "mask") : "pair",
   size: comparing ? 1 : 2,
   sortedBy: "urgency",
-  // The records in order, and the chosen one.
+  // The records in order, the same by image if `grouped`, and the chosen one.
   list: [],
-  current: null,
-  // What fills the places of the grid: a record, `{ original }`, or null for an empty one.
-  cells: [],
+  groups: [],
   grouped: false,
+  current: null,
+  // Each row's place, and its cells: records, or `{ original }` for a record's image alone.
+  rows: [],
+  // The element of each cell near the window.
   cards: new Map(),
-  columns: 1,
   width: 0,
-  height: 0,
 };
-
-// Cards take the shape of the batch's usual image.
-const usualShape = (() => {
-  const sizes = records.filter((record) => offers(record, "pair")).map(extent);
-  const shapes = sizes.map(([width, height]) => height / width).sort((a, b) => a - b);
-  return clamp(shapes[shapes.length >> 1] ?? 0.75, 0.5, 1.45);
-})();
 
 // With `grouped`, each image's methods stand together, after its original.
 function showRecords(list, grouped) {
@@ -46,59 +41,76 @@ function layOutGrid() {
   const room = byId("scroller").clientWidth - GAP;
   const across = grid.view === "pair" ? 2 : 1;
   const least = CARD_WIDTHS[grid.size] * (across === 2 ? 1.45 : room < 500 ? 0.7 : 1);
-  grid.columns = Math.max(1, Math.floor(room / (least + GAP)));
-  grid.width = Math.floor(room / grid.columns) - GAP;
-  grid.height = Math.round((grid.width / across) * usualShape) + CAPTION;
-  grid.cells = grid.groups.flatMap((group) => {
+  const groups = grid.groups.map((group) => {
     const original = grid.grouped && group.find((record) => offers(record, "image"));
-    const cells = original ? [{ original }, ...group] : group;
-    const spare = (grid.columns - (cells.length % grid.columns)) % grid.columns;
-    return [...cells, ...Array(spare).fill(null)];
+    return original ? [{ original }, ...group] : group;
   });
-  const rows = grid.cells.length / grid.columns;
-  byId("cards").style.height = `${rows * (grid.height + GAP) + GAP}px`;
+  let columns = Math.max(1, Math.floor(room / (least + GAP)));
+  // An image's methods fill their rows evenly, but a few cards do not grow beyond twice their size.
+  const longest = groups.reduce((most, group) => Math.max(most, group.length), 1);
+  if (grid.grouped || longest < columns) {
+    columns = Math.max(Math.ceil(longest / Math.ceil(longest / columns)), Math.ceil(columns / 2));
+  }
+  grid.width = Math.floor(room / columns) - GAP;
+  grid.rows = [];
+  let top = GAP;
+  for (const group of groups) {
+    for (let at = 0; at < group.length; at += columns) {
+      const cells = group.slice(at, at + columns);
+      const shapes = cells.map((cell) => extent(cell.original ?? cell)).map(([w, h]) => h / w);
+      const drawn = shapes.filter((_, at) => cells[at].original || offers(cells[at], "pair"));
+      const picture = Math.round((grid.width / across) * clamp(Math.max(...drawn), 0.4, 1.45));
+      const height = picture + CAPTION + REASON * cells.some((cell) => cell.reasons?.length);
+      grid.rows.push({ cells, top, picture, height });
+      top += height + GAP;
+    }
+    top += grid.grouped * GAP;
+  }
+  byId("cards").style.height = `${top}px`;
   byId("cards").replaceChildren();
   grid.cards.clear();
   fillGrid();
 }
 
-function fillGrid() {
+// The rows in the window, or within `margin` of it.
+function rowsInSight(margin) {
   const { scrollTop, clientHeight } = byId("scroller");
-  const rowAt = (y) => Math.floor(y / (grid.height + GAP));
-  const first = Math.max(0, rowAt(scrollTop) - 1) * grid.columns;
-  const end = Math.min(grid.cells.length, (rowAt(scrollTop + clientHeight) + 2) * grid.columns);
-  for (const [at, card] of grid.cards) {
-    if (at < first || at >= end) {
-      for (const canvas of card.querySelectorAll("canvas")) canvas.latest = null;
-      card.remove();
-      grid.cards.delete(at);
-    }
-  }
-  const fresh = [];
-  for (let at = first; at < end; at++) {
-    if (grid.cells[at] && !grid.cards.has(at)) fresh.push(addCard(at));
-  }
-  // All are measured before any is drawn, so that the browser lays them out once.
-  for (const draw of fresh) draw();
-  markCurrent();
+  const [above, below] = [scrollTop - margin, scrollTop + clientHeight + margin];
+  return grid.rows.filter((row) => row.top + row.height > above && row.top < below);
 }
 
-// Gives a function that draws the card's pictures.
-function addCard(at) {
-  const { original } = grid.cells[at];
-  const record = original ?? grid.cells[at];
+function fillGrid() {
+  const rows = rowsInSight(300);
+  const wanted = new Set(rows.flatMap((row) => row.cells));
+  for (const [cell, card] of grid.cards) {
+    if (wanted.has(cell)) continue;
+    for (const canvas of card.querySelectorAll("canvas")) canvas.latest = null;
+    card.remove();
+    grid.cards.delete(cell);
+  }
+  for (const row of rows) {
+    for (const cell of row.cells) if (!grid.cards.has(cell)) addCard(cell, row);
+  }
+  for (const [cell, card] of grid.cards) {
+    card.setAttribute("aria-selected", cell === grid.current);
+    if (cell === grid.current) byId("cards").setAttribute("aria-activedescendant", card.id);
+  }
+}
+
+function addCard(cell, row) {
+  const { original } = cell;
+  const record = original ?? cell;
   const card = byId("card").content.firstElementChild.cloneNode(true);
   const part = (selector) => card.querySelector(selector);
-  const [row, column] = [Math.floor(at / grid.columns), at % grid.columns];
-  card.id = `card-${at}`;
+  card.id = `${original ? "original" : "record"}-${record.at}`;
   Object.assign(card.style, {
-    left: `${GAP + column * (grid.width + GAP)}px`,
-    top: `${GAP + row * (grid.height + GAP)}px`,
+    left: `${GAP + row.cells.indexOf(cell) * (grid.width + GAP)}px`,
+    top: `${row.top}px`,
     width: `${grid.width}px`,
-    height: `${grid.height}px`,
+    height: `${row.height}px`,
   });
   const named = original || !grid.grouped || !record.image.some((other) => offers(other, "image"));
-  part("bdi").textContent = named ? record.name : record.method;
+  part("bdi").textContent = named ? record.name.slice(sharedFolder.length) : record.method;
   part(".name").title = record.name;
   part(".badge").hidden = Boolean(original) || record.kind === "ok";
   if (original) {
@@ -112,46 +124,42 @@ function addCard(at) {
     part(".why").title = record.reasons.map(([, why]) => why).join("\n");
   }
   card.onclick = () => openViewer(record);
-  grid.cards.set(at, card);
+  grid.cards.set(cell, card);
   byId("cards").append(card);
 
   const view = original ? "image" : grid.view;
   const single = view !== "pair" && offers(record, view);
   const views = single ? [view] : sideBySide(record, 2).slice(view === "pair" ? 0 : -1);
   const panes = views.map((shown) => newPane(VIEWS[shown].name));
-  card.classList.toggle("bare", !views.length);
-  part(".panes").style.gridAutoFlow = "column";
+  part(".panes").style.height = `${row.picture}px`;
   part(".panes").append(...(views.length ? panes : [element("div", "absent", "No picture")]));
-  return () =>
-    panes.forEach((pane, index) => {
-      const room = [pane.clientWidth, pane.clientHeight];
-      paint(pane.firstChild, room, record, [views[index]], fitting(extent(record), ...room));
-    });
+  // Less the borders and the gap. To measure it would make the browser lay out each card at once.
+  const room = [grid.width / panes.length - 2, row.picture];
+  panes.forEach((pane, at) => {
+    paint(pane.firstChild, room, record, [views[at]], fitting(extent(record), ...room));
+  });
 }
 
-function markCurrent() {
-  for (const [at, card] of grid.cards) {
-    const selected = grid.cells[at] === grid.current;
-    card.setAttribute("aria-selected", selected);
-    if (selected) byId("cards").setAttribute("aria-activedescendant", card.id);
-  }
-}
+const rowOf = (record) => grid.rows.findIndex((row) => row.cells.includes(record));
 
 function select(record) {
   if (!record) return;
   grid.current = record;
   const scroller = byId("scroller");
-  const top = Math.floor(grid.cells.indexOf(record) / grid.columns) * (grid.height + GAP);
-  const lowest = top + grid.height + 2 * GAP - scroller.clientHeight;
-  scroller.scrollTop = clamp(scroller.scrollTop, lowest, top);
+  const { top, height } = grid.rows[rowOf(record)];
+  const lowest = top + height + GAP - scroller.clientHeight;
+  scroller.scrollTop = clamp(scroller.scrollTop, lowest, top - GAP);
   fillGrid();
 }
 
 const neighbour = (step) => grid.list[grid.list.indexOf(grid.current) + step];
 
 // The record so many rows below the chosen one, or the nearest to that place.
-function rowsAway(rows) {
-  const at = clamp(grid.cells.indexOf(grid.current) + rows * grid.columns, 0, grid.cells.length - 1);
-  const cell = grid.cells.findLast((cell, index) => cell && index <= at);
-  return cell?.original ?? cell;
+function rowsAway(count) {
+  if (!grid.current) return null;
+  const from = rowOf(grid.current);
+  const { cells } = grid.rows[clamp(from + count, 0, grid.rows.length - 1)];
+  const cell = cells[grid.rows[from].cells.indexOf(grid.current)] ?? cells.at(-1);
+  // An original may be alone in its row, and must not stop the way up.
+  return cell.original === grid.current ? neighbour(-1) : (cell.original ?? cell);
 }

@@ -6,10 +6,10 @@ const BLINK_MS = 600;
 const viewer = {
   record: null,
   // The view that was asked for, and the one that this record can show.
-  wanted: comparing ? "methods" : "pair",
+  wanted: grid.view,
   view: null,
-  // What each method's pane shows.
-  methodView: grid.view,
+  // Whether every method of the image has a pane.
+  together: comparing,
   // Each pane's element, record and views.
   panes: [],
   // Null while the whole image is fitted to its pane.
@@ -49,9 +49,9 @@ function openViewer(record) {
 
 function describe(record) {
   const at = grid.list.indexOf(record);
-  byId("position").textContent = at < 0 ? "" : `${whole(at + 1)} of ${whole(grid.list.length)}`;
-  byId("previous").disabled = at <= 0;
-  byId("next").disabled = at === grid.list.length - 1;
+  byId("position").textContent = `${whole(at + 1)} of ${whole(grid.list.length)}`;
+  byId("previous").disabled = !following(-1);
+  byId("next").disabled = !following(1);
   byId("name").textContent = record.name;
   byId("reasons").replaceChildren(
     ...record.reasons.map(([kind, why]) => element("li", kind, element("b", "", kind), " ", why)),
@@ -67,7 +67,7 @@ function describe(record) {
       .flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]),
   );
   byId("next-spot").hidden = !record.spots.length;
-  byId("next-spot").textContent = `Zoom to ${counted(record.spots.length, "place")}`;
+  byId("next-spot").textContent = `Zoom to ${counted(record.spots.length, "change")}`;
 }
 
 function panesFor(record, view) {
@@ -78,22 +78,31 @@ function panesFor(record, view) {
     const labels = views.map((shown) => VIEWS[shown].name);
     return [{ record, views, labels: view === "swipe" ? labels : labels.slice(0, 1) }];
   }
-  if (view !== "methods") return [one(view)];
+  if (!viewer.together) return [one(view)];
   const drawn = record.image.filter((other) => offers(other, "mask"));
   const methods = drawn.map((other) => ({
     record: other,
-    views: [offers(other, viewer.methodView) ? viewer.methodView : "mask"],
+    views: [offers(other, view) ? view : "mask"],
     labels: [[other.method, figureText(other, "f_measure")].filter(Boolean).join(" · ")],
     isMethod: true,
   }));
   return [{ ...one("image"), record: drawn[0] }, ...methods];
 }
 
+// The views that there are for the record, or for its methods together.
+function offeredViews() {
+  const { record, together } = viewer;
+  if (!together) return Object.keys(VIEWS).filter((view) => offers(record, view));
+  const views = ["mask", "outline", "difference"];
+  return views.filter((view) => record.image.some((other) => offers(other, view)));
+}
+
 function layOutViewer() {
   const { record } = viewer;
   const stage = byId("stage");
-  const view = (viewer.view = [viewer.wanted, "pair"].find((name) => offers(record, name)));
-  const offered = Object.keys(VIEWS).filter((name) => offers(record, name));
+  const offered = offeredViews();
+  const view = (viewer.view = offered.includes(viewer.wanted) ? viewer.wanted : offered[0]);
+  byId("together").setAttribute("aria-pressed", viewer.together);
   showViews(byId("viewer-views"), offered, view, setViewerView);
   viewer.panes = view ? panesFor(record, view) : [];
   for (const pane of viewer.panes) {
@@ -113,9 +122,22 @@ function layOutViewer() {
 }
 
 function setViewerView(view) {
-  if (["mask", "outline", "difference"].includes(view)) viewer.methodView = view;
+  if (!offeredViews().includes(view)) return;
   viewer.wanted = view;
   layOutViewer();
+}
+
+function toggleTogether() {
+  viewer.together = comparing && !viewer.together;
+  openViewer(viewer.record);
+}
+
+// The record before or after. With the methods together, that is one of another image.
+function following(step) {
+  const { record, together } = viewer;
+  if (!together || !grid.grouped) return neighbour(step);
+  const image = grid.groups[grid.groups.findIndex((group) => group.includes(record)) + step];
+  return image?.find((other) => other.method === record.method) ?? image?.[0];
 }
 
 function blink() {
@@ -173,7 +195,7 @@ function nextSpot() {
   viewer.spot = (viewer.spot + 1) % spots.length;
   const [x, y, width, height] = spots[viewer.spot];
   const { scale } = fitting([width * 1.5, height * 1.5], ...paneSize());
-  byId("next-spot").textContent = `Place ${viewer.spot + 1} of ${spots.length}`;
+  byId("next-spot").textContent = `Change ${viewer.spot + 1} of ${spots.length}`;
   look(x + width / 2, y + height / 2, Math.max(Math.min(scale, 8), fitted().scale));
 }
 
