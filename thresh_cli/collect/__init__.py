@@ -13,7 +13,7 @@ def collectors_for(job: Job, command: str, junit: str | None) -> list[Collector]
         from ..review.collector import Review
 
         # First, since it may refuse its folder, and the others open files.
-        collectors.append(Review(job.pictures["html"], f"thresh {command}"))
+        collectors.append(Review(job, f"thresh {command}"))
     if job.objects.table:
         from .objects import ObjectTable
 

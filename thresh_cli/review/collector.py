@@ -2,25 +2,28 @@
 
 import os
 import time
+from contextlib import suppress
 from typing import Any
 
 from ..collect.base import Collector
+from ..errors import ThreshError
+from ..plan.job import Job
 from ..record import Record
 from ..text import visible
 from ..work.entry import Done
 from ..writing.atomic import write_atomically, write_error
 from . import store
 from .document import index_html
-from .layers import Look
+from .layers import Look, look_of_orphan
 from .rows import KINDS, Row, Rows
 
 UNFINISHED = "it is still running, or it was killed"
 
 
 class Review(Collector):
-    def __init__(self, folder: str, command: str) -> None:
-        self.folder, self.command = folder, command
-        self.path = os.path.join(folder, "index.html")
+    def __init__(self, job: Job, command: str) -> None:
+        self.job, self.folder, self.command = job, job.pictures["html"], command
+        self.path = os.path.join(self.folder, "index.html")
         self.started = time.strftime("%Y-%m-%d %H:%M")
         self.rows = Rows()
         self.looks: dict[Record, Look] = {}
@@ -35,7 +38,20 @@ class Review(Collector):
         self.looks |= {e.record: e.cargo["review"] for e in done.entries if "review" in e.cargo}
 
     def add(self, record: Record) -> None:
-        self.rows.add(record, self.looks.pop(record, None))
+        self.rows.add(record, self.looks.pop(record, None) or self._orphan(record))
+
+    def _orphan(self, record: Record) -> Look | None:
+        """The record of a truth or reference with no image has that file as its input."""
+        kind = "truth" if record.truth else "reference"
+        if getattr(record, kind) == record.input and not record.error:
+            # The record has failed already, and says why.
+            with suppress(ThreshError, MemoryError):
+                look, files = look_of_orphan(self.job, kind, record.input)
+                for file in files:
+                    assert isinstance(file.data, bytes)
+                    write_atomically(file.path, file.data)
+                return look
+        return None
 
     def close(self, summary: dict[str, Any]) -> list[str]:
         rows, stored = self.rows.ranked(), store.stored(self.folder)

@@ -15,7 +15,9 @@ EXACT_PIXELS, PHOTO_PIXELS, SMALL_PIXELS = 40_000_000, 6_000_000, 150_000
 MOST_SIDE = 16384
 JPEG_QUALITY = 80
 # A PNG is kept in place of a JPEG while it has at most this many bytes, and so many more a pixel.
-PNG_BYTES, PNG_BYTES_PER_PIXEL, EXACT_BYTES_PER_PIXEL = 20_000, 0.1, 1.0
+PNG_BYTES, PNG_BYTES_PER_PIXEL = 20_000, 0.1
+# Where images are compared, JPEG's marks would look like changes, so far more is allowed.
+EXACT_BYTES, EXACT_BYTES_PER_PIXEL = 2_000_000, 0.5
 
 
 class Level(NamedTuple):
@@ -45,10 +47,12 @@ def image_levels(pixels: np.ndarray, exact: bool) -> list[Level]:
     """Grey or RGB bytes. `exact` asks for every pixel, as when two screenshots are compared."""
     image = Image.fromarray(pixels)
     count = image.width * image.height
-    if _step(image, EXACT_PIXELS) == 1 and (count <= PNG_BYTES or _is_flat(pixels)):
+    most = PNG_BYTES + PNG_BYTES_PER_PIXEL * count
+    if exact:
+        most = EXACT_BYTES + EXACT_BYTES_PER_PIXEL * count
+    if _step(image, EXACT_PIXELS) == 1 and (count <= most or _is_flat(pixels)):
         png = encode_png(pixels)
-        each = EXACT_BYTES_PER_PIXEL if exact else PNG_BYTES_PER_PIXEL
-        if len(png) <= PNG_BYTES + each * count:
+        if len(png) <= most:
             return [Level(png, 1), *_small(image)]
     step = _step(image, EXACT_PIXELS if exact else PHOTO_PIXELS)
     return [_jpeg(image, step), *_small(image)]

@@ -53,7 +53,7 @@ def add_look(job: Job, masked: Masked, changes: np.ndarray | None) -> None:
     layers, traits, places, changed = dict(original.layers), {}, [], None
 
     def add(name: str, levels: list[Level]) -> None:
-        layers[name] = _layer(job, masked, white.shape, levels)
+        layers[name] = _layer(job, masked.entry.files, white.shape, levels)
 
     if changes is None:
         add("mask", mask_levels(masked.pixels))
@@ -72,11 +72,20 @@ def add_look(job: Job, masked: Masked, changes: np.ndarray | None) -> None:
     masked.entry.cargo["review"] = Look(layers, traits, places, changed)
 
 
-def _layer(job: Job, masked: Masked, shape: tuple[int, ...], levels: list[Level]) -> Layer:
+def look_of_orphan(job: Job, kind: str, path: str) -> tuple[Look, list[File]]:
+    """A "truth" or "reference" whose image is gone. No worker meets it."""
+    files: list[File] = []
+    with opened(path, job.reading, keep=False) as file:
+        view = _viewed(file.picture(0, True))
+    layer = _layer(job, files, view.shape, image_levels(view, exact=True))
+    return Look({kind: layer}, {}, [], None), files
+
+
+def _layer(job: Job, written: list[File], shape: tuple[int, ...], levels: list[Level]) -> Layer:
     names = [store.name_for(level.data) for level in levels]
     for name, level in zip(names, levels, strict=True):
         path = store.picture_path(job.pictures["html"], name)
-        masked.entry.files.append(File(None, path, level.data))
+        written.append(File(None, path, level.data))
     files = [(name, level.step) for name, level in zip(names, levels, strict=True)]
     return {"size": (shape[1], shape[0]), "files": files}
 
@@ -88,7 +97,7 @@ def _original(job: Job, masked: Masked) -> _Original:
     reference = _reference(job, masked)
     views = _viewed_alike(picture, reference) if reference else [_viewed(picture)]
     layers = {
-        name: _layer(job, masked, view.shape, image_levels(view, exact))
+        name: _layer(job, masked.entry.files, view.shape, image_levels(view, exact))
         for name, view in zip(("image", "reference"), views, strict=False)
     }
     grey = sample(views[0])

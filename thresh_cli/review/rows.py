@@ -8,6 +8,7 @@ from typing import Any
 from ..record import Record
 from ..report.problems import described, failures
 from ..report.table import threshold_text
+from ..report.tally import method_ms
 from ..text import figure, visible
 from .layers import Look
 from .traits import Traits
@@ -74,7 +75,9 @@ def _reasons(record: Record, look: Look | None) -> list[tuple[str, str]]:
     if record.updated:
         reasons.append(("updated", f"wrote {visible(record.updated)}"))
     if look and (count := look.changed_pixels):
-        reasons.append(("changed", f"{count:,} pixel{'s' * (count > 1)} changed"))
+        reasons.append(
+            ("changed", f"differs from its reference in {count:,} pixel{'s' * (count > 1)}")
+        )
     if record.note:
         reasons.append(("skipped", record.note))
     return reasons
@@ -84,7 +87,8 @@ def _figures(record: Record, look: Look | None) -> dict[str, float]:
     """The numbers that the page can sort by."""
     figures = {name: getattr(record, name) for name in FIGURES}
     figures |= {name: (record.scores or {}).get(name) for name in SCORES}
-    figures["time"] = (record.timings_ms or {}).get("total")
+    if record.threshold_units and record.timings_ms:
+        figures["time"] = method_ms(record)
     if look and "mask" not in look.layers:
         # The white of a mask of changes is said better by their count.
         figures |= {"white_fraction": None, "changed_pixels": look.changed_pixels}

@@ -60,6 +60,8 @@ function showHeader() {
     const names = run.leftOut.slice(0, 3).join(", ") + (run.leftOut.length > 3 ? ", …" : "");
     say("left-out", `Left out ${counted(run.leftOut.length, "file")} that thresh cannot read: ${names}`);
   }
+  byId("grid-legend").append(...byId("legend").cloneNode(true).childNodes);
+  byId("grid-legend").hidden = !gridViews.includes("difference");
   byId("winner").hidden = !run.winner;
   byId("winner").lastElementChild.textContent = run.winner;
   byId("method").hidden = byId("together").hidden = !comparing;

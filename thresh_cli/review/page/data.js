@@ -25,11 +25,11 @@ const FIGURES = {
   iou: { name: "IoU", form: threeDigits },
   drd: { name: "DRD", form: (value) => value.toFixed(2), most: true },
   differing_pixels: { name: "Differing pixels", form: whole, most: true },
-  changed_pixels: { name: "Changed pixels", form: whole, most: true },
+  changed_pixels: { name: "Changed pixels", form: whole, most: true, brief: "# px changed" },
   threshold: { name: "Threshold", brief: "threshold #" },
   white_fraction: { name: "White", form: (share) => `${(share * 100).toFixed(1)}%`, brief: "# white" },
   objects: { name: "Objects", form: whole, brief: "# objects" },
-  time: { name: "Time", form: (ms) => `${whole(ms)} ms`, most: true },
+  time: { name: "Method's time", form: (ms) => `${ms.toFixed(1)} ms`, most: true },
 };
 
 function figureText(record, key) {
@@ -41,7 +41,7 @@ function figureText(record, key) {
 function briefly(record, sortedBy) {
   const keys = Object.keys(FIGURES).filter((key) => FIGURES[key].brief && key !== sortedBy);
   return (sortedBy in FIGURES ? [sortedBy, ...keys] : keys)
-    .filter((key) => figureText(record, key))
+    .filter((key) => figureText(record, key) && figureText(record, key) !== "local")
     .map((key) => (FIGURES[key].brief ?? `${FIGURES[key].name} #`).replace("#", figureText(record, key)))
     .join(" · ");
 }
@@ -98,7 +98,7 @@ function chosen({ kind, method, search, order, reversed }) {
 
 // Each view's key, and the layers that it needs. Those that need none are made of the others.
 const VIEWS = {
-  pair: { name: "Pair", key: "p", needs: [] },
+  pair: { name: "Split", key: "p", needs: [] },
   reference: { name: "Reference", key: "r", needs: ["reference"] },
   image: { name: "Image", key: "i", needs: ["image"] },
   mask: { name: "Mask", key: "m", needs: ["mask"] },
@@ -126,7 +126,7 @@ function offers(record, view) {
 
 // What stands side by side: two pictures on a card, and up to three in the viewer.
 function sideBySide(record, most) {
-  const [before, after] = rivals(record) ?? [firstOf(record, "image", "mask")];
+  const [before, after] = rivals(record) ?? [firstOf(record, "image", "mask", "reference", "truth")];
   const verdict = firstOf(record, "difference", "changes");
   const views = [before, after, verdict].filter(Boolean);
   return views.length > most ? [before === "image" ? before : after, verdict] : views;

@@ -135,7 +135,8 @@ function drawView(context, record, view, layers, frame) {
     const mostlyWhite = record.figures.white_fraction > 0.5;
     stamp(context, rim(stencil(context.canvas, over, frame, mostlyWhite)), OUTLINE, 1);
   } else if (view === "changes") {
-    fill(context, "source-over", "#fffb");
+    fill(context, "saturation", "#000");
+    fill(context, "source-over", "#fffa");
     stamp(context, stencil(context.canvas, over, frame, false), CHANGE, frame.scale < 1 ? 1 : 0);
   }
   context.restore();
@@ -178,12 +179,17 @@ function newPane(description, labels = []) {
   const canvas = document.createElement("canvas");
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", description);
+  if (!labels.length) canvas.title = description;
   return element("div", "pane", canvas, ...labels.map((text) => element("span", "label", text)));
 }
 
 // The number of columns at which `count` pictures of this size come out largest.
+// An empty place has to earn its room.
 function bestColumns(count, size, width, height) {
-  const scale = (columns) => fitting(size, width / columns, height / Math.ceil(count / columns)).scale;
+  const scale = (columns) => {
+    const rows = Math.ceil(count / columns);
+    return fitting(size, width / columns, height / rows).scale * Math.sqrt(count / (rows * columns));
+  };
   const choices = Array.from({ length: count }, (_, at) => at + 1);
   return choices.reduce((best, columns) => (scale(columns) >= scale(best) ? columns : best));
 }
