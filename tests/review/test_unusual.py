@@ -62,6 +62,14 @@ def test_a_tiny_batch_and_a_mixed_one_have_nothing_unusual():
     assert len(flagged(pages[:60] + discs[:30])) <= 1
 
 
+def test_a_shadow_shows_in_the_image_even_if_the_mask_is_good():
+    pairs, every = batch(writing)
+    mask, image = pairs[0]
+    shaded = (image * np.linspace(1, 0.4, image.shape[1])).astype(np.uint8)
+    odd = oddities([traits(mask, shaded), *every[1:]])[0]
+    assert any(oddity.why.startswith("Uneven light") for oddity in odd)
+
+
 def test_the_width_of_strokes_is_measured():
     mask = np.zeros((400, 600), bool)
     for left in range(10, 590, 20):

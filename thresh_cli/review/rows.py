@@ -39,7 +39,7 @@ class Rows:
             "facts": _facts(record),
             "layers": dict(look.layers) if look else {},
             "spots": look.spots if look else [],
-            "oddness": (False, 0.0),
+            "oddest": (False, 0.0),
         }
         self.rows.append(row)
         if look and look.traits:
@@ -48,15 +48,19 @@ class Rows:
     def ranked(self) -> list[Row]:
         """In the run's order, each with its `kind` and its `rank` by urgency. Call it once."""
         for batch in self.batches.values():
-            for (row, _), odd in zip(batch, oddities([traits for _, traits in batch]), strict=True):
+            every = oddities([traits for _, traits in batch], beyond=0)
+            for (row, _), slight_too in zip(batch, every, strict=True):
+                if slight_too:
+                    row["figures"]["oddness"] = round(max(o.degree for o in slight_too), 2)
+                odd = [oddity for oddity in slight_too if oddity.degree > 1]
                 row["reasons"] += [("unusual", oddity.why) for oddity in odd]
-                row["oddness"] = odd[0][:2] if odd else row["oddness"]
+                row["oddest"] = odd[0][:2] if odd else row["oddest"]
         for row in self.rows:
             row["reasons"].sort(key=lambda reason: KINDS.index(reason[0]))
             row["kind"] = row["reasons"][0][0] if row["reasons"] else "ok"
         for rank, row in enumerate(sorted(self.rows, key=_urgency, reverse=True)):
             row["rank"] = rank
-            del row["oddness"]
+            del row["oddest"]
         return self.rows
 
 
@@ -65,7 +69,7 @@ def _urgency(row: Row) -> tuple[float, ...]:
     differing = figures.get("changed_pixels") or 0
     if row["kind"] == "failed":
         differing += figures.get("differing_pixels") or 0
-    return -KINDS.index(row["kind"]), *row["oddness"], differing
+    return -KINDS.index(row["kind"]), *row["oddest"], differing
 
 
 def _reasons(record: Record, look: Look | None) -> list[tuple[str, str]]:

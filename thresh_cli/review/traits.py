@@ -10,6 +10,8 @@ SAMPLE_PIXELS = 1 << 16
 EDGE_PIXELS, GRID = 1 << 20, 16
 # So few edges or specks say nothing.
 FEW = 20
+# Added to grey levels, so that noise near black is no great ratio.
+DARK = 10
 # A side of the mask is bare while it holds less than this share of the edges.
 BARE_SHARE = 0.02
 
@@ -22,7 +24,13 @@ def sample(pixels: np.ndarray) -> np.ndarray:
 
 
 def image_traits(grey: np.ndarray) -> Traits:
-    return {"brightness": float(grey.mean()) / 255, "contrast": float(grey.std()) / 255 + 0.01}
+    traits = {"brightness": float(grey.mean()) / 255, "contrast": float(grey.std()) / 255 + 0.01}
+    if min(grey.shape) >= GRID:
+        # A shadow shows in the ninths' medians, which small objects do not move.
+        thirds = np.array_split(grey[::2, ::2], 3)
+        ninths = [np.median(part) for rows in thirds for part in np.array_split(rows, 3, axis=1)]
+        traits["light"] = float((max(ninths) + DARK) / (min(ninths) + DARK))
+    return traits
 
 
 def mask_traits(white: np.ndarray, grey: np.ndarray | None) -> Traits:

@@ -49,6 +49,7 @@ RULES = {
     "fit": Rule(0.3, False, FIT, FIT, "{:.2f}".format),
     "score": Rule(0.1, False, "Low F-measure", None, "{:.3f}".format),
     "brightness": Rule(0.2, False, "Dark image", "Bright image", _percent, of_mask=False),
+    "light": Rule(0.35, True, None, "Uneven light", "{:.1f} to 1".format, of_mask=False),
     "contrast": Rule(0.9, True, "Flat image", "Harsh image", "contrast {:.0%}".format, False),
 }
 
@@ -57,13 +58,13 @@ class Oddity(NamedTuple):
     """What is odd in a mask outranks what is odd in an image."""
 
     of_mask: bool
-    # 1 at the limit.
+    # Above 1, it is unusual.
     degree: float
     why: str
 
 
-def oddities(batch: Sequence[Traits]) -> list[list[Oddity]]:
-    """For each record, the strongest first."""
+def oddities(batch: Sequence[Traits], beyond: float = 1) -> list[list[Oddity]]:
+    """For each record, those of a degree `beyond` this, the strongest first."""
     found: list[list[Oddity]] = [[] for _ in batch]
     for name, rule in RULES.items():
         having = [at for at, traits in enumerate(batch) if name in traits]
@@ -76,7 +77,7 @@ def oddities(batch: Sequence[Traits]) -> list[list[Oddity]]:
             spread = np.quantile(gaps, QUANTILE) / QUANTILE_DEVIATIONS
             # A small batch tells its spread less surely.
             degrees = gaps / max(LIMIT * spread * (1 + LEAST_BATCH / len(gaps)), rule.least)
-            for at in np.flatnonzero(degrees > 1) if words else ():
+            for at in np.flatnonzero(degrees > beyond) if words else ():
                 why = f"{words}: {rule.show(float(raw[at]))}; usually {usual}"
                 found[having[at]].append(Oddity(rule.of_mask, float(degrees[at]), why))
     return [sorted(each, reverse=True) for each in found]

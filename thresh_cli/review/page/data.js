@@ -29,6 +29,7 @@ const FIGURES = {
   threshold: { name: "Threshold", brief: "threshold #" },
   white_fraction: { name: "White", form: (share) => `${(share * 100).toFixed(1)}%`, brief: "# white" },
   objects: { name: "Objects", form: whole, brief: "# objects" },
+  oddness: { name: "Oddness", form: (value) => value.toFixed(2), most: true },
   time: { name: "Method's time", form: (ms) => `${ms.toFixed(1)} ms`, most: true },
 };
 
