@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +71,12 @@ def finish(process):
     finally:
         process.kill()
     return process.returncode, out, err
+
+
+def await_files(process, pattern, count=1):
+    deadline = time.monotonic() + 60
+    while len(list(Path().glob(pattern))) < count:
+        if process.poll() is not None or time.monotonic() > deadline:
+            process.kill()
+            raise AssertionError(f"no {pattern} was written")
+        time.sleep(0.002)

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import Notice, ThreshError
+    from .images.page import Page
+    from .library.figures import label_objects, measure_objects, score
+    from .library.files import read_mask, read_pages, write_mask
     from .methods.bernsen import bernsen
     from .methods.cells import cells
     from .methods.document import document
@@ -47,6 +50,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Notice",
+    "Page",
     "Result",
     "ThreshError",
     "bernsen",
@@ -61,8 +65,10 @@ __all__ = [
     "intermodes",
     "isodata",
     "kapur",
+    "label_objects",
     "li",
     "mean",
+    "measure_objects",
     "min_error",
     "minimum",
     "moments",
@@ -73,16 +79,26 @@ __all__ = [
     "percentile",
     "phansalkar",
     "pso",
+    "read_mask",
+    "read_pages",
     "renyi",
     "sauvola",
+    "score",
     "shanbhag",
     "theta_entropy",
     "triangle",
     "wolf",
+    "write_mask",
     "yen",
 ]
 
-_HOMES = {"Notice": "errors", "ThreshError": "errors", "Result": "methods.engine.result"}
+_HOMES = {
+    **dict.fromkeys(("Notice", "ThreshError"), "errors"),
+    **dict.fromkeys(("read_pages", "read_mask", "write_mask"), "library.files"),
+    **dict.fromkeys(("score", "label_objects", "measure_objects"), "library.figures"),
+    "Page": "images.page",
+    "Result": "methods.engine.result",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -79,6 +79,7 @@ def test_each_help_says_when_to_choose_it_and_has_a_valid_example(thresh, name):
     assert "Choose it" in text
     example = shlex.split(text.split("Example:\n")[1].splitlines()[0])
     assert example[:2] == ["thresh", name]
+    Path("thresh.toml").write_text("[jobs.golden]\nmethod='otsu'\ninputs=['a']\ntruth='t'")
     # The example's files are absent, which is exit 3; a wrong option would be 2.
     assert thresh(*example[1:]).code == 3
 

@@ -17,6 +17,16 @@ class Thresh(click.Group):
     def _groups(self) -> dict[str, tuple[str, ...]]:
         return GROUPS | {"Tools": tuple(sorted(set(self.commands) - set(NAMES)))}
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.commands and not ctx.resilient_parsing:
+            from .hints import missing_method
+
+            if hint := missing_method(args):
+                ctx.fail(hint)
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in self._groups().items():
             with formatter.section(title):

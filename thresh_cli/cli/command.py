@@ -38,7 +38,7 @@ class Command(click.Command):
             code = super().invoke(ctx)
         except KeyboardInterrupt:
             code = INTERRUPTED
-        except click.ClickException:
+        except (click.ClickException, click.exceptions.Exit):
             raise
         except Exception as error:
             if isinstance(error, ThreshError) and error.code == "usage":

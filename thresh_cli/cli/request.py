@@ -61,6 +61,10 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
     if not plan.tasks:
         nothing = Task(given["files_from"], "", "", Notice("no-match", "the list names no file"))
         plan = plan._replace(tasks=[nothing])
+    if len(given["inputs"]) > 1 and plan.tasks[-1].error and given.get("output") == "masks":
+        from .hints import with_output_hint
+
+        plan = plan._replace(tasks=with_output_hint(plan.tasks, given["inputs"]))
     if job.output.file:
         job = job._replace(output=_one_file(job, plan.tasks))
     return Request(

@@ -1,4 +1,4 @@
-"""The subcommands that are not methods: `compare` and `score`."""
+"""The subcommands that are not methods: `compare`, `score` and `run`."""
 
 import shlex
 from typing import Any
@@ -8,7 +8,7 @@ import click
 from ..errors import require
 from ..methods import NAMES, method_class
 from . import options as shared
-from .command import Option, register
+from .command import COMMANDS, Option, register
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]
@@ -75,6 +75,43 @@ def score(**settings: Any) -> int:
     return execute(make_request("score", (), settings))
 
 
+def run(inputs: tuple[str, ...], job: str | None, config: str | None) -> int:
+    """Run a job that is saved in thresh.toml.
+
+    Choose it to keep a recipe or a check in the repository. The job comes from thresh.toml, or from
+    [tool.thresh] in pyproject.toml, here or in a folder above. Its keys are the flags' names:
+
+    \b
+      [jobs.golden]
+      method = "otsu"
+      inputs = ["shots"]
+      truth = "golden"
+      expect = ["differing_pixels==0"]
+
+    Inputs and any of the method's flags may follow, and win over the job's.
+
+    \b
+    Example:
+      thresh run --job golden --update-truth
+    """
+    from .saved_job import command_line
+
+    require("" not in (job, config), "--job or --config was given an empty value")
+    name, words = command_line(config, job, list(inputs))
+    with COMMANDS[name].make_context("thresh run", words) as context:
+        return COMMANDS[name].invoke(context)
+
+
+register(
+    "run",
+    run.__doc__,
+    [
+        Option("Job", "--job", metavar="NAME", help="One of the file's several jobs."),
+        Option("Job", "--config", type=shared.PATH, metavar="FILE", help="Another file of jobs."),
+    ],
+    run,
+)
+COMMANDS["run"].ignore_unknown_options = True
 _ENDING = [*shared.CHECKS, *shared.RUNNING]
 _OWN = [
     Option("Comparison", "--methods", metavar="A,B", help="Only these methods."),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..bands import bands
-from ..images.colour import span_of, to_grey, to_rgb
+from ..images.colour import to_grey, to_rgb
 from ..images.raster import COLOUR_SAMPLES, Raster
 
 
@@ -14,7 +14,7 @@ def channels_of(raster: Raster) -> list[np.ndarray]:
     rgb = to_rgb(opaque, "white")
     planes = [to_grey(opaque, None, "white")[0]] * 3 if rgb is None else [*rgb.transpose(2, 0, 1)]
     if raster.alpha is None:
-        planes.append(np.broadcast_to(samples.dtype.type(span_of(raster)[1]), samples.shape[:2]))
+        planes.append(np.broadcast_to(samples.dtype.type(raster.span[1]), samples.shape[:2]))
     else:
         planes.append(samples[..., raster.alpha])
     others = (at for at in range(colours, samples.shape[2]) if at != raster.alpha)

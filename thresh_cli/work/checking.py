@@ -37,7 +37,7 @@ def add_scores(job: Job, masked: Masked) -> None:
     record.scores = score(mask.white, truth.white, job.checks.positive, region)
     # Between two many-class masks, a pixel can change class and stay "white".
     classed = has_classes(mask) and has_classes(truth)
-    differs: np.ndarray = mask.greys != truth.greys if classed else mask.white != truth.white
+    differs = np.asarray(mask.greys != truth.greys) if classed else mask.white != truth.white
     if region is not None:
         differs &= region
     record.scores["differing_pixels"] = int(np.count_nonzero(differs))

@@ -55,8 +55,10 @@ def load_page(job: Job, task: Task, file: ImageFile, index: int) -> Page:
     from .reference import CHANGE_SPAN, compare
 
     change, reference, mismatch = compare(job, task, file, index, picture)
-    # What the image itself leaves out may be the very change.
-    return Page(index, picture, Plane(change, region, CHANGE_SPAN), region, reference, mismatch)
+    # A NaN or a nodata pixel may be the very change, so only the user can leave pixels out.
+    if not (job.reading.ignore_values or job.reading.alpha == "exclude"):
+        valid = region
+    return Page(index, picture, Plane(change, valid, CHANGE_SPAN), region, reference, mismatch)
 
 
 def region_of(job: Job, shape: tuple[int, ...], top: int = 0) -> np.ndarray | None:

@@ -4,9 +4,9 @@ import os
 
 import numpy as np
 
+from ..images.page import origin_of
 from ..plan.job import Job
 from .entry import File, Masked
-from .outputs import origin_of
 
 
 def add_objects(job: Job, group: list[Masked]) -> None:
@@ -35,7 +35,7 @@ def add_objects(job: Job, group: list[Masked]) -> None:
         page = None if whole_file else first.record.page
         name = job.output.template.name(first.task, first.record.method, page)
         data = encode_labels(
-            labels, count, origin_of(first.task, first.file, first.page.at, first.page.picture)
+            labels, count, origin_of(first.task.path, first.file, first.page.at, first.page.picture)
         )
         path = os.path.join(wanted.labels, f"{name}_labels.tif")
         first.entry.files.append(File("labels", path, data))

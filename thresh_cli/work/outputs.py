@@ -9,14 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import Notice, ThreshError
-from ..images.source import ImageFile, Picture
+from ..images.page import origin_of
 from ..methods.histogram.plane import Plane
 from ..plan.identity import same_file
 from ..plan.job import Job
-from ..plan.naming import Task
 from ..text import visible
 from ..writing.atomic import STDOUT
-from ..writing.leaf import Origin, encode_leaf
+from ..writing.leaf import encode_leaf
 from ..writing.png import encode_png
 from .checking import verdicts
 from .entry import File, Masked
@@ -25,14 +24,6 @@ from .loading import Page
 TEXT_DROPPED = Notice(
     "text-dropped", "the page's searchable text is not in the result; run OCR on it again"
 )
-
-
-def origin_of(task: Task, file: ImageFile, index: int, picture: Picture) -> Origin:
-    place = file.place(index)
-    axes, _ = file.stack_shape(place.series) or ("", ())
-    geo_tags = tuple(file.geo_tags(index))
-    size = picture.pixel_size
-    return Origin(picture.dpi, size, geo_tags, task.path, place, axes, file.frame_interval)
 
 
 def _mask(job: Job, masked: Masked) -> None:
@@ -49,7 +40,7 @@ def _mask(job: Job, masked: Masked) -> None:
         return
     # A TIFF of ink follows the fax convention. Any other has 1 for white, as raw readers assume.
     fax = output.kind == "pdf" or bool(masked.method and masked.method.foreground == "dark")
-    origin = origin_of(masked.task, masked.file, masked.page.at, masked.page.picture)
+    origin = origin_of(masked.task.path, masked.file, masked.page.at, masked.page.picture)
     entry.cargo["leaf"] = encode_leaf(masked.pixels, output.bit_depth, fax, origin)
     if masked.file.has_text(masked.page.at):
         masked.record.warnings.append(TEXT_DROPPED)
@@ -87,7 +78,7 @@ def _changes(masked: Masked) -> np.ndarray:
     """What differs from the reference."""
     assert masked.outcome
     changed = masked.mask.white ^ (not masked.outcome.result.objects_are_white)
-    return changed if masked.page.region is None else changed & masked.page.region
+    return changed if masked.page.plane.valid is None else changed & masked.page.plane.valid
 
 
 def add_picture(job: Job, masked: Masked, kind: str, data: bytes | None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..clock import Clock
 from ..errors import ThreshError
+from ..images.page import origin_of
 from ..images.source import ImageFile, Picture
 from ..methods.engine.base import GlobalMethod
 from ..methods.engine.gathered import Applier, Join, Measure, Piece, decide_over, joined
@@ -24,7 +25,6 @@ from .commit import refuse_overwriting
 from .describe import describe_picture, describe_result
 from .entry import Entry, File
 from .loading import memory_needed
-from .outputs import origin_of
 from .pieces import band_height, needs_whole, pieces
 
 # Three bands as read, and the one in work with its means and its mask.
@@ -119,7 +119,7 @@ class _Stream:
             for rows in _regrouped(masks, TILE):
                 bits = bits_of(rows, self.job.output.bit_depth)
                 lengths += map(staged.file.write, compress_tiles(rows, bits, False))
-        origin = origin_of(self.task, self.file, self.index, self.first)
+        origin = origin_of(self.task.path, self.file, self.index, self.first)
         spool = Spool(staged.hand_over(), lengths)
         return Leaf(self.width, self.height, bits, False, spool, origin)
 

@@ -7,22 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..images.raster import Dpi, ExtraTag, PixelSize, Place
+from ..images.page import Origin
 
 TILE = 512
-
-
-class Origin(NamedTuple):
-    """What the source declares about a page, and the mask's file keeps."""
-
-    dpi: Dpi | None = None
-    pixel_size: PixelSize | None = None
-    geo_tags: tuple[ExtraTag, ...] = ()
-    # The input, the page's place in it, and its series' axes as stored, such as "TZC".
-    source: str = ""
-    place: Place = Place()
-    axes: str = ""
-    frame_interval: float | None = None
 
 
 class Spool(NamedTuple):

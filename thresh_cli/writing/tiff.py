@@ -7,9 +7,10 @@ import numpy as np
 import tifffile
 
 from ..errors import ThreshError
+from ..images.page import Origin
 from ..images.raster import PixelSize
 from .atomic import Staged
-from .leaf import TILE, Leaf, Origin, Spool
+from .leaf import TILE, Leaf, Spool
 from .marks import MAKER
 from .stacks import describe_stack
 

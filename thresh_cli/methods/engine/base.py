@@ -9,7 +9,7 @@ import numpy as np
 
 from ...bands import bands
 from ...errors import Notice, require
-from ..histogram.counting import add_counts
+from ..histogram.counting import histogram
 from ..histogram.plane import Levels, Plane
 from ..histogram.scale import TABLE_LEVELS, Extent, Scale
 from ..search.criteria import first_best
@@ -17,6 +17,8 @@ from ..steps.settings import Steps
 from ..validation import Checked, require_choice, require_window
 
 Details = dict[str, Any]
+# Enough at a time that clearing a table costs little beside filling it.
+COUNT_PIXELS = 1 << 20
 
 
 class Cut(NamedTuple):
@@ -162,9 +164,9 @@ class PairMethod(GlobalMethod):
         f, g = levels.grey(), levels.mean(self.window, self.neighbours == 4)
         valid = levels.plane.valid
         counts = np.zeros(self.table_shape(levels.scale), np.int64)
-        for rows in bands(f.shape):
-            cells = self.cell(f[rows], g[rows])
-            add_counts(counts.reshape(-1), cells, None if valid is None else valid[rows])
+        for rows in bands(f.shape, COUNT_PIXELS // f.shape[1]):
+            cells, kept = self.cell(f[rows], g[rows]), None if valid is None else valid[rows]
+            counts += histogram(cells, counts.size, kept).reshape(counts.shape)
         if counts.ndim == 2:
             levels.remember(counts.sum(axis=1))
         return counts

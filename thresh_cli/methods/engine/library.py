@@ -7,6 +7,7 @@ import numpy as np
 
 from ...clock import Clock
 from ...errors import ThreshError, require
+from ...images.page import Page
 from ..histogram.plane import Plane
 from ..steps.settings import Options, Steps
 from ..validation import require_known
@@ -17,23 +18,33 @@ from .segment import segment
 GREY_MODES = ("1", "L", "I", "F")
 
 
-def run(method: Method, image: np.ndarray, options: Options) -> Result:
+def run(method: Method, image: np.ndarray | Page, options: Options) -> Result:
     require_known(options, [*method.params, *Options.__annotations__])
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
     steps = Steps(**settings)
     method.require_fit(steps)
-    values, colour = _grey_and_colour(image, method.wants_colour)
+    if isinstance(image, Page):
+        page = image
+    else:
+        values, colour = _grey_and_colour(image, method.wants_colour)
+        page = Page(np.atleast_2d(values), colour=colour)
+    shape = page.values.shape if page is image else values.shape
+    limits: list[Any] = [] if page.valid is None else [page.valid]
     if valid is not None:
-        valid = np.asarray(valid, bool)
-        require(valid.shape == values.shape, "valid must have the shape of the image")
-    if isinstance(image, np.ma.MaskedArray):
-        unmasked = ~np.ma.getmaskarray(image).reshape(*values.shape, -1).any(axis=-1)
-        valid = unmasked if valid is None else valid & unmasked
-    valid = None if valid is None else np.atleast_2d(valid)
-    plane = Plane(np.atleast_2d(values), valid, colour=colour)
+        limits.append(np.asarray(valid, bool))
+        require(limits[-1].shape == shape, "valid must have the shape of the image")
+    if isinstance(image, np.ma.MaskedArray) and image.size:
+        limits.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
+    valid = np.atleast_2d(np.logical_and.reduce(limits)) if limits else None
+    plane = Plane(page.values, valid, page._span, page.colour)
     result = segment(method, plane, steps, Clock()).result
-    return replace(result, mask=result.mask.reshape(values.shape))
+    return replace(
+        result,
+        mask=result.mask.reshape(shape),
+        warnings=[*page.warnings, *result.warnings],
+        page=replace(page, valid=plane.valid),
+    )
 
 
 def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarray | None]:

@@ -1,11 +1,14 @@
 """What a method returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import Notice
+
+if TYPE_CHECKING:
+    from ...images.page import Page
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +17,7 @@ class Result:
 
     `mask` is boolean, True for white. Only `multi_otsu` gives uint8, one grey for each class.
     `threshold` is None for a local method. `objects_are_white` is False where the objects
-    are the mask's black regions, as `document`'s ink is.
+    are the mask's black regions, as `document`'s ink is. `page` is what was thresholded.
     """
 
     threshold: float | None
@@ -28,3 +31,4 @@ class Result:
     steps: list[dict[str, Any]]
     warnings: list[Notice]
     objects_are_white: bool = True
+    page: "Page | None" = field(default=None, repr=False)

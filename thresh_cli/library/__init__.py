@@ -1,0 +1,1 @@
+"""The functions for programs that do what the command does around a method."""

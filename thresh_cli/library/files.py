@@ -1,0 +1,131 @@
+"""Read pages and masks, and write masks."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ..errors import require
+from ..images.channel_names import CHANNEL_NAMES
+from ..images.page import Origin, Page, origin_of
+from ..images.raster import DEFAULT_MAX_PIXELS
+from ..images.source import ImageFile, Reading
+from ..methods.engine.result import Result
+from ..methods.validation import require_choice, require_whole
+from ..plan.identity import same_file
+from ..plan.naming import KINDS
+from ..quality import masks
+from ..writing.atomic import write_atomically
+from ..writing.containers import open_container
+from ..writing.leaf import encode_leaf
+from ..writing.png import encode_png
+
+Path = str | os.PathLike[str]
+MaskLike = Result | np.ndarray
+DEFAULT_DPI = 300
+
+
+def read_pages(
+    source: Path | bytes,
+    *,
+    pages: int | Iterable[int] | None = None,
+    channel: str | int | None = None,
+    alpha: str = "white",
+    auto_orient: bool = True,
+    ignore_values: Sequence[float] = (),
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+    dpi: float = DEFAULT_DPI,
+) -> Iterator[Page]:
+    """The pages of a file, or of a file's bytes, one at a time and as the command reads them.
+
+    pages: a page's number or several, from 1. By default, all.
+    channel: a number from 1, or a name such as "green" or "lab-b". By default, the luma.
+    alpha: what is behind transparent pixels, "white" or "black"; or "exclude".
+    auto_orient: turn the image upright, as its orientation tag says.
+    ignore_values: grey values to leave out.
+    max_pixels: refuse a larger page.
+    dpi: the resolution for a PDF page that is not one scanned image.
+    """
+    require_choice("alpha", alpha, "white", "black", "exclude")
+    if channel is not None and channel not in CHANNEL_NAMES:
+        require(not isinstance(channel, str), f"channel must be one of {CHANNEL_NAMES} or a number")
+        require_whole("channel", channel, 1, 2**31)
+    require(dpi >= 1, "dpi must be at least 1")
+    numbers = None if pages is None else list(pages) if isinstance(pages, Iterable) else [pages]
+    for number in numbers or ():
+        require_whole("a page", number, 1, 2**31)
+    reading = Reading(channel, alpha, auto_orient, tuple(ignore_values), max_pixels, dpi)
+    path = "" if isinstance(source, bytes) else os.fspath(source)
+    with ImageFile(source if isinstance(source, bytes) else path, reading) as file:
+        ranges = None if numbers is None else tuple((number, number) for number in numbers)
+        for index in file.select(ranges) if ranges != () else ():
+            picture = file.picture(index, True)
+            origin = origin_of(path, file, index, picture)
+            yield Page(
+                values=picture.values,
+                valid=picture.valid,
+                colour=picture.colour,
+                number=index + 1,
+                channel=picture.channel,
+                z=origin.place.z,
+                t=origin.place.t,
+                dpi=picture.dpi,
+                pixel_size=picture.pixel_size,
+                warnings=tuple(picture.warnings),
+                _span=picture.span,
+                _origin=origin,
+            )
+
+
+def read_mask(path: Path, page: int = 1) -> np.ndarray:
+    """A mask or a truth as a boolean array, True for white.
+
+    In a two-valued image the brighter value is white. In a label image, all but 0 is.
+    """
+    require_whole("page", page, 1, 2**31)
+    with ImageFile(os.fspath(path), Reading()) as file:
+        return masks.read_mask(file, file.select(page)[0], strict=True).white
+
+
+def write_mask(
+    path: Path, mask: MaskLike | Iterable[MaskLike], *, bit_depth: int = 1, dpi: float | None = None
+) -> None:
+    """Write a .png, .tif or .pdf, whole or not at all.
+
+    mask: a method's result or a boolean array. A TIFF or PDF also takes many, as its pages. A
+        result that came from a `Page` keeps that page's resolution, calibration and axes.
+    bit_depth: 1, or 8 for the values 0 and 255.
+    dpi: the resolution to write, in place of the page's own.
+    """
+    target = os.fspath(path)
+    kind = KINDS.get(os.path.splitext(target)[1].lower(), "")
+    require(kind, f"masks are PNG, TIFF or PDF; end {target} in .png, .tif or .pdf")
+    require_choice("bit_depth", bit_depth, 1, 8)
+    require(dpi is None or 1 <= dpi <= 1e6, "dpi must be from 1 to a million")
+    one = isinstance(mask, Result) or (isinstance(mask, np.ndarray) and mask.ndim != 3)
+    given: Iterable[MaskLike] = [mask] if one else mask  # type: ignore[assignment, list-item]
+    pages = (_page_to_write(each, target, dpi) for each in given)
+    if kind == "png":
+        first = list(islice(pages, 2))
+        require(len(first) == 1, "a PNG holds one mask; write several to a .tif or .pdf")
+        write_atomically(target, encode_png(first[0][0], first[0][1].dpi, bit_depth))
+        return
+    container, count = open_container(kind, target, DEFAULT_DPI), 0
+    try:
+        for count, (pixels, origin) in enumerate(pages, 1):  # noqa: B007
+            container.add(encode_leaf(pixels, bit_depth, kind == "pdf", origin))
+        require(count, "there is no mask to write")
+        container.close()
+    finally:
+        container.staged.discard()
+
+
+def _page_to_write(mask: MaskLike, target: str, dpi: float | None) -> tuple[np.ndarray, Origin]:
+    pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
+    origin = mask.page._origin if isinstance(mask, Result) and mask.page else Origin()
+    fits = pixels.dtype in (bool, np.uint8) and pixels.ndim == 2 and pixels.size
+    require(fits, f"a mask is a 2-D array of bool or uint8, not {pixels.shape} of {pixels.dtype}")
+    is_source = origin.source and same_file(origin.source, target)
+    require(not is_source, f"{target} is the mask's own source, and would be overwritten")
+    return pixels, origin._replace(dpi=(dpi, dpi)) if dpi else origin
