@@ -29,7 +29,7 @@ def test_root_gives_one_name_however_the_files_are_asked_for(thresh):
     "given",
     [["in", "-r"], ["in/**/*.png"], ["in/a.png", "in/b_old.png", "in/tmp/c.png", "in/s/tmp/d.png"]],
 )
-@pytest.mark.parametrize("folder", ["tmp", "tmp/", "**/tmp", "tmp/*"])
+@pytest.mark.parametrize("folder", ["tmp", "tmp/", "**/tmp", "tmp/*", "tmp/**"])
 def test_exclude(thresh, given, folder):
     for name in ("a", "b_old", "tmp/c", "s/tmp/d"):
         save(f"in/{name}.png", picture())

@@ -55,6 +55,15 @@ def split_glob(pattern: str) -> tuple[str, str]:
     return root, pattern[len(root) :]
 
 
+def _ends_like(parts: list[str], globs: list[str]) -> bool:
+    """Whether a path ends as a pattern says. Only `**` stands for more than one name."""
+    if not (globs and parts):
+        return not globs
+    if globs[-1] == "**":
+        return any(_ends_like(parts[:kept], globs[:-1]) for kept in range(len(parts) + 1))
+    return fnmatch(parts[-1], globs[-1]) and _ends_like(parts[:-1], globs[:-1])
+
+
 class Finder:
     """Expands arguments, never entering the `avoided` folders unless one is asked for."""
 
@@ -63,7 +72,7 @@ class Finder:
     ) -> None:
         self.recursive = recursive
         self.avoided = {identity(folder) for folder in avoided}
-        self.excludes = [os.path.normpath(glob).removeprefix(f"**{os.sep}") for glob in excludes]
+        self.excludes = [os.path.normpath(glob) for glob in excludes]
         self.roots: set[str] = set()
         # The images that `excludes` matched, and those of formats that cannot be read.
         self.excluded: list[str] = []
@@ -100,14 +109,12 @@ class Finder:
         parts = os.path.abspath(path).split(os.sep)
         # Folders above the working folder are not what anyone means.
         here = os.getcwd().split(os.sep)
-        first = len(here) if with_folders and parts[: len(here)] == here else len(parts) - 1
-        tails = [parts[a : b + 1] for b in range(first, len(parts)) for a in range(b + 1)]
-        spellings = [os.path.normpath(path), *map(os.sep.join, tails)]
-        return any(
-            fnmatch(text, glob) and (os.sep in glob or os.sep not in text)
-            for glob in self.excludes
-            for text in spellings
-        )
+        inside = parts[: len(here)] == here
+        start = len(here) if inside else 0
+        first = start if inside and with_folders else len(parts) - 1
+        ends = [parts[start : last + 1] for last in range(first, len(parts))]
+        ends.append(os.path.normpath(path).split(os.sep))
+        return any(_ends_like(end, glob.split(os.sep)) for end in ends for glob in self.excludes)
 
     def _expand(self, argument: str) -> list[Found]:
         if argument == STDIN:

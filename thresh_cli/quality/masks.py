@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import Notice, ThreshError
 from ..images.colour import to_grey
+from ..images.raster import Raster
 from ..images.source import ImageFile
 from ..methods.histogram.counting import histogram
 from ..methods.steps.finish import class_greys
@@ -41,7 +42,11 @@ def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
         # A label coloured (0, 0, 1) has a luma of 0.
         white |= raster.samples[..., :3].any(axis=2)
     pictorial = strict and low < high and not two_valued
-    if pictorial and not has_classes(Mask(white, eight_bit, [])) and _is_picture(grey, white):
+    if (
+        pictorial
+        and not has_classes(Mask(white, eight_bit, []))
+        and _is_picture(grey, white, raster)
+    ):
         raise ThreshError(
             "not-a-mask",
             "it looks like a photograph or a screenshot, and not a mask; to compare an image"
@@ -67,7 +72,7 @@ def has_classes(mask: Mask) -> bool:
     return greys.size > 2 and np.array_equal(greys, class_greys(greys.size))
 
 
-def _is_picture(grey: np.ndarray, white: np.ndarray) -> bool:
+def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
     """Labels are flat patches on a ground of 0, and a mask with soft edges has few middle greys."""
     groundless = white.mean() > 0.99
     if grey.dtype != np.uint8:
@@ -80,4 +85,9 @@ def _is_picture(grey: np.ndarray, white: np.ndarray) -> bool:
         return False
     both = white[:, 1:] & white[:, :-1]
     busy = np.count_nonzero(both & (grey[:, 1:] != grey[:, :-1])) > 0.3 * np.count_nonzero(both)
-    return bool(groundless or busy or counts[1:].max() > 0.5 * grey.size)
+    if groundless or busy or counts[1:].max() > 0.5 * grey.size:
+        return True
+    # On a black ground, smoothed letters show as greys that never come in a run.
+    in_runs = histogram(grey[:, 1:], 256, grey[:, 1:] == grey[:, :-1])
+    coloured = raster.model == "rgb" and (raster.samples[..., 0] != raster.samples[..., 2]).any()
+    return bool(coloured and np.count_nonzero(4 * in_runs < counts) > SOFT_GREYS)

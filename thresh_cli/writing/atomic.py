@@ -18,6 +18,9 @@ OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _lock = threading.RLock()
 _unfinished: set[str] = set()
 _stopped = threading.Event()
+if hasattr(os, "register_at_fork"):
+    # A worker that ends must not remove the files that its parent is still writing.
+    os.register_at_fork(after_in_child=_unfinished.clear)
 
 
 class Staged:

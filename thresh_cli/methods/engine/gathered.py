@@ -113,6 +113,7 @@ class Applier:
     def __init__(self, method: Method, decision: Decision, steps: Steps, pooled: bool) -> None:
         self.decision, self.steps, self.pooled = decision, steps, pooled
         self.dark = objects_are_dark(method, steps)
+        self.extent: Extent | None = None
         self.classes: figures.Classes | None = None
         # A few rows of the fullest piece, which stand for the image where noise is judged.
         self.sample: tuple[int, Draft, Finished] | None = None
@@ -131,6 +132,7 @@ class Applier:
         )
         classes = figures.measure(plane, mask, plain_cut(draft, self.steps), self.steps.invert)
         self.classes = joined(figures.Classes.join, self.classes, classes)
+        self.extent = joined(Extent.join, self.extent, prepared.plane.extent)
         if not self.sample or plane.pixels > self.sample[0]:
             few = plane.part(np.arange(0, len(mask), max(len(mask) // SAMPLE_ROWS, 1)))
             nothing = self.blank((0, 0))
@@ -142,7 +144,13 @@ class Applier:
 
     def result(self) -> tuple[Result, int]:
         """With no mask in it, and the number of pixels that counted."""
-        if not (self.sample and self.classes):
+        if not (self.sample and self.classes and self.extent):
             raise no_pixels()
-        outcome = conclude(*self.sample[1:], self.steps, self.classes)
-        return outcome.result, sum(self.classes.sizes)
+        # In a pool, the image's own range is narrower than the one that it was measured on.
+        whole, own = self.decision.scale.extent, self.extent
+        share = whole.share_of(own.high - own.low)
+        classes = self.classes._replace(
+            means=[mean / (share or 1) for mean in self.classes.means],
+            variance=self.classes.variance / share**2 if share else 0.0,
+        )
+        return conclude(*self.sample[1:], self.steps, classes).result, sum(classes.sizes)
