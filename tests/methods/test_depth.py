@@ -38,7 +38,8 @@ def any_array(rng, dtype):
 def any_steps(rng):
     choices = {"smooth": 1.2, "flatten": 3, "clip": 10, "range": (1, 50), "min_size": 2}
     choices |= {"fill_holes": True, "invert": True, "foreground": rng.choice(["dark", "bright"])}
-    return {name: value for name, value in choices.items() if rng.random() < 0.25}
+    steps = {name: value for name, value in choices.items() if rng.random() < 0.25}
+    return steps | {"subtract": "flatten" in steps and rng.random() < 0.5}
 
 
 @pytest.mark.parametrize("name", AUTOMATIC)

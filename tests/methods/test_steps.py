@@ -95,3 +95,15 @@ def test_a_mistyped_or_wrong_setting_is_refused():
         thresh_cli.otsu(picture(), flaten=9)
     with pytest.raises(ValueError, match="odd"):
         thresh_cli.otsu2d(picture(), window=4)
+
+
+@pytest.mark.parametrize(("dtype", "white"), [("u1", 255), ("i2", 65535), ("f4", 0), ("i8", 0)])
+def test_subtract_is_a_black_top_hat(dtype, white):
+    image = picture(dark=200, light=60)
+    depth = ndimage.black_tophat(image, 11, mode="nearest")
+    steps = {"flatten": 11, "foreground": "dark", "subtract": True}
+    result = thresh_cli.fixed(image.astype(dtype), white - 15, **steps)
+    assert result.threshold_units == f"background={white}"
+    assert np.array_equal(result.mask, depth < 15)
+    with pytest.raises(ValueError, match="needs flatten"):
+        thresh_cli.otsu(image, subtract=True)

@@ -70,9 +70,24 @@ def brightness_vote(plane: Plane, size: int) -> float:
     return float((energy * np.sign(residue)).sum() / max(energy.sum(), 1e-300))
 
 
-def flatten(plane: Plane, size: int, foreground: str) -> tuple[Plane, str]:
+def flatten(plane: Plane, size: int, foreground: str, subtract: bool = False) -> tuple[Plane, str]:
     """The plane with its background made even, and the name of its new units."""
-    return _subtract(plane, size) if foreground == "bright" else _divide(plane, size)
+    if foreground == "bright":
+        return _subtract(plane, size)
+    return _subtract_light(plane, size) if subtract else _divide(plane, size)
+
+
+def _negative(plane: Plane) -> Plane:
+    black, white = plane.extent.span
+    if plane.values.dtype.kind == "f":
+        return Plane(-plane.values, plane.valid, (-white, -black))
+    return Plane(~plane.values, plane.valid)
+
+
+def _subtract_light(plane: Plane, size: int) -> tuple[Plane, str]:
+    """A black top-hat. Unlike dividing, it leaves no rim or noise where the light ends."""
+    even = _negative(_subtract(_negative(plane), size)[0])
+    return even, f"background={int(even.extent.span[1])}"
 
 
 def _subtract(plane: Plane, size: int) -> tuple[Plane, str]:

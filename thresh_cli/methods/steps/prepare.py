@@ -33,8 +33,10 @@ def prepare(plane: Plane, steps: Steps, pool: Extent | None = None) -> Prepared:
             foreground = steps.pool_foreground or steps.foreground
             if foreground == "auto":
                 foreground = foreground_of(lighting.brightness_vote(plane, steps.flatten))
-            plane, units = lighting.flatten(plane, steps.flatten, foreground)
+            plane, units = lighting.flatten(plane, steps.flatten, foreground, steps.subtract)
             applied.append({"step": "flatten", "size": steps.flatten, "foreground": foreground})
+            if steps.subtract:
+                applied[-1]["subtract"] = True
     if pool is not None and pool.dtype != plane.values.dtype:
         plane = plane.replaced(plane.values.astype(pool.dtype))
     unbounded = plane

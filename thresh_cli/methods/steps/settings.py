@@ -19,6 +19,7 @@ class Options(TypedDict, total=False):
     valid: np.ndarray | None
     smooth: float
     flatten: int | None
+    subtract: bool
     foreground: str
     range: tuple[float, float] | None
     clip: float
@@ -38,6 +39,7 @@ class Steps(Checked):
 
     smooth: float = 0.0
     flatten: int | None = None
+    subtract: bool = False
     foreground: str = "auto"
     range: tuple[float, float] | None = None
     clip: float = 0.0
@@ -56,6 +58,7 @@ class Steps(Checked):
         require(0 <= self.smooth <= MAX_SIGMA, f"smooth must be from 0 to {MAX_SIGMA} pixels")
         if self.flatten is not None:
             require_whole("flatten", self.flatten, 2, MAX_FLATTEN)
+        require(self.flatten or not self.subtract, "subtract needs flatten, as in --flatten 15")
         require_choice("foreground", self.foreground, "auto", "bright", "dark")
         if self.range is not None:
             low, high = self.range
