@@ -175,3 +175,13 @@ def test_more_objects_than_16_bits_can_number(thresh):
     save("a.png", image)
     record = thresh("otsu", "a.png", "--labels", "l", "--json").record
     assert record["objects"] == tifffile.imread(record["labels"]).max() == 260 * 260
+
+
+def test_classes_stay_nested_when_objects_are_dropped():
+    image = np.full((20, 20), 250, np.uint8)
+    image[:, :10], image[5:8, 3:6], image[:2, :2] = 120, 0, 0
+    wanted = thresh_cli.multi_otsu(image).mask
+    wanted[:2, :2] = 128
+    assert np.array_equal(
+        thresh_cli.multi_otsu(image, foreground="dark", clear_border=True).mask, wanted
+    )

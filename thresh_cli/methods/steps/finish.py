@@ -45,17 +45,29 @@ def finish(
     if applied and mask.dtype == bool:
         mask = _tidy(mask, valid, steps, dark, seeds, spacing)
     elif applied:
-        # Each class boundary is tidied as a mask of its own; the results stay nested.
-        tidied = np.zeros_like(mask)
-        for grey in np.unique(mask)[1:] if mask.min() == 0 else np.unique(mask):
-            tidied[_tidy(mask >= grey, valid, steps, dark, None, spacing)] = grey
-        mask = tidied
+        mask = _tidy_classes(mask, valid, steps, dark, spacing)
     if steps.invert:
         np.invert(mask, out=mask)
         applied.append({"step": "invert"})
     if valid is not None:
         mask *= valid
     return Finished(mask, applied, dark == bool(steps.invert))
+
+
+def _tidy_classes(
+    mask: np.ndarray, valid: np.ndarray | None, steps: Steps, dark: bool, spacing: Spacing
+) -> np.ndarray:
+    # Each class boundary is filled and sifted as a mask of its own; the results stay nested.
+    nested = Steps(fill_holes=steps.fill_holes, min_size=steps.min_size)
+    greys = [grey for grey in np.unique(mask) if grey]
+    tidied = np.zeros_like(mask)
+    for grey in greys:
+        tidied[_tidy(mask >= grey, valid, nested, dark, None, None)] = grey
+    if steps.separate or steps.max_size or steps.clear_border:
+        # These would undo the nesting, so they see only black against all the other classes.
+        white = _tidy(tidied > 0, valid, steps, dark, None, spacing)
+        tidied = np.maximum(tidied, min(greys, default=255)) * white
+    return tidied
 
 
 def _tidy(
