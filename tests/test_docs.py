@@ -1,5 +1,7 @@
 """The manual's recipes run as written, and its lists are complete."""
 
+import csv
+import io
 import os
 import re
 import subprocess
@@ -8,9 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from PIL import Image, ImageDraw, ImageFont
 
-from .data import ROOT
-from .helpers import ENVIRONMENT, picture, save, written
+import thresh_cli
+from thresh_cli.objects.table import PLANE
+
+from .data import ROOT, SAMPLES
+from .helpers import ENVIRONMENT, load, picture, save, shape, written
+from .jobs.test_changes import screen
+from .jobs.test_objects import balls, calibrated, rows
 from .report.test_reports import KEYS
 
 DOCS = ROOT / "docs"
@@ -20,39 +29,111 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
-def test_the_ci_recipe(tmp_path, monkeypatch):
-    def shell(script):
-        define = f'thresh() {{ "{sys.executable}" -m thresh_cli "$@"; }}\n'
-        return subprocess.run(["sh", "-c", define + script], env=ENVIRONMENT).returncode
-
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    if os.name != "posix":
+        pytest.skip("needs a POSIX shell")
     monkeypatch.chdir(tmp_path)
-    record, check = blocks("checks.md", "sh")[:2]
+
+    def run(script):
+        define = f'thresh() {{ "{sys.executable}" -m thresh_cli "$@"; }}\n'
+        return subprocess.run(["sh", "-ec", define + script], env=ENVIRONMENT).returncode
+
+    return run
+
+
+@pytest.mark.parametrize("job", [0, 1], ids=["screenshots", "masks"])
+def test_the_ci_recipes(shell, job):
+    approve, check = blocks("checks.md", "sh")[:2]
+    Path("thresh.toml").write_text(blocks("checks.md", "toml")[job])
     for name in "abc":
-        save(f"shots/{name}.png", picture())
-    assert (shell(record), shell(check)) == (0, 0)
-    save("shots/b.png", np.fliplr(picture()))
+        save(f"shots/{name}.png", screen())
+    assert (shell(approve), shell(check)) == (0, 0)
+    save("shots/b.png", np.fliplr(screen()))
+    os.remove("shots/c.png")
     assert shell(check) == 1
-    assert Path("report.xml").read_text().count("<failure") == 1
-    assert written("diffs") == ["b_otsu_diff.png"]
+    assert Path("report.xml").read_text().count("<failure") == 2
+    assert [name[:2] for name in written("diffs")] == ["b_"]
 
 
-def test_the_library_example(capsys):
-    exec(blocks("library.md", "python")[0], {})
-    assert capsys.readouterr().out.startswith("12 74 ")
+def test_the_line_that_allows_for_noise(shell):
+    def shot(word="saved", shift=0):
+        image = Image.new("RGB", (1200, 320), "white")
+        draw, font = ImageDraw.Draw(image), ImageFont.load_default(48)
+        draw.rectangle((40, 40, 400, 160), (40, 90, 220))
+        draw.text((80 + shift, 72), "Pay now", "white", font)
+        draw.text((40 + shift, 220), f"Your order was {word} today", (20, 20, 20), font)
+        return image.reduce(4)
+
+    line, jpeg = blocks("checks.md", "sh")[2], io.BytesIO()
+    shot(shift=1).save(jpeg, "JPEG", quality=75)
+    save("approved/a.png", shot())
+    save("shots/a.png", load(jpeg))
+    assert shell(line) == 0
+    save("shots/a.png", shot("moved"))
+    assert shell(line) == 1
 
 
-def test_every_code_and_key_is_documented():
+def test_the_guide_for_scans(shell):
+    page = Image.fromarray(load(SAMPLES / "uneven_page.png")[:200, :300])
+    save("scans/1962/letters.pdf", page, save_all=True, append_images=[page], resolution=150)
+    for number in (1, 2, 10):
+        save(f"scans/diary/{number}.jpg", page)
+    assert shell("".join(blocks("scans.md", "sh"))) == 0
+    for name, dpis in (("1962/letters", [150] * 2), ("diary", [200] * 3)):
+        pages = list(thresh_cli.read_pages(f"archive/{name}.pdf"))
+        assert [round(page.dpi[0]) for page in pages] == dpis
+        assert all(0.6 < (page.values == 255).mean() < 0.99 for page in pages)
+
+
+def test_the_guide_for_cells(shell):
+    nuclei = tifffile.imread(SAMPLES / "cells_16bit.tif")
+    save(
+        "plate/a.tif",
+        np.stack([nuclei, nuclei.T.reshape(nuclei.shape)]),
+        imagej=True,
+        metadata={"axes": "CYX"},
+    )
+    calibrated("stack.tif", np.stack([np.logical_or(*balls())] * 2, axis=1), "ZCYX")
+    assert shell("".join(blocks("counting.md", "sh"))) == 0
+    (image,) = csv.DictReader(Path("images.csv").read_text().splitlines())
+    (labels,) = written("labels")
+    assert (
+        int(image["objects"])
+        == len(rows("nuclei.csv"))
+        == tifffile.imread(f"labels/{labels}").max()
+        > 5
+    )
+    assert len(rows("volumes.csv")) == 2
+
+
+def test_the_library_examples(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save("stack.tif", np.stack([picture()] * 2)), save("truth.png", shape())
+    for block in blocks("library.md", "python"):
+        exec(block, {})
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("12 74 ") and lines[1] == "1.0" and lines[3].startswith("2 64 ")
+
+
+def test_every_code_key_and_column_is_documented():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "thresh_cli").rglob("*.py"))
     raised = re.findall(r'(?:Notice|ThreshError|require_same_size)\(\s*"([a-z-]+)"', source)
-    listed = (DOCS / "input.md").read_text("utf-8").split("## Warnings")[1]
-    cells = "".join(re.findall(r"^\| (`.*?) \|", listed, re.MULTILINE))
-    assert set(re.findall(r"`([a-z-]+)`", cells)) == set(raised) - {"usage"}
-    reports = (DOCS / "reports.md").read_text("utf-8")
-    assert [key for key in KEYS if f"`{key}`" not in reports] == []
+    cells = "".join(re.findall(r"^\| (`.*?) \|", (DOCS / "codes.md").read_text("utf-8"), re.M))
+    listed = set(re.findall(r"`([a-z-]+)`", cells))
+    assert set(raised) - {"usage"} <= listed
+    assert [code for code in listed if f'"{code}"' not in source] == []
+    for page, names in (("reports.md", KEYS), ("counting.md", PLANE)):
+        text = (DOCS / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
 
 
-def test_links_lead_to_files():
+def test_links_lead_to_files_and_headings():
     for page in (ROOT / "README.md", *DOCS.glob("*.md")):
-        for target in re.findall(r"\]\(([\w./-]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                heads = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", head.lower()).replace(" ", "-") for head in heads]
+                assert anchor in slugs, (page.name, name, anchor)

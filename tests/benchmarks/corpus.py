@@ -1,5 +1,7 @@
 """The images that the speed benchmarks work on. Each set is written once."""
 
+import zlib
+
 import numpy as np
 import tifffile
 from PIL import Image
@@ -70,3 +72,57 @@ def small_files(work, count):
         Image.fromarray(scan[top : top + 64, left : left + 64]).save(f"{stem}.png")
 
     return folder(work, f"small {count}", count, write)
+
+
+def stack(work):
+    """The 48 pages in one file, compressed as scanners do."""
+
+    def write(_, stem):
+        with tifffile.TiffWriter(f"{stem}.tif") as tiff:
+            for number in range(PAGES):
+                tiff.write(page(number), compression="zlib", metadata=None)
+
+    return folder(work, "one tiff", 1, write)
+
+
+def plain_stack(work):
+    def write(_, stem):
+        tifffile.imwrite(f"{stem}.tif", np.stack([page(number) for number in range(PAGES)]))
+
+    return folder(work, "one plain tiff", 1, write)
+
+
+def pdf(work, name, count, draw, dpi):
+    """One JPEG a page."""
+
+    def write(_, stem):
+        first, *rest = map(draw, range(count))
+        first.save(f"{stem}.pdf", save_all=True, append_images=rest, resolution=dpi, quality=90)
+
+    return folder(work, name, 1, write)
+
+
+def slide(work, height, width, side=512):
+    """Tiles from the scans, deflated. A few dozen are encoded, and repeated."""
+
+    def write(_, stem):
+        tiles = [zlib.compress(page(number, (side, side)).tobytes()) for number in range(37)]
+        data = (tiles[at % len(tiles)] for at in range(height * width // side**2))
+        about = {"shape": (height, width), "dtype": np.uint8, "tile": (side, side)}
+        tifffile.imwrite(f"{stem}.tif", data, **about, compression="zlib", bigtiff=True)
+
+    return folder(work, f"slide {height}", 1, write)
+
+
+def crowd(work, count):
+    """Boxes of 3 to 8 pixels a side with ragged edges, so that few have the same shape."""
+
+    def write(_, stem):
+        rng = np.random.default_rng(0)
+        y, x = np.mgrid[:12, :12]
+        high, wide = rng.integers(3, 9, (2, count, 1, 1))
+        rim = (y <= high) & (x < wide) & (rng.random((count, 12, 12)) > 0.5)
+        cells = ((y < high) & (x < wide) | rim).reshape(-1, 200, 12, 12).swapaxes(1, 2)
+        Image.fromarray(cells.reshape(-1, 2400) * np.uint8(200)).save(f"{stem}.png")
+
+    return folder(work, f"crowd {count}", 1, write)

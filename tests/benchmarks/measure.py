@@ -40,9 +40,15 @@ def race(commands, out, rounds):
     return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
 
 
-def peak_megabytes(command):
+def metered(command):
+    """Seconds, and the peak megabytes of the largest process, in one run."""
+    start = time.perf_counter()
     meter = subprocess.run([sys.executable, "-c", METER, *command], check=True, capture_output=True)
-    return int(meter.stdout) / 1e6
+    return time.perf_counter() - start, int(meter.stdout) / 1e6
+
+
+def peak_megabytes(command):
+    return metered(command)[1]
 
 
 def table(title, heads, rows):

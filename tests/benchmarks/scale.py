@@ -23,7 +23,7 @@ def run(work, rounds):
     table(f"One {LARGE} × {LARGE} tiled TIFF", heads, rows)
 
     rows = []
-    for count in (2000, 20000):
+    for count in (500, 5000):
         source = corpus.small_files(work, count)
         ours = thresh("otsu", source, out, "--format", "jsonl")
         times = race({"thresh": ours, "peer": peer("opencv_tuned", source, out)}, out, rounds)

@@ -1,5 +1,7 @@
 """Whole processes, file to file, beside OpenCV and scikit-image."""
 
+from PIL import Image
+
 from . import corpus
 from .measure import CORE, THRESH, peer, race, table, thresh
 
@@ -10,16 +12,38 @@ PEERS = {
 }
 
 
+def _page_image(number):
+    return Image.fromarray(corpus.page(number))
+
+
 def run(work, rounds):
     out = work / "out"
-    rows = []
+    rows, decoding = [], []
     for kind in corpus.FORMATS:
         source = corpus.pages(work, kind)
         commands = {name: peer(script, source, out) for name, script in PEERS.items()}
+        if kind in ("PNG", "JPEG"):
+            commands["decode"] = peer("decode_only", source, out)
+            commands["threads"] = ["env", "THRESH_RUNNER=threads", *thresh("otsu", source, out)]
         times = race({"thresh": thresh("otsu", source, out), **commands}, out, rounds)
+        if "decode" in times:
+            pairs = ("thresh", "decode"), ("threads", "thresh")
+            decoding.append([kind, *(f"{times[a] / times[b]:.2f}" for a, b in pairs)])
         ratios = [f"{times[name] / times['thresh']:.2f}×" for name in PEERS]
         rows.append([kind, f"{times['thresh']:.2f} s", *ratios])
     table("`otsu` on 48 pages: times as fast as each peer", ["Pages", "thresh", *PEERS], rows)
+    heads = ["Pages", "Time, of decoding alone", "Time on threads, of that on forks"]
+    table("The same runs", heads, decoding)
+
+    rows = []
+    for name, source in {
+        "deflated TIFF": corpus.stack(work),
+        "uncompressed TIFF": corpus.plain_stack(work),
+        "PDF of JPEGs": corpus.pdf(work, "one pdf", corpus.PAGES, _page_image, 300),
+    }.items():
+        times = race({n: thresh("otsu", source, out, "-j", n) for n in "12"}, out, rounds)
+        rows.append([name, f"{times['2']:.2f} s", f"{times['1'] / times['2']:.2f}×"])
+    table("The 48 pages in one file", ["File", "Two cores", "Against one core"], rows)
 
     source = corpus.pages(work, "JPEG")
     commands = {method: thresh(method, source, out) for method in CORE[1:]}

@@ -169,3 +169,15 @@ def test_a_perfect_match_has_infinite_psnr_and_the_diff_is_attached_first(thresh
     pictures = ("--overlay", "p", "--diff-dir", "p", "--junit", "j.xml")
     thresh("otsu", "a.png", "--invert", "--truth", "t.png", *pictures)
     assert Path("j.xml").read_text().split("ATTACHMENT|")[1].startswith("p/a_otsu_diff.png")
+
+
+def test_smoothing_blurs_both_images(thresh):
+    from scipy.ndimage import gaussian_filter
+
+    save("a.png", picture(0)), save("b.png", picture(1))
+    gap = abs(gaussian_filter(picture(0) * 1.0 - picture(1), 1, mode="nearest"))
+    record = thresh(
+        "fixed", "a.png", "--reference", "b.png", "--smooth", 1, "-t", 3, "--json"
+    ).record
+    assert np.array_equal(load(record["output"]), gap.round() > 3) and record["white_pixels"]
+    assert record["steps"] == [{"step": "smooth", "sigma": 1}]

@@ -131,10 +131,10 @@ def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:
             f"{method.name} is a local method, with no one threshold for --pooled to share",
         )
         method.require_fit(steps)
-    if given.get("reference") and steps.foreground == "auto":
-        # The objects are the changes, even when the mask is inverted.
-        return replace(steps, foreground="bright")
-    return steps
+    if not given.get("reference"):
+        return steps
+    # The objects are the changes, even when the mask is inverted.
+    return replace(steps, smooth=0, foreground=steps.foreground.replace("auto", "bright"))
 
 
 def _format(given: Settings) -> str | None:
@@ -200,8 +200,9 @@ def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:
         flag = f"--{name.replace('_', '-')}"
         require(truth or reference or not given.get(name), f"{flag} needs --truth or --reference")
     require(not (given["all_truth"] and given["page"]), "--all-truth needs every page; drop --page")
+    blur = given["smooth"] if reference else 0
     update = given.get("update_truth", False)
-    return Checks(truth, reference, given["positive"], expectations, update)
+    return Checks(truth, reference, given["positive"], expectations, update, blur)
 
 
 def _inputs(given: Settings) -> Inputs:

@@ -39,9 +39,13 @@ def execute(request: Request, comparison: "Comparison | None" = None) -> int:
 
 def _format(request: Request, out: TextIO) -> formats.Format:
     if request.format == "table":
-        from ..report.table import table_for
+        from ..report.table import DryRun, Table
 
-        return table_for(request.command, request.job, out)
+        if request.job.dry_run or request.command != "compare":
+            return DryRun(out) if request.job.dry_run else Table(out, request.job)
+        from ..report.comparison_table import ComparisonTable
+
+        return ComparisonTable(out, request.job)
     if request.format == "csv":
         # A terminal has its own encoding. A file goes to other programs, which expect UTF-8.
         if not out.isatty() and hasattr(out, "reconfigure"):

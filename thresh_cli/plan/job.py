@@ -42,6 +42,8 @@ class Checks(NamedTuple):
     positive: str | None = None
     expectations: tuple[Expectation, ...] = ()
     update: bool = False
+    # `--smooth` with a reference, which acts on both images before they are compared.
+    blur: float = 0
 
 
 class Objects(NamedTuple):

@@ -21,8 +21,10 @@ def channels_of(raster: Raster) -> list[np.ndarray]:
     return planes + [samples[..., at] for at in others]
 
 
-def largest_difference(first: list[np.ndarray], second: list[np.ndarray]) -> np.ndarray:
-    """Over the channels, in their own units."""
+def largest_difference(
+    first: list[np.ndarray], second: list[np.ndarray], blur: float = 0
+) -> np.ndarray:
+    """Over the channels, in their own units, after a Gaussian blur of both images."""
     dtype = first[0].dtype
     largest = np.zeros(first[0].shape, dtype.name if dtype.kind == "f" else f"u{dtype.itemsize}")
     with np.errstate(invalid="ignore", over="ignore"):
@@ -37,4 +39,21 @@ def largest_difference(first: list[np.ndarray], second: list[np.ndarray]) -> np.
     if dtype.kind == "f" and not (finite := np.isfinite(largest)).all():
         # A number that became NaN has changed by more than any threshold.
         largest[~finite] = np.finfo(dtype).max
-    return largest
+    return _blurred(first, second, blur, largest) if blur and largest.any() else largest
+
+
+def _blurred(
+    first: list[np.ndarray], second: list[np.ndarray], sigma: float, sharp: np.ndarray
+) -> np.ndarray:
+    """Noise has both signs and cancels, which it would not if the sharp difference were blurred."""
+    from scipy.ndimage import gaussian_filter
+
+    largest = np.zeros(sharp.shape, np.result_type(sharp, np.float32))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for one, other in zip(first, second, strict=True):
+            gap = np.nan_to_num(np.subtract(one, other, dtype=largest.dtype), posinf=0, neginf=0)
+            if gap.any():
+                np.maximum(largest, abs(gaussian_filter(gap, sigma, mode="nearest")), out=largest)
+    if sharp.dtype.kind == "f":
+        return np.where(sharp == np.finfo(sharp.dtype).max, sharp, largest.astype(sharp.dtype))
+    return np.rint(largest).astype(sharp.dtype)

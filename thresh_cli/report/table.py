@@ -22,14 +22,6 @@ SCORE_DETAIL = ("PSNR", "DRD", "Recall", "Prec.")
 SPARE = (*SCORE_DETAIL, "ms", "White")
 
 
-def table_for(command: str, job: Job, out: TextIO) -> Format:
-    if command == "compare" and not job.dry_run:
-        from .comparison_table import ComparisonTable
-
-        return ComparisonTable(out, job)
-    return DryRun(out) if job.dry_run else Table(out, job)
-
-
 def fixed(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 

@@ -27,6 +27,8 @@ def describe_result(job: Job, record: Record, result: Result) -> None:
     record.white_pixels, record.white_fraction = result.white_pixels, result.white_fraction
     record.separability, record.uniformity = result.separability, result.uniformity
     record.warnings += result.warnings
+    if job.checks.blur:
+        record.steps = [{"step": "smooth", "sigma": job.checks.blur}, *record.steps]
     if job.checks.reference:
         usual = (*USUAL_IN_A_DIFFERENCE, "one-channel", "extra-channels")
         record.warnings = [notice for notice in record.warnings if notice.code not in usual]

@@ -47,7 +47,7 @@ def compare(job: Job, task: Task, file: ImageFile, index: int, picture: Picture)
     if kinds[0] != kinds[1]:
         why = f"{what} has {kinds[0]}, but the image has {kinds[1]}"
         return unlike(match.path, f"depth changed: {why}")
-    return Change(largest_difference(ours, theirs), match.path)
+    return Change(largest_difference(ours, theirs, job.checks.blur), match.path)
 
 
 def _samples(file: ImageFile, index: int) -> list[np.ndarray]:
