@@ -8,8 +8,7 @@ import numpy as np
 from ..errors import require
 from .engine.library import run
 from .engine.result import Result
-from .engine.windowed import Thresholds, WindowMethod
-from .histogram.plane import Plane
+from .engine.windowed import Bands, Thresholds, WindowMethod
 from .steps.settings import Options
 
 
@@ -23,8 +22,8 @@ class Bernsen(WindowMethod):
         super().__post_init__()
         require(0 <= self.contrast <= 255, f"contrast must be from 0 to 255, not {self.contrast}")
 
-    def thresholds(self, plane: Plane) -> Thresholds:
-        for near in self.windows(plane):
+    def thresholds(self, windows: Bands) -> Thresholds:
+        for near in windows():
             lowest, highest = near.extremes()
             middle = (lowest + highest) / 2
             # A flat window is all one class: white if its middle is above half of full scale.

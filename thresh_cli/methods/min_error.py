@@ -19,15 +19,16 @@ UNSETTLED = Notice(
 )
 
 
-def _gaussians(counts: np.ndarray) -> np.ndarray:
+def _gaussians(counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """At each cut of a histogram with no empty ends: each class's size, mean and variance."""
     levels = np.arange(counts.size, dtype=float)
     fits = []
     # Each class is measured from its own end, so that a single level has a variance of just 0.
     for end, total in ((0, np.cumsum), (counts.size - 1, sums_above)):
-        size, first, second = (total(counts * (levels - end) ** power)[:-1] for power in range(3))
-        fits.append([size, end + first / size, second / size - (first / size) ** 2])
-    return np.array(fits)
+        mass = counts * (levels - end)
+        size, first, second = (total(part)[:-1] for part in (counts, mass, mass * (levels - end)))
+        fits.append((size * 1.0, end + first / size, second / size - (first / size) ** 2))
+    return fits
 
 
 def _crossings(counts: np.ndarray) -> np.ndarray:

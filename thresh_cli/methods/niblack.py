@@ -7,8 +7,7 @@ import numpy as np
 
 from .engine.library import run
 from .engine.result import Result
-from .engine.windowed import Thresholds, WindowMethod, require_k
-from .histogram.plane import Plane
+from .engine.windowed import Bands, Thresholds, WindowMethod, require_k
 from .steps.settings import Options
 
 
@@ -21,8 +20,8 @@ class Niblack(WindowMethod):
         super().__post_init__()
         require_k(self.k, 10)
 
-    def thresholds(self, plane: Plane) -> Thresholds:
-        for near in self.windows(plane):
+    def thresholds(self, windows: Bands) -> Thresholds:
+        for near in windows():
             mean, deviation = near.moments()
             yield near, mean - self.k * deviation
 

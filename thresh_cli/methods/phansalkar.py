@@ -7,8 +7,7 @@ import numpy as np
 
 from .engine.library import run
 from .engine.result import Result
-from .engine.windowed import Thresholds, WindowMethod, require_k
-from .histogram.plane import Plane
+from .engine.windowed import Bands, Thresholds, WindowMethod, require_k
 from .steps.settings import Options
 
 # The paper's p and q: how far the threshold rises at black, and how soon that fades.
@@ -25,8 +24,8 @@ class Phansalkar(WindowMethod):
         super().__post_init__()
         require_k(self.k)
 
-    def thresholds(self, plane: Plane) -> Thresholds:
-        for near in self.windows(plane):
+    def thresholds(self, windows: Bands) -> Thresholds:
+        for near in windows():
             mean, deviation = near.moments()
             span = max(near.brightest - near.darkest, 1e-300)
             mean = np.maximum(mean - near.darkest, 0)

@@ -7,8 +7,7 @@ import numpy as np
 
 from .engine.library import run
 from .engine.result import Result
-from .engine.windowed import Thresholds, WindowMethod, require_k
-from .histogram.plane import Plane
+from .engine.windowed import Bands, Thresholds, WindowMethod, require_k
 from .steps.settings import Options
 
 
@@ -21,12 +20,11 @@ class Wolf(WindowMethod):
         super().__post_init__()
         require_k(self.k)
 
-    def thresholds(self, plane: Plane) -> Thresholds:
+    def thresholds(self, windows: Bands) -> Thresholds:
         widest = 1e-300
-        for near in self.windows(plane):
-            counted = True if plane.valid is None else plane.valid[near.rows]
-            widest = near.moments()[1].max(where=counted, initial=widest)
-        for near in self.windows(plane):
+        for near in windows():
+            widest = near.moments()[1].max(where=near.valid, initial=widest)
+        for near in windows():
             mean, deviation = near.moments()
             contrast = np.minimum(deviation, widest) / widest
             yield near, mean - self.k * (1 - contrast) * (mean - near.darkest)

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,12 +50,16 @@ class Windows:
             self._count = np.maximum(window_sum(self._weight, side), 1)
         self._inner = tuple(slice(reach, length - reach) for length in self._padded.shape)
         self.centre = self._padded[self._inner]
+        self.valid = True if plane.valid is None else plane.valid[rows]
+        self._moments: tuple[np.ndarray, np.ndarray] | None = None
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation."""
-        mean = window_sum(self._padded, self._side) / self._count
-        variance = window_sum(self._padded * self._padded, self._side) / self._count - mean * mean
-        return mean, np.sqrt(np.maximum(variance, 0))
+        if self._moments is None:
+            mean = window_sum(self._padded, self._side) / self._count
+            squares = window_sum(self._padded * self._padded, self._side) / self._count
+            self._moments = mean, np.sqrt(np.maximum(squares - mean * mean, 0))
+        return self._moments
 
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest value."""
@@ -69,6 +73,8 @@ class Windows:
         return lowest[self._inner], ndimage.maximum_filter(self._padded, self._side)[self._inner]
 
 
+# Each call goes through the image's bands once more.
+Bands = Callable[[], Iterable[Windows]]
 Thresholds = Iterator[tuple[Windows, np.ndarray]]
 
 
@@ -86,14 +92,17 @@ class WindowMethod(LocalMethod):
             yield Windows(plane, rows, self.window)
 
     @abstractmethod
-    def thresholds(self, plane: Plane) -> Thresholds:
+    def thresholds(self, windows: Bands) -> Thresholds:
         """Each band of windows, with its thresholds."""
 
-    def segment(self, plane: Plane, steps: Steps) -> Local:
+    def mask(self, plane: Plane, windows: Bands, offset: float = 0) -> np.ndarray:
         mask = np.empty(plane.values.shape, bool)
-        for near, threshold in self.thresholds(plane):
-            mask[near.rows] = near.centre > threshold + steps.offset * near.unit
-        return Local(mask, {})
+        for near, threshold in self.thresholds(windows):
+            mask[near.rows] = near.centre > threshold + offset * near.unit
+        return mask
+
+    def segment(self, plane: Plane, steps: Steps) -> Local:
+        return Local(self.mask(plane, lambda: self.windows(plane), steps.offset), {})
 
 
 def require_k(k: float, limit: float = 1) -> None:
