@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ("speed", "scale", "claims", "quality")
+PARTS = ("speed", "scale", "claims", "quality", "tuning")
 
 
 def main():

@@ -6,7 +6,7 @@ import click
 
 from .. import __version__
 from ..methods import GROUPS, NAMES
-from . import grey_methods, local_methods, methods, presets, tools
+from . import grey_methods, local_methods, methods, presets, tools, tune
 from .command import COMMANDS
 
 
@@ -58,4 +58,4 @@ def main() -> None:
     """
 
 
-__all__ = ["grey_methods", "local_methods", "main", "methods", "presets", "tools"]
+__all__ = ["grey_methods", "local_methods", "main", "methods", "presets", "tools", "tune"]

@@ -1,0 +1,84 @@
+"""`thresh tune` on five images of each public set, scored on the others."""
+
+import json
+import subprocess
+import time
+from statistics import fmean
+
+from thresh_cli.methods import method_class
+from thresh_cli.plan.job import Checks, Job
+from thresh_cli.plan.plan import Inputs, make_plan
+from thresh_cli.runners.limits import usable_cores
+from thresh_cli.tuning.bench import Bench
+from thresh_cli.tuning.files import examples_of
+from thresh_cli.tuning.ranking import Ranking
+from thresh_cli.tuning.stages import Ground, defaults
+
+from ..data import DATA
+from .measure import THRESH, table
+
+EXAMPLES, FEWEST = 5, 8
+
+
+def report(*words):
+    done = subprocess.run([*THRESH, *map(str, words), "--json"], capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def best_default(paths, truth):
+    """The method, in either polarity, that is best on these very images."""
+    job = Job((method_class("document")(),), checks=Checks(str(truth)))
+    tasks = make_plan(Inputs(list(map(str, paths))), job).tasks
+    examples = [found.example for task in tasks for found in examples_of(job, task)]
+    ranking, bench = Ranking(range(len(examples))), Bench(examples, usable_cores(), False)
+    trials = list(defaults(ranking, Ground([None], 0)))
+    bench.run(trials, None)
+    for trial in trials:
+        ranking.learn(trial, bench.results[trial])
+    best = max((recipe for recipe in ranking.scores if recipe.is_default), key=ranking.mean)
+    return f"{ranking.mean(best):.3f} `{best.name}`"
+
+
+def split(folder):
+    """The middle image of each fifth, in the order of their names, and the rest."""
+    paths = sorted((folder / "images").iterdir())
+    chosen = [paths[(2 * n + 1) * len(paths) // (2 * EXAMPLES)] for n in range(EXAMPLES)]
+    return chosen, [path for path in paths if path not in chosen]
+
+
+def row(folder, work):
+    (chosen, rest), truth = split(folder), folder / "truth"
+    saved = work / f"{folder.name}.toml"
+    summary = report("tune", *chosen, "--truth", truth, "--save", saved)["summary"]
+    records = report("run", "--config", saved, *rest, "--truth", truth, "--no-write")["results"]
+    score = fmean(record["scores"]["f_measure"] for record in records)
+    _, method, *words = summary["command"].split(" ")
+    recipe = " ".join([method, *words[len(" ".join(map(str, chosen)).split(" ")) :]])
+    figures = best_default(rest, truth), f"{score:.3f}", f"{summary['estimate']:.3f}"
+    return [folder.name, len(rest), *figures, f"`{recipe}`"]
+
+
+def speed(folder):
+    seconds = []
+    for command in ("tune", "compare"):
+        start = time.perf_counter()
+        report(command, *split(folder)[0], "--truth", folder / "truth")
+        seconds.append(time.perf_counter() - start)
+    figures = [f"{seconds[0]:.0f} s", f"{seconds[0] / seconds[1]:.1f}"]
+    table(f"`tune` on five of {folder.name}", ["Time", "Ratio to `compare`"], [figures])
+
+
+def run(work, rounds):
+    plants = DATA / "truth" / "other_plants"
+    if not plants.is_dir():
+        print("\ntuning: skipped, since the public images are absent; set THRESH_DATA")
+        return
+    folders = [
+        folder
+        for folder in sorted((DATA / "truth").iterdir())
+        if folder == plants
+        or (not folder.name.startswith("dibco") and len(list(folder.glob("images/*"))) >= FEWEST)
+    ]
+    heads = ["Set", "Others", "Best default", "Tuned", "Estimate", "Recipe"]
+    table("Tuned on five, scored on the others", heads, [row(f, work) for f in folders])
+    speed(plants)

@@ -1,0 +1,1 @@
+"""The search behind `thresh tune`: a few examples in, a recipe out."""

@@ -1,0 +1,72 @@
+"""Find the recipe, and estimate its score by searching again without each example."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..report.status import Status
+from .bench import Bench
+from .example import Example
+from .ranking import Ranking
+from .recipe import Recipe
+from .stages import STAGES, Ground
+from .trials import Trial
+
+MAX_FOLDS = 5
+
+
+class Tuned(NamedTuple):
+    """Scores are F-measures, one for each example.
+
+    `held_out` are those of the recipes found without the example; None with one example.
+    `plain` is the best method at its defaults.
+    """
+
+    recipe: Recipe
+    scores: list[float]
+    held_out: list[float] | None
+    plain: Recipe
+    plain_scores: list[float]
+    tried: int
+
+
+# Values near the limits of a float overflow to offsets that score badly, and no worse.
+@np.errstate(over="ignore", invalid="ignore")
+def tune(
+    examples: Sequence[Example], jobs: int = 1, status: Status | None = None, debug: bool = False
+) -> Tuned:
+    """The same examples give the same result, whatever the number of `jobs`."""
+    everyone = range(len(examples))
+    folds = min(len(examples), MAX_FOLDS) if len(examples) > 1 else 0
+    # Each fold is a whole search of its own that never sees the examples it is scored on.
+    whole, *partial = [Ranking(everyone)] + [
+        Ranking([at for at in everyone if at % folds != fold]) for fold in range(folds)
+    ]
+    ground = Ground(
+        [c for c in examples[0].channels if all(c in example.channels for example in examples)],
+        min(max(example.truth.shape) for example in examples),
+    )
+    bench = Bench(examples, jobs, debug)
+
+    def run(number: int, name: str, trials: Iterable[Trial]) -> None:
+        if status:
+            status.start(f"step {number + 1} of {len(STAGES) + 1}: {name}")
+        bench.run(trials, status)
+
+    for number, (name, stage) in enumerate(STAGES):
+        asked = {ranking: dict.fromkeys(stage(ranking, ground)) for ranking in (whole, *partial)}
+        run(number, name, (trial for trials in asked.values() for trial in trials))
+        for ranking, trials in asked.items():
+            for trial in trials:
+                ranking.learn(trial, bench.results[trial])
+
+    best, chosen = whole.order()[0], [ranking.order()[0] for ranking in partial]
+    plain = max((r for r in whole.order() if r.is_default), key=whole.mean)
+    run(len(STAGES), "checking", (Trial("exact", recipe) for recipe in (best, plain, *chosen)))
+
+    def scores(recipe: Recipe) -> list[float]:
+        return [r[recipe] for r in bench.results[Trial("exact", recipe)] if isinstance(r, dict)]
+
+    held_out = [scores(chosen[at % folds])[at] for at in everyone] if folds else None
+    return Tuned(best, scores(best), held_out, plain, scores(plain), len(whole.scores))

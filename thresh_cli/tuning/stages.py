@@ -1,0 +1,125 @@
+"""The stages of the search. Each asks for trials near the recipes that lead so far."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..methods import NAMES, method_class
+from ..methods.engine.windowed import WindowMethod
+from .ranking import Ranking
+from .recipe import PRESETS, Channel, Recipe, View
+from .sweep import SWEPT, number, rounded
+from .trials import Trial
+
+WINDOWED = tuple(name for name in NAMES if issubclass(method_class(name), WindowMethod))
+MASKED = tuple(name for name in NAMES if name not in SWEPT and method_class(name).automatic)
+FLATTEN_SIZES = (7, 15, 31, 61, 121, 251, 501)
+SIGMAS = (0.7, 1.5, 3)
+CLIPS = (0.1, 1)
+WINDOWS = (15, 31, 61, 121)
+# Offsets for the presets, in deviations of the image.
+NUDGES = (-0.4, -0.15, 0.15, 0.4)
+# A slow method that is further than this behind the leader is not worth adjusting.
+REACH = 0.1
+
+
+class Ground(NamedTuple):
+    """What all examples have: their channels, the usual one first, and their longest side."""
+
+    channels: Sequence[Channel]
+    side: int
+
+
+def _sweep(view: View) -> Trial:
+    return Trial("sweep", Recipe("otsu", view))
+
+
+def _mask(recipe: Recipe) -> Trial:
+    return Trial("mask", recipe._replace(invert=False))
+
+
+def _swept(recipe: Recipe) -> bool:
+    return recipe.name not in MASKED
+
+
+def _channel(recipe: Recipe) -> Channel:
+    return recipe.view.channel
+
+
+def defaults(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    yield from (_sweep(View(channel)) for channel in ground.channels)
+    yield from (_mask(Recipe(name)) for name in MASKED)
+
+
+def _sizes(ground: Ground) -> list[int]:
+    return [size for size in FLATTEN_SIZES if size < ground.side]
+
+
+def backgrounds(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    for channel in [None, *map(_channel, ranking.leaders(2, _channel, _swept))]:
+        for size in _sizes(ground):
+            yield from (_sweep(View(channel, 0, size, side)) for side in ("bright", "dark"))
+
+
+def more_backgrounds(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    for best in ranking.leaders(1, _channel, lambda r: _swept(r) and bool(r.view.flatten)):
+        if best.view.foreground == "dark":
+            yield from (
+                _sweep(best.view._replace(flatten=n, subtract=True)) for n in _sizes(ground)
+            )
+        if best not in ranking.leaders(1, _channel, _swept):
+            continue
+        # A channel may show its worth only once it is flattened.
+        for other in ranking.leaders(6, _channel, _swept):
+            # Where the mask is inverted in one and not the other, the objects change sides.
+            dark = (best.view.foreground == "dark") == (other.invert == best.invert)
+            side = "dark" if dark else "bright"
+            yield _sweep(best.view._replace(channel=other.view.channel, foreground=side))
+
+
+def noise(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    for recipe in ranking.leaders(3, lambda recipe: recipe.view, _swept):
+        yield from (_sweep(recipe.view._replace(smooth=sigma)) for sigma in SIGMAS)
+
+
+def other_methods(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    (best,) = ranking.leaders(1, _channel, _swept)
+    yield from (_sweep(best.view._replace(clip=percent)) for percent in CLIPS)
+    for name in MASKED:
+        local = name in WINDOWED or name in PRESETS
+        yield _mask(Recipe(name, View(best.view.channel) if local else best.view))
+
+
+def _contender(ranking: Ranking, names: Sequence[str]) -> list[Recipe]:
+    """The best recipe with one of these methods, if it is within reach of the leader."""
+    (best,) = ranking.leaders(1, _channel, lambda recipe: recipe.name in names)
+    return [best] if ranking.mean(best) >= ranking.mean(ranking.order()[0]) - REACH else []
+
+
+def options(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    for best in _contender(ranking, WINDOWED):
+        for side in WINDOWS:
+            yield Trial("window", Recipe(best.name, best.view).with_param("window", side))
+    for best in _contender(ranking, PRESETS):
+        sweeps = ranking.sweeps[View(best.view.channel)]
+        nudges = np.median([each.spread for each in sweeps]) * np.array(NUDGES)
+        yield from (_mask(best._replace(offset=number(by))) for by in rounded(nudges, sweeps))
+
+
+def objects(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    # Objects are tidied at each boundary of a mask with several classes, which is not tried.
+    for recipe in ranking.leaders(4, lambda r: r.name, lambda r: r.name != "multi-otsu"):
+        yield Trial("tidy", recipe)
+
+
+Stage = Callable[[Ranking, Ground], Iterator[Trial]]
+STAGES: tuple[tuple[str, Stage], ...] = (
+    ("methods and channels", defaults),
+    ("backgrounds", backgrounds),
+    ("more backgrounds", more_backgrounds),
+    ("smoothing", noise),
+    ("2-D and local methods", other_methods),
+    ("options", options),
+    ("holes and specks", objects),
+)
