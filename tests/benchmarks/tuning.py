@@ -1,8 +1,9 @@
 """`thresh tune` on five images of each public set, scored on the others."""
 
 import json
+import os
+import shlex
 import subprocess
-import time
 from statistics import fmean
 
 from thresh_cli.methods import method_class
@@ -18,11 +19,15 @@ from ..data import DATA
 from .measure import THRESH, table
 
 EXAMPLES, FEWEST = 5, 8
+# It has only seven images, but they are large and in colour.
+TIMED = "other_plants"
 
 
 def report(*words):
+    """A command's JSON, with the CPU seconds of all its processes."""
+    before = sum(os.times()[2:4])
     done = subprocess.run([*THRESH, *map(str, words), "--json"], capture_output=True, check=True)
-    return json.loads(done.stdout)
+    return json.loads(done.stdout) | {"seconds": sum(os.times()[2:4]) - before}
 
 
 def best_default(paths, truth):
@@ -49,27 +54,21 @@ def split(folder):
 def row(folder, work):
     (chosen, rest), truth = split(folder), folder / "truth"
     saved = work / f"{folder.name}.toml"
-    summary = report("tune", *chosen, "--truth", truth, "--save", saved)["summary"]
+    tuned = report("tune", *chosen, "--truth", truth, "--save", saved)
+    summary, time = tuned["summary"], f"{tuned['seconds']:.0f} s"
+    if folder.name == TIMED:
+        peer = report("compare", *chosen, "--truth", truth)
+        time += f", {tuned['seconds'] / peer['seconds']:.1f} × `compare`"
     records = report("run", "--config", saved, *rest, "--truth", truth, "--no-write")["results"]
     score = fmean(record["scores"]["f_measure"] for record in records)
-    _, method, *words = summary["command"].split(" ")
-    recipe = " ".join([method, *words[len(" ".join(map(str, chosen)).split(" ")) :]])
+    _, method, *words = shlex.split(summary["command"])
+    recipe = " ".join([method, *words[EXAMPLES:]])
     figures = best_default(rest, truth), f"{score:.3f}", f"{summary['estimate']:.3f}"
-    return [folder.name, len(rest), *figures, f"`{recipe}`"]
-
-
-def speed(folder):
-    seconds = []
-    for command in ("tune", "compare"):
-        start = time.perf_counter()
-        report(command, *split(folder)[0], "--truth", folder / "truth")
-        seconds.append(time.perf_counter() - start)
-    figures = [f"{seconds[0]:.0f} s", f"{seconds[0] / seconds[1]:.1f}"]
-    table(f"`tune` on five of {folder.name}", ["Time", "Ratio to `compare`"], [figures])
+    return [folder.name, len(rest), *figures, time, f"`{recipe}`"]
 
 
 def run(work, rounds):
-    plants = DATA / "truth" / "other_plants"
+    plants = DATA / "truth" / TIMED
     if not plants.is_dir():
         print("\ntuning: skipped, since the public images are absent; set THRESH_DATA")
         return
@@ -79,6 +78,5 @@ def run(work, rounds):
         if folder == plants
         or (not folder.name.startswith("dibco") and len(list(folder.glob("images/*"))) >= FEWEST)
     ]
-    heads = ["Set", "Others", "Best default", "Tuned", "Estimate", "Recipe"]
+    heads = ["Set", "Others", "Best default", "Tuned", "Estimate", "CPU time", "Recipe"]
     table("Tuned on five, scored on the others", heads, [row(f, work) for f in folders])
-    speed(plants)

@@ -53,6 +53,8 @@ def from_file(path: str, saved: str) -> str:
     start, name = os.path.split(path)
     whole = os.path.join(os.path.realpath(start), name)
     try:
+        if os.path.isabs(path) and os.path.commonpath([whole, folder]) != folder:
+            return path
         return os.path.relpath(whole, folder).replace(os.sep, "/")
     except ValueError:
         # It is on another drive.

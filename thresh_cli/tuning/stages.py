@@ -103,7 +103,9 @@ def options(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
             yield Trial("window", Recipe(best.name, best.view).with_param("window", side))
     for best in _contender(ranking, PRESETS):
         sweeps = ranking.sweeps[View(best.view.channel)]
-        nudges = np.median([each.spread for each in sweeps]) * np.array(NUDGES)
+        spread = max(float(np.median([each.spread for each in sweeps])), 1e-30)
+        # A round figure, so that the searches without each example share these slow trials.
+        nudges = np.exp2(np.round(np.log2(spread))) * np.array(NUDGES)
         yield from (_mask(best._replace(offset=number(by))) for by in rounded(nudges, sweeps))
 
 
