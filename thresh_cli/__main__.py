@@ -40,6 +40,8 @@ def _prepare_streams() -> None:
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
         getattr(sys, name).reconfigure(errors="backslashreplace")
+    # The report is flushed whenever the run waits, even if Python was told not to buffer.
+    sys.stdout.reconfigure(write_through=False)  # type: ignore[union-attr]
 
 
 def _terminate(number: int, _: object) -> NoReturn:

@@ -31,4 +31,4 @@ class Clock:
 
     def milliseconds(self) -> dict[str, float]:
         spent = self.spent | {"total": sum(self.spent.values())}
-        return {stage: round(seconds * 1000, 3) for stage, seconds in spent.items()}
+        return {stage: int(seconds * 1e6 + 0.5) / 1000 for stage, seconds in spent.items()}

@@ -97,6 +97,8 @@ def _band_number(raster: Raster, channel: str | int | None) -> int | None:
 def to_grey(raster: Raster, channel: str | int | None, backdrop: str) -> Grey:
     """One value a pixel, by the user's `--channel` and `--alpha`."""
     samples, valid, span, notices = raster.samples, raster.valid, raster.span, [*raster.warnings]
+    if raster.model == "grey" and samples.shape[2] == 1 and channel is None is raster.nodata:
+        return Grey(samples[..., 0], valid, notices, span)
     number, colours = _band_number(raster, channel), COLOUR_SAMPLES[raster.model]
     used, data = samples[..., :colours], samples.shape[2] - (raster.alpha is not None)
     # NaN and infinity are excluded later, so arithmetic on them is no fault here.

@@ -51,7 +51,11 @@ class Raster(NamedTuple):
     def of(cls, array: np.ndarray, roles: str) -> "Raster":
         """With the roles that the file gives its first bands: "L", "LA", "RGB" or "RGBA"."""
         alpha = len(roles) - 1 if roles.endswith("A") else None
-        return cls(np.atleast_3d(array), "rgb" if roles[0] == "R" else "grey", alpha=alpha)
+        return cls(
+            array if array.ndim == 3 else array[..., None],
+            "rgb" if roles[0] == "R" else "grey",
+            alpha=alpha,
+        )
 
     @property
     def span(self) -> Span:

@@ -10,7 +10,7 @@ from ..record import Record
 from ..writing.atomic import Staged, write_atomically
 from ..writing.marks import is_ours
 from .checking import verdicts
-from .entry import Done, File, recording
+from .entry import Done, File, Recording
 
 FIELDS = ("output", "labels", "updated")
 
@@ -18,7 +18,7 @@ FIELDS = ("output", "labels", "updated")
 def refuse_overwriting(job: Job, path: str, records: Iterable[Record] = ()) -> None:
     """Nothing may replace an input, or the truth or reference of these records."""
     place = job.locate(path)
-    if not os.path.isfile(place):
+    if not (os.access(place, os.F_OK) and os.path.isfile(place)):
         return
     for record in records:
         for kind, answer in (("truth", record.truth), ("reference", record.reference)):
@@ -34,7 +34,7 @@ def commit(job: Job, done: Done) -> Done:
         record, clock = entry.record, entry.clock
         if clock:
             clock.resume()
-        with recording(job, [entry]):
+        with Recording(job, [entry]):
             for file in entry.files:
                 _write(job, record, file)
         entry.files, entry.clock = [], None

@@ -1,7 +1,6 @@
 """What the work on a page gives: to the later stages, to the disk, and to the main process."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,12 +70,19 @@ class Masked:
         return self.outcome.result.mask if self.outcome else self.mask.white
 
 
-@contextmanager
-def recording(job: Job, entries: Iterable[Entry]) -> Iterator[None]:
-    """Whatever goes wrong inside is these entries' error."""
-    try:
-        yield
-    except Exception as error:
-        notice = explain(error, job.debug)
-        for entry in entries:
+class Recording:
+    """A context in which whatever goes wrong is these entries' error."""
+
+    def __init__(self, job: Job, entries: Iterable[Entry]) -> None:
+        self.debug, self.entries = job.debug, entries
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, trace: object) -> bool:
+        if not isinstance(error, Exception):
+            return False
+        notice = explain(error, self.debug)
+        for entry in self.entries:
             entry.record.fail(notice)
+        return True

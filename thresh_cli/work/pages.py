@@ -18,7 +18,7 @@ from ..runners import memory
 from ..runners.order import Split
 from .checking import add_scores
 from .describe import describe_picture, describe_result
-from .entry import Done, Entry, Masked, recording
+from .entry import Done, Entry, Masked, Recording
 from .loading import Page, load_page, memory_needed, page_number, region_of
 from .objects import add_objects
 from .outputs import OUTPUTS
@@ -65,7 +65,7 @@ def _do_part(job: Job, clock: Clock, file: ImageFile, part: Part) -> Done:
             for method in job.methods or [None]
         ]
         entries = [entry for row in rows for entry in row]
-        with recording(job, entries):
+        with Recording(job, entries):
             _do_pages(job, file, part, indices, rows, clock)
         every += entries
         clock = Clock()
@@ -96,7 +96,7 @@ def _do_pages(
         pages = _load(job, task, file, indices)
         read.lap("read")
         for method, row in zip(job.methods, rows, strict=True):
-            with recording(job, row):
+            with Recording(job, row):
                 _finish(job, _threshold(job, task, file, method, pages, row, read))
 
 
@@ -166,16 +166,19 @@ def _finish(job: Job, group: list[Masked]) -> None:
     """No failure of a check or a picture costs the mask."""
     clock = group[0].entry.clock
     assert clock
-    with recording(job, [masked.entry for masked in group]):
-        add_objects(job, group)
-    clock.lap("check")
+    checked = job.looks_at_masks or any(method.counts for method in job.methods)
+    if checked:
+        with Recording(job, [masked.entry for masked in group]):
+            add_objects(job, group)
+        clock.lap("check")
     for masked in group:
         if clock := masked.entry.clock:
             clock.resume()
-            with recording(job, [masked.entry]):
-                add_scores(job, masked)
-            clock.lap("check")
-            with recording(job, [masked.entry]):
+            if checked:
+                with Recording(job, [masked.entry]):
+                    add_scores(job, masked)
+                clock.lap("check")
+            with Recording(job, [masked.entry]):
                 for output in OUTPUTS:
                     output(job, masked)
             clock.lap("write")

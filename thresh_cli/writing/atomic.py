@@ -7,13 +7,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
 
 from ..errors import ThreshError
 
 STDOUT = "-"
 # These may lead to a plain file, but one that the shell holds open, so it cannot be replaced.
 OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 # Reentrant, since a signal handler may abandon the write that its own thread is starting.
 _lock = threading.RLock()
 _unfinished: set[str] = set()
@@ -40,23 +40,13 @@ class Staged:
             mode = self.earlier.st_mode if self.earlier else stat.S_IFREG
             self.is_stream = path == STDOUT or path.startswith(OPEN_STREAMS)
             self.is_stream |= not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
-            self.file = self._create()
+            folder = os.path.dirname(self.target)
+            if self.is_stream:
+                from tempfile import gettempdir
 
-    def _create(self) -> IO[bytes]:
-        folder = os.path.dirname(self.target)
-        if self.is_stream:
-            from tempfile import gettempdir
-
-            folder = gettempdir()
-        with _lock:
-            if _stopped.is_set():
-                raise ThreshError("interrupted", "the run was interrupted")
-            self.temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
-            _unfinished.add(self.temporary)
-            with suppress(FileNotFoundError, NotADirectoryError):
-                return open(self.temporary, "xb", 1 << 16)
-            os.makedirs(folder, exist_ok=True)
-            return open(self.temporary, "xb", 1 << 16)
+                folder = gettempdir()
+            self.temporary, descriptor = _create(folder)
+            self.file = open(self.temporary, "wb", opener=lambda *_: descriptor)  # noqa: SIM115
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -103,20 +93,40 @@ class Staged:
     def discard(self) -> None:
         with suppress(OSError, AttributeError):
             self.file.close()
-        with suppress(OSError):
-            os.unlink(self.temporary)
-        _unfinished.discard(self.temporary)
+        _remove(self.temporary)
 
     def hand_over(self) -> str:
-        """Leave the hidden file to another process, which will `adopt` it."""
+        """Leave the hidden file to another process, which will remove it."""
         with self.guarded():
             self.file.close()
         _unfinished.discard(self.temporary)
         return self.temporary
 
 
-def adopt(temporary: str) -> None:
-    _unfinished.add(temporary)
+def _create(folder: str) -> tuple[str, int]:
+    with _lock:
+        if _stopped.is_set():
+            raise ThreshError("interrupted", "the run was interrupted")
+        temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
+        _unfinished.add(temporary)
+        try:
+            return temporary, os.open(temporary, NEW_FILE, 0o666)
+        except (FileNotFoundError, NotADirectoryError):
+            os.makedirs(folder, exist_ok=True)
+            return temporary, os.open(temporary, NEW_FILE, 0o666)
+
+
+def _remove(temporary: str) -> None:
+    with suppress(OSError):
+        os.unlink(temporary)
+    _unfinished.discard(temporary)
+
+
+def _exists(path: str) -> bool:
+    """A broken link does too. `access` is quicker than `lstat`, as it raises nothing."""
+    if os.access in os.supports_follow_symlinks:
+        return os.access(path, os.F_OK, follow_symlinks=False)
+    return os.path.lexists(path)
 
 
 def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result | None:
@@ -127,7 +137,26 @@ def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result |
 
 
 def write_atomically(path: str, data: bytes) -> None:
-    Staged(path).commit(data)
+    if path == STDOUT or _exists(path):
+        Staged(path).commit(data)
+        return
+    # The usual case, a new file, in the fewest calls: they are most of a thumbnail's time.
+    temporary = ""
+    try:
+        temporary, descriptor = _create(os.path.dirname(path))
+        try:
+            view = memoryview(data)
+            while view:
+                view = view[os.write(descriptor, view) :]
+        finally:
+            os.close(descriptor)
+        os.replace(temporary, path)
+        _unfinished.discard(temporary)
+    except BaseException as error:
+        _remove(temporary)
+        if isinstance(error, OSError):
+            raise write_error(path, error) from error
+        raise
 
 
 def write_error(path: str, error: OSError) -> ThreshError:

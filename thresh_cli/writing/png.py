@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from isal import isal_zlib
 
-from ..bands import bands
 from ..images.png_chunks import SIGNATURE, chunk
 from ..images.raster import Dpi
 from .marks import PNG_MARK
@@ -53,13 +52,12 @@ def _lines(image: np.ndarray, bit_depth: int) -> np.ndarray:
     stride = (image[0].size * depth + 7) // 8
     lines = np.empty((len(image), 1 + stride), np.uint8)
     lines[:, 0] = 0
-    for rows in bands(image.shape):
-        if depth == 1:
-            lines[rows, 1:] = np.packbits(image[rows], axis=1)
-        elif image.dtype == bool:
-            np.multiply(image[rows], np.uint8(255), out=lines[rows, 1:])
-        else:
-            lines[rows, 1:] = image[rows].reshape(-1, stride)
+    if depth == 1:
+        lines[:, 1:] = np.packbits(image, axis=1)
+    elif image.dtype == bool:
+        np.multiply(image, np.uint8(255), out=lines[:, 1:])
+    else:
+        lines[:, 1:] = image.reshape(-1, stride)
     return lines
 
 

@@ -39,6 +39,11 @@ def _is_animated(file: IO[bytes]) -> bool:
 
 def _stored(rows: memoryview) -> Iterator[bytes | memoryview]:
     """IDAT chunks that hold the rows in deflate's uncompressed blocks, without copying them."""
+    if len(rows) <= MAX_STORED:
+        sizes = struct.pack("<?HH", True, len(rows), MAX_STORED - len(rows))
+        checksum = isal_zlib.adler32(rows)
+        yield from chunk(b"IDAT", b"".join([SMALL_WINDOW, sizes, rows, checksum.to_bytes(4)]))
+        return
     yield from chunk(b"IDAT", SMALL_WINDOW)
     checksum = isal_zlib.adler32(b"")
     for start in range(0, len(rows), MAX_STORED):
@@ -77,8 +82,11 @@ class PngReader(Reader):
         if len(extras.get(b"pHYs", b"")) == 9:
             x, y, in_metres = struct.unpack(">IIB", extras[b"pHYs"])
             dpi = to_dpi(x, y, 0.0254) if in_metres else dpi
-        pixels = np.atleast_3d(self._decode(stream, extras))
-        return Raster.of(pixels, ROLES[pixels.shape[2]])._replace(orientation=orientation, dpi=dpi)
+        pixels = self._decode(stream, extras).reshape(self.height, self.width, -1)
+        raster = Raster.of(pixels, ROLES[pixels.shape[2]])
+        return (
+            raster._replace(orientation=orientation, dpi=dpi) if dpi or orientation != 1 else raster
+        )
 
     def _chunks(self) -> tuple[bytes, dict[bytes, bytes]]:
         """The compressed pixels, and the chunks that say how to show them."""
@@ -145,7 +153,7 @@ class PngReader(Reader):
     def _unfilter(self, rows: np.ndarray) -> np.ndarray | None:
         """The pixels, where every row has one of the filters that are plain running sums."""
         kinds = rows[:, 0]
-        if kinds.max() > UP:
+        if max(kinds.tobytes()) > UP:
             return None
         step = SAMPLES[self.colour] * self.depth // 8
         if step > 1 and (kinds == SUB).any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...bands import bands
 from ..histogram.plane import Plane
-from ..histogram.scale import Scale, is_shallow, offsets
+from ..histogram.scale import is_shallow, offsets, type_span
 
 
 class Classes(NamedTuple):
@@ -61,17 +61,19 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: b
         return Classes([plane.pixels], [0.0], 0.0, int(np.count_nonzero(mask)), [0])
     greys = [255]
     if is_shallow(dtype):
-        first = int(low - Scale.fine(plane.extent).value(0))
+        first = int(low - type_span(dtype)[0])
         counts = plane.counts()[first : first + int(high - low) + 1]
-        shares = np.arange(counts.size) / (high - low)
-        total = float(counts @ shares)
-        variance = float(counts @ (shares - total / plane.pixels) ** 2) / plane.pixels
+        levels = np.arange(counts.size)
+        # In whole numbers, which are exact, and quick to multiply.
+        total = int(counts.dot(levels)) / (high - low)
+        spread = levels - total * (high - low) / plane.pixels
+        variance = float(spread.dot(spread * counts)) / plane.pixels / (high - low) ** 2
     else:
         total, variance = _moments(plane)
     if threshold is not None and is_shallow(dtype):
         start = max(0, min(int(threshold // 1 - low) + 1, counts.size))
         side = slice(start) if inverted else slice(start, None)
-        found = [(int(counts[side].sum()), float(counts[side] @ shares[side]))]
+        found = [(int(counts[side].sum()), int(counts[side].dot(levels[side])) / (high - low))]
     elif mask.dtype == bool:
         found = [_class_sum(plane, mask)]
     else:

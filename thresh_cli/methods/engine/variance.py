@@ -26,7 +26,7 @@ class Variance(GreyMethod):
         )
 
     def search(self, counts: np.ndarray) -> Cut | None:
-        occupied = np.flatnonzero(counts > 0)
+        occupied = (counts > 0).nonzero()[0]
         if occupied.size < 2:
             return None
         if self.alpha < 1:
@@ -35,5 +35,17 @@ class Variance(GreyMethod):
             return Cut((int(occupied[0] + best),))
         sizes = counts[occupied]
         moments = [sizes.cumsum(), (sizes * (occupied - occupied[0])).cumsum()]
-        index = Scatter.of_partition(moments).best()
+        index = _clear_best(*moments) or Scatter.of_partition(moments).best()
         return None if index is None else Cut((int(occupied[index]),))
+
+
+def _clear_best(sizes: np.ndarray, sums: np.ndarray) -> tuple[int] | None:
+    """The best cut from class 0's running size and sum, unless rounding could have chosen it."""
+    total, mass = float(sizes[-1]), float(sums[-1])
+    below = sizes[:-1].astype(float)
+    gap = below * mass - sums[:-1] * total
+    scores = gap * gap / (below * (total - below))
+    best = int(scores.argmax())
+    # The subtraction is the only step that can lose digits.
+    doubt = NEAR / 1000 + 1e-14 * total * mass / max(float(gap[best]), 1.0)
+    return (best,) if np.count_nonzero(scores >= scores[best] * (1 - doubt)) == 1 else None

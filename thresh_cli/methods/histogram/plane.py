@@ -9,6 +9,8 @@ from .counting import histogram
 from .scale import Extent, Scale, is_shallow, type_span
 from .window import local_mean
 
+SMALL = 1 << 13
+
 
 def no_pixels() -> ThreshError:
     return ThreshError(
@@ -36,7 +38,7 @@ class Plane:
             raise ThreshError(
                 "unsupported", f"{values.dtype} pixels have no grey level; convert them to floats"
             )
-        values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+        values = np.ascontiguousarray(values, None if values.dtype.isnative else values.dtype.name)
         if values.dtype.kind == "f":
             finite = np.isfinite(values)
             valid = finite if valid is None else valid & finite
@@ -51,10 +53,15 @@ class Plane:
         self.valid = valid
         self.colour = colour
         self.pixels = values.size if valid is None else int(np.count_nonzero(valid))
-        self.extent = Extent(
-            values.dtype, values.min().item(), values.max().item(), span or type_span(values.dtype)
-        )
         self._counts: np.ndarray | None = None
+        if values.dtype == np.uint8 and values.size <= SMALL:
+            # A thumbnail's histogram costs less than two calls for its ends, and is needed anyway.
+            self._counts = histogram(values, 256, valid)
+            occupied = self._counts.nonzero()[0]
+            low, high = int(occupied[0]), int(occupied[-1])
+        else:
+            low, high = values.min().item(), values.max().item()
+        self.extent = Extent(values.dtype, low, high, span or type_span(values.dtype))
 
     def replaced(self, values: np.ndarray) -> "Plane":
         return Plane(values, self.valid, self.extent.span)

@@ -1,6 +1,7 @@
 """The mapping between an image's own values and the whole levels that a histogram counts."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ def is_shallow(dtype: np.dtype) -> bool:
     return dtype.kind in "iu" and dtype.itemsize <= 2
 
 
+@cache
 def type_span(dtype: np.dtype) -> tuple[float, float]:
     """Nominal black and white."""
     if dtype.kind == "f":
@@ -93,7 +95,7 @@ class Scale(NamedTuple):
     def fine(cls, extent: Extent) -> "Scale":
         """Every level of an 8- or 16-bit image; otherwise 65,536."""
         if is_shallow(extent.dtype):
-            return cls(extent, 1 << 8 * extent.dtype.itemsize, np.iinfo(extent.dtype).min)
+            return cls(extent, 1 << 8 * extent.dtype.itemsize, int(type_span(extent.dtype)[0]))
         narrow = extent.dtype.kind != "f" and extent.high - extent.low < FINE_LEVELS
         return cls(extent, FINE_LEVELS, int(extent.low) if narrow else None)
 
