@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from thresh_cli.review.traits import image_traits, mask_traits, sample
 from thresh_cli.review.unusual import oddities
@@ -68,6 +69,13 @@ def test_a_shadow_shows_in_the_image_even_if_the_mask_is_good():
     shaded = (image * np.linspace(1, 0.4, image.shape[1])).astype(np.uint8)
     odd = oddities([traits(mask, shaded), *every[1:]])[0]
     assert any(oddity.why.startswith("Uneven light") for oddity in odd)
+
+
+def test_an_image_out_of_focus_shows_even_if_its_shapes_are_ordinary():
+    pairs, every = batch(cells)
+    mask, image = pairs[0]
+    odd = oddities([traits(mask, gaussian_filter(image, 2)), *every[1:]])[0]
+    assert odd[0].why.startswith("Blurred")
 
 
 def test_the_width_of_strokes_is_measured():

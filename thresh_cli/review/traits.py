@@ -26,10 +26,13 @@ def sample(pixels: np.ndarray) -> np.ndarray:
 def image_traits(grey: np.ndarray) -> Traits:
     traits = {"brightness": float(grey.mean()) / 255, "contrast": float(grey.std()) / 255 + 0.01}
     if min(grey.shape) >= GRID:
-        # A shadow shows in the ninths' medians, which small objects do not move.
         thirds = np.array_split(grey[::2, ::2], 3)
-        ninths = [np.median(part) for rows in thirds for part in np.array_split(rows, 3, axis=1)]
-        traits["light"] = float((max(ninths) + DARK) / (min(ninths) + DARK))
+        ninths = [part for rows in thirds for part in np.array_split(rows, 3, axis=1)]
+        # A shadow dims both the dark and the light of its ninths. Crowded objects move only one.
+        ends = np.array(
+            [np.sort(part, None)[[part.size // 10, -part.size // 10]] for part in ninths]
+        )
+        traits["light"] = float(((ends.max(axis=0) + DARK) / (ends.min(axis=0) + DARK)).min())
     return traits
 
 
@@ -44,7 +47,15 @@ def mask_traits(white: np.ndarray, grey: np.ndarray | None) -> Traits:
     if grey is not None and grey.std() and (picked := sample(white)).std():
         covariance = ((grey - grey.mean()) * (picked - picked.mean())).mean()
         traits["fit"] = float(covariance / (grey.std() * picked.std()))
+        traits["sharpness"] = _sharpness(picked > 0, grey)
     return traits
+
+
+def _sharpness(white: np.ndarray, grey: np.ndarray) -> float:
+    """The image's step across the mask's edges, as a share of that between its two colours."""
+    steps = [np.diff(grey, axis=axis)[np.diff(white, axis=axis)] for axis in (0, 1)]
+    contrast = abs(grey[white].mean() - grey[~white].mean())
+    return float((np.abs(np.concatenate(steps)).mean() + 1) / (contrast + 1))
 
 
 def _shape_traits(white: np.ndarray) -> Traits:

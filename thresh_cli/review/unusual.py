@@ -47,10 +47,11 @@ RULES = {
     "bare": Rule(0.25, False, None, "Area at one side with no detail", "{:.0%}".format),
     "blot": Rule(0.35, False, None, "A dense patch", "{:.0%} filled".format),
     "fit": Rule(0.3, False, FIT, FIT, "{:.2f}".format),
+    "sharpness": Rule(0.7, True, "Blurred, by the sharpness of edges", None, "{:.2f}".format),
     "score": Rule(0.1, False, "Low F-measure", None, "{:.3f}".format),
     "brightness": Rule(0.2, False, "Dark image", "Bright image", _percent, of_mask=False),
     "light": Rule(0.35, True, None, "Uneven light", "{:.1f} to 1".format, of_mask=False),
-    "contrast": Rule(0.9, True, "Flat image", "Harsh image", "contrast {:.0%}".format, False),
+    "contrast": Rule(0.9, True, "Low contrast", "High contrast", "{:.0%}".format, False),
 }
 
 

@@ -55,10 +55,14 @@ function showHeader() {
   say("title", run.title);
   const place = sharedFolder && ` in ${sharedFolder}`;
   say("summary", `${counted(images.length, "image")}${place}${methods} · ${run.started}`);
-  if (run.stopped) say("incomplete", `This run is incomplete (${run.stopped}), so images may be missing.`);
+  if (run.stopped)
+    say("incomplete", `This run is incomplete (${run.stopped}), so images may be missing.`);
   if (run.leftOut.length) {
     const names = run.leftOut.slice(0, 3).join(", ") + (run.leftOut.length > 3 ? ", …" : "");
-    say("left-out", `Left out ${counted(run.leftOut.length, "file")} that thresh cannot read: ${names}`);
+    say(
+      "left-out",
+      `Left out ${counted(run.leftOut.length, "file")} that thresh cannot read: ${names}`,
+    );
   }
   byId("grid-legend").append(...byId("legend").cloneNode(true).childNodes);
   byId("grid-legend").hidden = !gridViews.includes("difference");
@@ -66,7 +70,9 @@ function showHeader() {
   byId("winner").lastElementChild.textContent = run.winner;
   byId("method").hidden = byId("together").hidden = !comparing;
   for (const { name, score } of run.methods) {
-    byId("method").add(new Option(score === null ? name : `${name} · F ${threeDigits(score)}`, name));
+    byId("method").add(
+      new Option(score === null ? name : `${name} · F ${threeDigits(score)}`, name),
+    );
   }
   for (const [order, { name }] of Object.entries(ORDERS)) byId("sort").add(new Option(name, order));
 }
@@ -87,7 +93,8 @@ const CLICKS = {
   zoom: () => (viewer.camera ? fit() : truePixels()),
 };
 
-const viewKeys = (views, choose) => Object.fromEntries(views.map((v) => [VIEWS[v].key, () => choose(v)]));
+const viewKeys = (views, choose) =>
+  Object.fromEntries(views.map((v) => [VIEWS[v].key, () => choose(v)]));
 
 const GRID_KEYS = {
   ...viewKeys(gridViews, (view) => setGrid({ view })),
@@ -142,7 +149,8 @@ function onKey(event) {
   }
   // A control keeps the keys that work it.
   const moves = /^(Arrow|Page|Home|End)/.test(key);
-  if (key === "Enter" ? target.matches("button, select") : moves && target.matches("select, input")) return;
+  if (key === "Enter" ? target.matches("button, select") : moves && target.matches("select, input"))
+    return;
   const name = event.shiftKey && moves ? `Shift${key}` : (SAME_AS[key] ?? key);
   const action = (byId("viewer").open ? VIEWER_KEYS : GRID_KEYS)[name];
   if (!action) return;
@@ -174,7 +182,8 @@ function watchStage(stage) {
     pointers.set(event.pointerId, event);
     if (other) zoomBy(apart(event, other) / (apart(last, other) || 1), ...fromMiddle(other));
     else if (viewer.camera) pan(last.clientX - event.clientX, last.clientY - event.clientY);
-    else if (viewer.view === "swipe") moveSwipe(((event.clientX - last.clientX) / stage.clientWidth) * 100);
+    else if (viewer.view === "swipe")
+      moveSwipe(((event.clientX - last.clientX) / stage.clientWidth) * 100);
   };
   stage.onpointerup = stage.onpointercancel = (event) => {
     if (!pointers.delete(event.pointerId) || apart(event, pressed) > 4) return;

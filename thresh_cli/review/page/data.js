@@ -27,7 +27,11 @@ const FIGURES = {
   differing_pixels: { name: "Differing pixels", form: whole, most: true },
   changed_pixels: { name: "Changed pixels", form: whole, most: true, brief: "# px changed" },
   threshold: { name: "Threshold", brief: "threshold #" },
-  white_fraction: { name: "White", form: (share) => `${(share * 100).toFixed(1)}%`, brief: "# white" },
+  white_fraction: {
+    name: "White",
+    form: (share) => `${(share * 100).toFixed(1)}%`,
+    brief: "# white",
+  },
   objects: { name: "Objects", form: whole, brief: "# objects" },
   oddness: { name: "Oddness", form: (value) => value.toFixed(2), most: true },
   time: { name: "Method's time", form: (ms) => `${ms.toFixed(1)} ms`, most: true },
@@ -43,7 +47,9 @@ function briefly(record, sortedBy) {
   const keys = Object.keys(FIGURES).filter((key) => FIGURES[key].brief && key !== sortedBy);
   return (sortedBy in FIGURES ? [sortedBy, ...keys] : keys)
     .filter((key) => figureText(record, key) && figureText(record, key) !== "local")
-    .map((key) => (FIGURES[key].brief ?? `${FIGURES[key].name} #`).replace("#", figureText(record, key)))
+    .map((key) =>
+      (FIGURES[key].brief ?? `${FIGURES[key].name} #`).replace("#", figureText(record, key)),
+    )
     .join(" · ");
 }
 
@@ -59,17 +65,19 @@ records.forEach((record, at) => {
   record.image = images.at(-1);
   record.image.push(record);
 });
-for (const image of images) {
-  image.sort((a, b) => methodOrder.indexOf(a.method) - methodOrder.indexOf(b.method));
-}
+const byRanking = (a, b) => methodOrder.indexOf(a.method) - methodOrder.indexOf(b.method);
+for (const image of images) image.sort(byRanking);
 
 // The folder that all the inputs share is said once, and not on every card.
 const sharedFolder = records
   .map((record) => record.input)
-  .reduce((folder, input) => {
-    while (!input.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
-    return folder;
-  }, records[0]?.input.replace(/[^/]*$/, "") ?? "");
+  .reduce(
+    (folder, input) => {
+      while (!input.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
+      return folder;
+    },
+    records[0]?.input.replace(/[^/]*$/, "") ?? "",
+  );
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const ORDERS = {
@@ -115,7 +123,11 @@ const firstOf = (record, ...layers) => layers.find((layer) => layer in record.la
 
 // The two pictures that a swipe or a blink compares.
 function rivals(record) {
-  const both = [["reference", "image"], ["image", "mask"], ["truth", "mask"]];
+  const both = [
+    ["reference", "image"],
+    ["image", "mask"],
+    ["truth", "mask"],
+  ];
   return both.find((pair) => pair.every((layer) => layer in record.layers));
 }
 
@@ -127,7 +139,9 @@ function offers(record, view) {
 
 // What stands side by side: two pictures on a card, and up to three in the viewer.
 function sideBySide(record, most) {
-  const [before, after] = rivals(record) ?? [firstOf(record, "image", "mask", "reference", "truth")];
+  const [before, after] = rivals(record) ?? [
+    firstOf(record, "image", "mask", "reference", "truth"),
+  ];
   const verdict = firstOf(record, "difference", "changes");
   const views = [before, after, verdict].filter(Boolean);
   return views.length > most ? [before === "image" ? before : after, verdict] : views;

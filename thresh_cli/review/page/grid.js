@@ -25,10 +25,14 @@ const grid = {
 
 // With `grouped`, each image's methods stand together, after its original.
 function showRecords(list, grouped) {
-  const passing = new Set(list);
-  const groups = grouped ? [...new Set(list.map((record) => record.image))] : [list];
-  const inOrder = (image) => image.filter((record) => passing.has(record));
-  grid.groups = grouped ? groups.map(inOrder) : groups;
+  const groups = new Map();
+  for (const record of list) {
+    const key = grouped && record.image;
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(record);
+  }
+  grid.groups = [...groups.values()];
+  if (grouped && !(grid.sortedBy in FIGURES)) grid.groups.forEach((group) => group.sort(byRanking));
   grid.list = grid.groups.flat();
   grid.grouped = grouped;
   grid.current = grid.list[0] ?? null;
@@ -119,7 +123,9 @@ function addCard(cell, row) {
     card.classList.add(record.kind);
     part(".badge").textContent = record.kind;
     const method = comparing && named ? record.method : "";
-    part(".numbers").textContent = [method, briefly(record, grid.sortedBy)].filter(Boolean).join(" · ");
+    part(".numbers").textContent = [method, briefly(record, grid.sortedBy)]
+      .filter(Boolean)
+      .join(" · ");
     part(".why").textContent = record.reasons[0]?.[1] ?? "";
     part(".why").title = record.reasons.map(([, why]) => why).join("\n");
   }

@@ -96,7 +96,12 @@ function rim(shapes) {
   const context = sized(spare[1], shapes.canvas);
   const reach = Math.round(devicePixelRatio);
   blend(context, "source-over", shapes);
-  for (const [x, y] of [[1, 0], [-1, 0], [0, 1], [0, -1]]) {
+  for (const [x, y] of [
+    [1, 0],
+    [-1, 0],
+    [0, 1],
+    [0, -1],
+  ]) {
     blend(context, "lighten", shapes, x * reach, y * reach);
   }
   blend(context, "difference", shapes);
@@ -147,11 +152,15 @@ function drawView(context, record, view, layers, frame) {
 async function paint(canvas, [width, height], record, views, camera, split = 0.5) {
   const call = (canvas.latest = {});
   canvas.setAttribute("aria-busy", "true");
-  const wanted = (view) => VIEWS[view].needs.map((name) => loadLayer(record.layers[name], camera.scale));
+  const wanted = (view) =>
+    VIEWS[view].needs.map((name) => loadLayer(record.layers[name], camera.scale));
   const loaded = await Promise.all(views.map((view) => Promise.all(wanted(view))));
   if (canvas.latest !== call) return;
   const pixels = (side) => Math.max(1, Math.round(side * devicePixelRatio));
   const context = sized(canvas, { width: pixels(width), height: pixels(height) });
+  // Stretched by a part of a pixel, it would be blurred.
+  for (const side of ["width", "height"])
+    canvas.style[side] = `${canvas[side] / devicePixelRatio}px`;
   const frame = {
     left: Math.round(canvas.width / 2 - camera.x * camera.scale),
     top: Math.round(canvas.height / 2 - camera.y * camera.scale),
@@ -188,7 +197,9 @@ function newPane(description, labels = []) {
 function bestColumns(count, size, width, height) {
   const scale = (columns) => {
     const rows = Math.ceil(count / columns);
-    return fitting(size, width / columns, height / rows).scale * Math.sqrt(count / (rows * columns));
+    return (
+      fitting(size, width / columns, height / rows).scale * Math.sqrt(count / (rows * columns))
+    );
   };
   const choices = Array.from({ length: count }, (_, at) => at + 1);
   return choices.reduce((best, columns) => (scale(columns) >= scale(best) ? columns : best));

@@ -20,7 +20,8 @@ const viewer = {
 };
 
 // A record with no pictures borrows the size of the others of its image.
-const viewedSize = () => extent(viewer.record.image.find((r) => offers(r, "pair")) ?? viewer.record);
+const viewedSize = () =>
+  extent(viewer.record.image.find((r) => offers(r, "pair")) ?? viewer.record);
 
 function paneSize() {
   const pane = byId("stage").firstElementChild;
