@@ -150,7 +150,7 @@ def stack(sizes):
 
 
 def test_a_hyperstack_keeps_its_axes_and_calibration(thresh):
-    about = {"axes": "TZCYX", "unit": "um", "spacing": 2.5, "finterval": 30}
+    about = {"axes": "TZCYX", "unit": "micron", "spacing": 2.5, "finterval": 30}
     save("s.tif", image := stack((2, 3, 2)), imagej=True, resolution=(4, 5), metadata=about)
     for options, axes, wanted in (((), "TZCYX", image), (("--channel", 2), "TZYX", image[:, :, 1])):
         thresh("otsu", "s.tif", "--as", "tiff", "--bit-depth", 8, *options)

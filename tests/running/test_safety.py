@@ -272,3 +272,11 @@ def test_a_pool_over_several_channels_warns(thresh):
         (z, channel, ["mixed-channels"]) for z in (1, 2) for channel in (1, 2)
     ]
     assert thresh("otsu", "s.tif", "--pooled", "--channel", 2, "--expect", "warnings==0").code == 0
+
+
+@pytest.mark.parametrize("option", ["-o", "--objects", "--junit"])
+def test_an_option_whose_value_was_forgotten_costs_no_image(thresh, option):
+    before = save("a.tif", picture()).read_bytes()
+    save("b.tif", picture())
+    assert thresh("otsu", option, "a.tif", "b.tif").code == 2
+    assert Path("a.tif").read_bytes() == before

@@ -2,26 +2,25 @@
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from ..errors import Notice, ThreshError, require
-from ..images.sniff import EXTENSIONS
 from ..images.source import Reading
 from ..methods.engine.base import GlobalMethod, Method
 from ..methods.steps.settings import Steps
-from ..plan.inputs import STDIN, suffix_of
+from ..plan.inputs import STDIN
 from ..plan.job import Checks, Job, Objects, Output, Region
 from ..plan.lists import parse_list
-from ..plan.naming import KINDS, SUFFIXES, Task, Template
+from ..plan.naming import Task
 from ..plan.plan import Inputs, Plan, make_plan
-from ..plan.tasks import count_images
 from ..quality.expect import parse
 from ..record import numeric_fields
 from ..runners.limits import usable_cores
 from ..work.loading import region_mask
-from ..work.skipping import holds_pages
 from ..writing.atomic import STDOUT
+from .destination import one_file, output_of, refuse_replacing_images
 from .extras import require_extra
 
 Settings = dict[str, Any]
@@ -57,6 +56,11 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
         job = job._replace(stdin=sys.stdin.buffer.read())
     index = os.path.join(given["html"], "index.html") if given.get("html") else None
+    if index:
+        from ..review.store import require_our_page
+
+        with suppress(OSError):
+            require_our_page(index)
     plan = make_plan(inputs, job, [given["junit"], index], [given["files_from"]])
     if not plan.tasks:
         nothing = Task(given["files_from"], "", "", Notice("no-match", "the list names no file"))
@@ -66,7 +70,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
 
         plan = plan._replace(tasks=with_output_hint(plan.tasks, given["inputs"]))
     if job.output.file:
-        job = job._replace(output=_one_file(job, plan.tasks))
+        job = job._replace(output=one_file(job, plan.tasks))
     return Request(
         command=command,
         job=job._replace(protected=plan.protected),
@@ -85,6 +89,7 @@ def _job(methods: tuple[Method, ...], given: Settings) -> Job:
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
     require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
+    refuse_replacing_images(given)
     counting = ("count", "objects", "labels", "volume", "separate", "clear_border", "max_size")
     job = Job(
         methods=methods,
@@ -99,7 +104,7 @@ def _job(methods: tuple[Method, ...], given: Settings) -> Job:
         ),
         pages=given["page"],
         region=Region(given["roi"], given["mask"]),
-        output=_output(given) if "output" in given else Output(),
+        output=output_of(given) if "output" in given else Output(),
         checks=_checks(given, methods),
         objects=Objects(
             counted=any(map(given.get, counting)),
@@ -144,50 +149,6 @@ def _format(given: Settings) -> str | None:
     )
     chosen = "json" if given["json"] else given["format"] or "table"
     return None if given["quiet"] and chosen == "table" else chosen
-
-
-def _output(given: Settings) -> Output:
-    target, asked = given["output"], given["as"]
-    suffix = "" if given["no_write"] or os.path.isdir(target) else suffix_of(target)
-    kind = KINDS.get(suffix, asked or "png")
-    require(
-        suffix in KINDS or suffix not in EXTENSIONS,
-        "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
-    )
-    require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
-    output = Output(
-        template=Template.parse(given["name"], kind)
-        if given["name"]
-        else Template(suffix=SUFFIXES[kind]),
-        kind=kind,
-        bit_depth=int(given["bit_depth"]),
-        skip_existing=given["skip_existing"],
-    )
-    if given["no_write"]:
-        return output
-    if target == STDOUT:
-        problem = f"-o - would write a {kind.upper()} to the terminal; redirect it"
-        require(not sys.stdout.isatty(), problem)
-    one_file = suffix in KINDS or target == STDOUT
-    return output._replace(file=target) if one_file else output._replace(folder=target)
-
-
-def _one_file(job: Job, tasks: list[Task]) -> Output:
-    """A PNG holds one image. A TIFF or PDF that exists is kept only if it has every page."""
-    output = job.output
-    assert output.file
-    # A named pipe can be read only once, so its pages are counted when it is worked on.
-    sources = (job.source(task.path) for task in tasks)
-    countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
-    pages = (count_images(source, job.reading, job.pages) for source in countable)
-    if output.kind != "png":
-        kept = output.skip_existing and os.path.isfile(output.file)
-        return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
-    target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
-    require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; {remedy}")
-    count = sum(pages)
-    require(count <= 1, f"{target}, but the file has {count}; add --page N, or {remedy}")
-    return output
 
 
 def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:

@@ -23,13 +23,21 @@ class Origin(NamedTuple):
     place: Place = Place()
     axes: str = ""
     frame_interval: float | None = None
+    imagej_unit: str | None = None
+
+    def imagej_scale(self) -> dict[str, Any]:
+        """The calibration, as the entries of an ImageJ description, which is ASCII."""
+        if not (size := self.pixel_size):
+            return {}
+        unit = self.imagej_unit or size.unit.replace("µ", "u").encode("unicode_escape").decode()
+        return {"unit": unit} | ({"spacing": size.z} if size.z else {})
 
 
 def origin_of(path: str, file: "ImageFile", index: int, picture: "Picture") -> Origin:
     place = file.place(index)
     axes, _ = file.stack_shape(place.series) or ("", ())
-    geo_tags = tuple(file.geo_tags(index))
-    return Origin(picture.dpi, picture.pixel_size, geo_tags, path, place, axes, file.frame_interval)
+    scale = picture.dpi, picture.pixel_size, tuple(file.geo_tags(index))
+    return Origin(*scale, path, place, axes, file.frame_interval, file.imagej_unit)
 
 
 @dataclass(frozen=True, eq=False)

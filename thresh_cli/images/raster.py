@@ -139,6 +139,10 @@ class Reader(ABC):
     def frame_interval(self) -> float | None:
         return None
 
+    def imagej_unit(self) -> str | None:
+        """As the file spells it, such as "micron"."""
+        return None
+
     def geo_tags(self, page: int) -> list[ExtraTag]:
         return []
 

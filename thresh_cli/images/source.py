@@ -142,6 +142,11 @@ class ImageFile:
         with self._explained:
             return self.reader.frame_interval()
 
+    @property
+    def imagej_unit(self) -> str | None:
+        with self._explained:
+            return self.reader.imagej_unit()
+
     def _turn(self, index: int) -> int:
         return self.reader.orientation(index) if self.reading.auto_orient else 1
 

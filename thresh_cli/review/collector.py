@@ -11,7 +11,7 @@ from ..plan.job import Job
 from ..record import Record
 from ..text import visible
 from ..work.entry import Done
-from ..writing.atomic import write_atomically, write_error
+from ..writing.atomic import write_atomically
 from . import store
 from .document import index_html
 from .layers import Look, look_of_orphan
@@ -27,10 +27,6 @@ class Review(Collector):
         self.started = time.strftime("%Y-%m-%d %H:%M")
         self.rows = Rows()
         self.looks: dict[Record, Look] = {}
-        try:
-            store.require_our_page(self.path)
-        except OSError as error:
-            raise write_error(self.path, error) from error
         # If this run is killed, the last one's page must not pass for its own.
         self._write([], {"stopped": UNFINISHED})
 

@@ -52,4 +52,4 @@ def require_our_page(path: str) -> None:
         # A power cut can leave an empty file.
         if head and PAGE_MARK not in head:
             problem = f"{path} is not a page of thresh's, and is kept; give --html another folder"
-            raise ThreshError("overwrite", problem)
+            raise ThreshError("usage", problem)

@@ -45,10 +45,9 @@ def _shape(leaves: list[Leaf]) -> tuple[str, tuple[int, ...]]:
 
 
 def _imagej(leaf: Leaf, axes: str, shape: tuple[int, ...]) -> str:
-    about: dict[str, Any] = {"finterval": leaf.origin.frame_interval}
-    if size := leaf.origin.pixel_size:
-        about |= {"unit": size.unit.replace("µ", "u"), "spacing": size.z}
-    about = {name: value for name, value in about.items() if value is not None}
+    about = leaf.origin.imagej_scale()
+    if leaf.origin.frame_interval:
+        about["finterval"] = leaf.origin.frame_interval
     return tifffile.imagej_description((*shape, leaf.height, leaf.width), axes + "YX", **about)
 
 

@@ -86,7 +86,7 @@ def encode_labels(labels: np.ndarray, count: int, origin: Origin) -> bytes:
     narrow = count < 1 << 16
     about: dict[str, Any] = {"axes": "ZYX"[-labels.ndim :]}
     if size and narrow:
-        about |= {"unit": size.unit.replace("µ", "u")} | ({"spacing": size.z} if size.z else {})
+        about |= origin.imagej_scale()
     tifffile.imwrite(
         file,
         labels.astype(np.uint16 if narrow else np.uint32),

@@ -200,6 +200,10 @@ class TiffReader(Reader):
     def frame_interval(self) -> float | None:
         return tiff_scale.frame_interval(self.tiff, self.stack)
 
+    def imagej_unit(self) -> str | None:
+        unit = (self.tiff.imagej_metadata or {}).get("unit")
+        return unit if isinstance(unit, str) and unit.isascii() else None
+
     def pixel_size(self, page: int) -> PixelSize | None:
         directory = self._open(page).pixels.directory
         ome = self.stack.ome.get(self.place(page).series, {})

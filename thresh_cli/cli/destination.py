@@ -1,0 +1,83 @@
+"""From `-o`, `--as` and `--name` to where the masks go, and the slips that would cost a file."""
+
+import os
+import sys
+from typing import Any
+
+from ..errors import require
+from ..images.sniff import EXTENSIONS
+from ..plan.inputs import suffix_of
+from ..plan.job import Job, Output
+from ..plan.naming import KINDS, SUFFIXES, Task, Template
+from ..plan.tasks import count_images
+from ..work.skipping import holds_pages
+from ..writing.atomic import STDOUT
+from ..writing.marks import is_ours
+
+
+def output_of(given: dict[str, Any]) -> Output:
+    target, asked = given["output"], given["as"]
+    suffix = "" if given["no_write"] or os.path.isdir(target) else suffix_of(target)
+    kind = KINDS.get(suffix, asked or "png")
+    require(
+        suffix in KINDS or suffix not in EXTENSIONS,
+        "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
+    )
+    require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
+    output = Output(
+        template=Template.parse(given["name"], kind)
+        if given["name"]
+        else Template(suffix=SUFFIXES[kind]),
+        kind=kind,
+        bit_depth=int(given["bit_depth"]),
+        skip_existing=given["skip_existing"],
+    )
+    if given["no_write"]:
+        return output
+    if target == STDOUT:
+        problem = f"-o - would write a {kind.upper()} to the terminal; redirect it"
+        require(not sys.stdout.isatty(), problem)
+    single = suffix in KINDS or target == STDOUT
+    return output._replace(file=target) if single else output._replace(folder=target)
+
+
+def one_file(job: Job, tasks: list[Task]) -> Output:
+    """A PNG holds one image. A TIFF or PDF that exists is kept only if it has every page."""
+    output = job.output
+    assert output.file
+    # A named pipe can be read only once, so its pages are counted when it is worked on.
+    sources = (job.source(task.path) for task in tasks)
+    countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
+    pages = (count_images(source, job.reading, job.pages) for source in countable)
+    if output.kind != "png":
+        _refuse_stray_glob(output.file, tasks)
+        kept = output.skip_existing and os.path.isfile(output.file)
+        return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
+    target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
+    require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; {remedy}")
+    count = sum(pages)
+    require(count <= 1, f"{target}, but the file has {count}; add --page N, or {remedy}")
+    return output
+
+
+def _refuse_stray_glob(path: str, tasks: list[Task]) -> None:
+    """The shell turns `-o *.tif` into an order to replace the first image with the others."""
+    alike = any(
+        suffix_of(task.path) == suffix_of(path)
+        and os.path.dirname(task.path) == os.path.dirname(path)
+        for task in tasks
+    )
+    require(
+        not (alike and os.path.isfile(path) and os.path.getsize(path)) or is_ours(path),
+        f"-o {path} would replace a file that looks like one of the inputs; remove it first",
+    )
+
+
+def refuse_replacing_images(given: dict[str, Any]) -> None:
+    for name in ("objects", "junit"):
+        # With its value forgotten, the option would take the first image for it.
+        path = given.get(name) or ""
+        is_image = suffix_of(path) in EXTENSIONS and os.path.isfile(path)
+        require(
+            not is_image, f"--{name} {path} would overwrite an image; give it a file of its own"
+        )
