@@ -181,3 +181,24 @@ def test_smoothing_blurs_both_images(thresh):
     ).record
     assert np.array_equal(load(record["output"]), gap.round() > 3) and record["white_pixels"]
     assert record["steps"] == [{"step": "smooth", "sigma": 1}]
+
+
+def test_updating_single_files_but_no_drawing(thresh):
+    for seed in (0, 1):
+        image = save("shot.png", np.roll(picture(), seed, 0))
+        assert thresh("otsu", image, "--reference", "good.png", "--update-truth").code == 0
+        assert Path("good.png").read_bytes() == image.read_bytes()
+    assert thresh("otsu", image, "--truth", "gold.png", "--update-truth").code == 0
+    assert np.array_equal(load("gold.png"), np.roll(shape(), 1, 0))
+    save("drawn/shot.png", shape())
+    assert thresh("otsu", image, "--truth", "drawn", "--update-truth", "--name", "{stem}").code == 3
+    assert np.array_equal(load("drawn/shot.png"), shape())
+    assert thresh("otsu", image, "--truth", "t", "--reference", "r", "--update-truth").code == 3
+    assert not Path("t").exists()
+
+
+def test_a_blurred_mask_is_still_a_truth(thresh):
+    from scipy.ndimage import gaussian_filter
+
+    save("a.png", picture()), save("t.png", gaussian_filter(shape() * np.uint8(255), 1.2))
+    assert thresh("otsu", "a.png", "--truth", "t.png", "--expect", "precision==1").code == 0

@@ -76,3 +76,9 @@ def test_completion(shell):
     assert "--update-truth" in ask("complete", COMP_WORDS="thresh otsu --upd", COMP_CWORD=word)
     if shutil.which(shell):
         subprocess.run([shell, "-n"], input=ask("source"), text=True, check=True)
+
+
+def test_exclude_sees_folders_beside_the_working_one(thresh):
+    names = [save(f"in/{name}.png", picture()).resolve() for name in ("a", "thumbs/b")]
+    os.mkdir("here"), os.chdir("here")
+    assert thresh("otsu", *names, "--exclude", "thumbs", "--json").record["input"] == str(names[0])

@@ -9,8 +9,8 @@ import pytest
 import thresh_cli
 from thresh_cli.library import figures
 
-from ..helpers import picture, save, shape
-from .test_objects import calibrated, rows
+from ..helpers import load, picture, save, shape
+from .test_objects import balls, calibrated, rows
 
 
 @pytest.mark.parametrize("suffix", ["tif", "pdf"])
@@ -75,3 +75,17 @@ def test_what_is_refused(thresh):
 def test_the_examples():
     outcome = doctest.testmod(figures)
     assert outcome.attempted and not outcome.failed
+
+
+def test_volumes_and_other_kinds_of_mask(thresh):
+    calibrated("s.tif", balls()[0], "ZYX")
+    results = [thresh_cli.otsu(page) for page in thresh_cli.read_pages("s.tif")]
+    (ball,) = thresh_cli.measure_objects(results)
+    assert (ball["volume"], ball["mean"], ball["unit"]) == (balls()[0].sum(), 950, "µm")
+    thresh_cli.write_mask("m.tif", results)
+    assert np.array_equal(thresh_cli.label_objects("m.tif"), balls()[0])
+    thresh_cli.write_mask("m.png", shape().astype(np.uint8))
+    assert load("m.png").dtype == bool
+    for call in (thresh_cli.label_objects, thresh_cli.otsu):
+        with pytest.raises(thresh_cli.ThreshError):
+            call(None if call is thresh_cli.label_objects else "m.png")

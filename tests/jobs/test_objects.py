@@ -185,3 +185,25 @@ def test_classes_stay_nested_when_objects_are_dropped():
     assert np.array_equal(
         thresh_cli.multi_otsu(image, foreground="dark", clear_border=True).mask, wanted
     )
+
+
+def test_chosen_planes_keep_their_places(thresh):
+    calibrated("s.tif", balls()[0], "ZYX")
+    thresh("otsu", "s.tif", "--volume", "--page", "4-10", "--objects", "o.csv")
+    assert [(row["centroid_z"], row["bbox_z"]) for row in rows()] == [("6.0", "3")]
+    thresh(
+        "otsu",
+        "s.tif",
+        "--volume",
+        "--page",
+        "4,6,8",
+        "--objects",
+        "o.csv",
+        "-o",
+        "m.tif",
+        "--bit-depth",
+        8,
+    )
+    assert [row["bbox_z"] for row in rows()] == ["3", "5", "7"]
+    with tifffile.TiffFile("m.tif") as tiff:
+        assert tiff.imagej_metadata["spacing"] == 4

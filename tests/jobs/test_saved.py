@@ -89,3 +89,10 @@ def test_other_commands_never_read_it(thresh):
     Path("thresh.toml").write_bytes("# café".encode("cp1252"))
     assert thresh("otsu", "shots").code == 0
     assert "not UTF-8 at line 1" in thresh("run").err
+
+
+def test_a_list_is_relative_to_the_job(thresh):
+    Path("list.txt").write_text("shots/a.png\n")
+    Path("thresh.toml").write_text('method = "otsu"\nfiles-from = "list.txt"')
+    os.chdir("shots")
+    assert thresh("run", "--json").record["output"] == "../masks/a_otsu.png"

@@ -280,3 +280,14 @@ def test_an_option_whose_value_was_forgotten_costs_no_image(thresh, option):
     save("b.tif", picture())
     assert thresh("otsu", option, "a.tif", "b.tif").code == 2
     assert Path("a.tif").read_bytes() == before
+
+
+def test_other_documents_truths_and_tables_are_kept(thresh):
+    save("p/scan.png", picture())
+    thresh("otsu", "p/scan.png", "--objects", "o.csv")
+    kept = [save("p/scan.pdf", picture()), save("t/b.png", shape()), Path("o.csv")]
+    before = [path.read_bytes() for path in kept]
+    assert thresh("otsu", "p/scan.png", "--as", "pdf", "--name", "{stem}", "-o", "p").code == 3
+    assert thresh("otsu", "p/scan.png", "--reference", "t", "-o", "t/b.png").code == 2
+    assert thresh("otsu", "typo", "--objects", "o.csv").code == 3
+    assert [path.read_bytes() for path in kept] == before

@@ -52,6 +52,9 @@ def one_file(job: Job, tasks: list[Task]) -> Output:
     if output.kind != "png":
         _refuse_stray_glob(output.file, tasks)
         kept = output.skip_existing and os.path.isfile(output.file)
+        # An input that is newer than the file cannot be in it.
+        paths = [task.path for task in tasks if kept and os.path.isfile(task.path)]
+        kept = kept and all(os.path.getctime(p) <= os.path.getmtime(output.file) for p in paths)
         return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
     target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
     require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; {remedy}")

@@ -88,7 +88,7 @@ FINDING = [
            help="Mirror each input's path below this folder, for masks and truths."),
     _input("--page", type=Ranges(), metavar="2-5,9", help="Only these pages or planes, from 1."),
     _input("--dpi", type=NUMBER, default=300, metavar="N",
-           help="For a PDF page that is not one scan, or an image that has no resolution."),
+           help="To render a PDF page that is not one scan, and for new PDF pages with no DPI."),
     _input("--no-auto-orient", is_flag=True, help="Ignore EXIF and TIFF orientation."),
     _input("--roi", type=Box(), help="Use only this rectangle."),
     _input("--mask", type=PATH, metavar="FILE", help="Use only the white part of this image."),

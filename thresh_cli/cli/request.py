@@ -7,12 +7,13 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from ..errors import Notice, ThreshError, require
+from ..images.sniff import EXTENSIONS
 from ..images.source import Reading
 from ..methods.engine.base import GlobalMethod, Method
 from ..methods.steps.settings import Steps
-from ..plan.inputs import STDIN
+from ..plan.inputs import STDIN, suffix_of
 from ..plan.job import Checks, Job, Objects, Output, Region
-from ..plan.lists import parse_list
+from ..plan.lists import parse_list, read_list
 from ..plan.naming import Task
 from ..plan.plan import Inputs, Plan, make_plan
 from ..quality.expect import parse
@@ -69,6 +70,9 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         from .hints import with_output_hint
 
         plan = plan._replace(tasks=with_output_hint(plan.tasks, given["inputs"]))
+    if job.checks.update and len(plan.tasks) > 1:
+        answers = job.checks.truth or job.checks.reference or ""
+        require(suffix_of(answers) not in EXTENSIONS, f"many inputs cannot all update {answers}")
     if job.output.file:
         job = job._replace(output=one_file(job, plan.tasks))
     return Request(
@@ -175,10 +179,5 @@ def _inputs(given: Settings) -> Inputs:
     if source == STDIN:
         listed = parse_list(sys.stdin.buffer.read())
     elif source:
-        try:
-            with open(source, "rb") as file:
-                listed = parse_list(file.read())
-        except OSError as error:
-            problem = f"cannot read --files-from {source}: {error.strerror}"
-            raise ThreshError("usage", problem) from error
+        listed = read_list(source)
     return Inputs(given["inputs"], listed, given["recursive"], given["exclude"], root)

@@ -146,9 +146,14 @@ class _Run:
         for done in over_parts(work, partial(failed, job)):
             for collector in self.collectors:
                 collector.take(done)
-            if request.all_truth and any(not e.record.timings_ms for e in done.entries):
+            if request.all_truth and any(self._passes_over(e.record) for e in done.entries):
                 self.unchecked.add(done.task)
             self._add(self.masks.take(done))
+
+    def _passes_over(self, record: Record) -> bool:
+        """Whether some of this input's truths were not looked for."""
+        picks_planes = record.page and isinstance(self.job.reading.channel, int)
+        return bool(picks_planes or not record.timings_ms)
 
     def _add(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -170,7 +175,7 @@ class _Run:
         for kind, path in unmatched(
             self.job, self.used, [*self.unchecked, *plan.excluded], plan.tasks
         ):
-            why = f"image gone: no input belongs to this {kind}; delete it if that was meant"
+            why = f"image gone: no input of this run has this {kind}; delete it if that was meant"
             record = Record.start(path, methods[0] if methods else None)
             setattr(record, kind, path)
             if self.job.checks.update:

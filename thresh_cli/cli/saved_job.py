@@ -8,6 +8,7 @@ import click
 from ..errors import ThreshError, nearest, require
 from ..methods import NAMES
 from ..plan.inputs import MAGIC, split_glob
+from ..plan.lists import read_list
 from .command import COMMANDS
 from .job_file import Table, load_job
 
@@ -83,6 +84,12 @@ def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[st
             words[str(option.name)] = _words(option, flag, value, folder)
         except click.BadParameter as error:
             raise ThreshError("usage", f"{key}: {error.message}") from error
+    if folder and (listed := words.get("files_from", ["=-"])[0].partition("=")[2]) != "-":
+        # The names in a job's list are relative to the job too.
+        names = [os.path.join(folder, name) for name in read_list(listed)]
+        require(names, f"{listed} names no file")
+        words["inputs"] = words.get("inputs", []) + names
+        del words["files_from"]
     if "output" in options and "output" not in words:
         words["output"] = [f"--output={os.path.join(folder, 'masks')}"]
     return words
@@ -115,4 +122,4 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
 
 
 def _located(path: str, folder: str) -> str:
-    return path if path in ("", "-") else os.path.join(folder, path)
+    return path if path in ("", "-") else os.path.join(folder, os.path.expanduser(path))

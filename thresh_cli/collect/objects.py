@@ -18,8 +18,9 @@ class ObjectTable(Collector):
             self.staged.file.writelines(entry.cargo.get("objects", b"") for entry in done.entries)
 
     def close(self, summary: dict[str, Any]) -> list[str]:
-        if summary["complete"]:
+        if summary["complete"] and summary["error"] < summary["total"]:
             self.staged.commit()
             return []
         self.staged.discard()
-        return [f"{self.staged.path} was not written, since the run stopped"]
+        why = "no image was measured" if summary["complete"] else "the run stopped"
+        return [f"{self.staged.path} was not written, since {why}"]

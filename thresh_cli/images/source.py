@@ -205,10 +205,15 @@ class ImageFile:
             return picture._replace(colour=to_rgb(raster, self.reading.alpha))
         return picture
 
+    def has_bands(self, index: int) -> bool:
+        """Whether the page is stored in tiles or strips that can be read apart."""
+        with self._explained:
+            return self.reader.band_rows(index) is not None
+
     def streamable(self, index: int) -> bool:
         """Whether `picture_rows` can read this page without holding all of it."""
         with self._explained:
-            return self.reader.band_rows(index) is not None and self._turn(index) == 1
+            return self.has_bands(index) and self._turn(index) == 1
 
     def band_rows(self, index: int) -> int:
         """Rows are cheapest to read in multiples of this, the height of a tile or strip."""

@@ -1,6 +1,7 @@
 """Score a mask, and label and measure its objects."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,36 @@ from ..methods.engine.result import Result
 from ..methods.validation import require_choice
 from ..quality import scores
 
-MaskLike = Result | np.ndarray | str | os.PathLike[str]
+MaskLike = Result | list[Result] | np.ndarray | str | os.PathLike[str]
 
 
-def _white(mask: MaskLike) -> np.ndarray:
+def _white(mask: Any) -> np.ndarray:
+    """A file of several pages, or a list of masks, is a volume."""
     if isinstance(mask, str | os.PathLike):
-        from .files import read_mask
+        from .files import read_masks
 
-        return read_mask(mask)
-    return np.atleast_2d(mask.mask if isinstance(mask, Result) else np.asarray(mask)) != 0
+        mask = read_masks(mask)
+        return mask[0] if len(mask) == 1 else _white(mask)
+    if isinstance(mask, list | tuple) and mask and isinstance(mask[0], Result | np.ndarray):
+        planes = [_white(plane) for plane in mask]
+        require(len({plane.shape for plane in planes}) == 1, "the planes must have one size")
+        return np.stack(planes)
+    if hasattr(mask, "getbands") and mask.mode in ("P", "PA"):
+        mask = mask.convert("L")
+    pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
+    require(pixels.dtype.kind in "biuf" and pixels.ndim, f"{type(mask).__name__} is not a mask")
+    return np.atleast_2d(pixels) != 0
+
+
+def _objects(mask: Any) -> np.ndarray:
+    if isinstance(mask, list | tuple) and mask and isinstance(mask[0], Result):
+        return _white([_objects(plane) for plane in mask])
+    objects = _white(mask)
+    if isinstance(mask, Result):
+        objects ^= not mask.objects_are_white
+        if mask.page and mask.page.valid is not None:
+            objects &= mask.page.valid
+    return objects
 
 
 def score(
@@ -51,19 +73,15 @@ def label_objects(mask: MaskLike) -> np.ndarray:
     """Number the objects from 1, as `--labels` does; the ground is 0.
 
     mask: a method's result, a file's path, or an array in which all but 0 is object. Pixels that
-        meet at a corner are joined, and a 3-D array is a volume.
+        meet at a corner are joined, and a 3-D array or a list of results is a volume.
 
     >>> label_objects(np.array([[True, False, True]])).tolist()
     [[1, 0, 2]]
     """
     from ..methods.steps.regions import label
 
-    objects = _white(mask)
+    objects = _objects(mask)
     require(objects.ndim <= 3, f"expected a plane or a volume, not shape {objects.shape}")
-    if isinstance(mask, Result):
-        objects ^= not mask.objects_are_white
-        if mask.page and mask.page.valid is not None:
-            objects &= mask.page.valid
     return label(objects)[0]
 
 
@@ -83,6 +101,10 @@ def measure_objects(
 
     labels = label_objects(mask)
     page = mask.page if isinstance(mask, Result) else None
+    if isinstance(mask, list) and (
+        pages := [m.page for m in mask if isinstance(m, Result) and m.page]
+    ):
+        page = replace(pages[0], values=np.stack([each.values for each in pages]), valid=None)
     values = np.atleast_2d(image) if image is not None else page.values if page else None
     require(values is None or values.shape == labels.shape, "image must have the mask's shape")
     require(pixel_size is None or len(pixel_size) == 4, "pixel_size is (x, y, z, unit)")

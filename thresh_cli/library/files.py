@@ -88,6 +88,11 @@ def read_mask(path: Path, page: int = 1) -> np.ndarray:
         return masks.read_mask(file, file.select(page)[0], strict=True).white
 
 
+def read_masks(path: Path) -> list[np.ndarray]:
+    with ImageFile(os.fspath(path), Reading()) as file:
+        return [masks.read_mask(file, index, strict=True).white for index in range(file.pages)]
+
+
 def write_mask(
     path: Path, mask: MaskLike | Iterable[MaskLike], *, bit_depth: int = 1, dpi: float | None = None
 ) -> None:
@@ -126,6 +131,11 @@ def _page_to_write(mask: MaskLike, target: str, dpi: float | None) -> tuple[np.n
     origin = mask.page._origin if isinstance(mask, Result) and mask.page else Origin()
     fits = pixels.dtype in (bool, np.uint8) and pixels.ndim == 2 and pixels.size
     require(fits, f"a mask is a 2-D array of bool or uint8, not {pixels.shape} of {pixels.dtype}")
+    if not isinstance(mask, Result) and np.count_nonzero(pixels) == np.count_nonzero(
+        pixels == max(pixels.max(), 1)
+    ):
+        # 0 and 1, or 0 and 255, are black and white.
+        pixels = pixels != 0
     is_source = origin.source and same_file(origin.source, target)
     require(not is_source, f"{target} is the mask's own source, and would be overwritten")
     return pixels, origin._replace(dpi=(dpi, dpi)) if dpi else origin

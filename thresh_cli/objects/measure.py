@@ -21,6 +21,7 @@ def measure(
     values: np.ndarray | None = None,
     valid: np.ndarray | None = None,
     pixel_size: PixelSize | None = None,
+    first_z: int = 0,
 ) -> Iterator[dict[str, Any]]:
     """Of a plane or a volume. A figure that cannot be known is left out of its row."""
     boxes = ndimage.find_objects(labels)
@@ -42,6 +43,8 @@ def measure(
         if flat:
             small = inside.size <= SMALL_SHAPE
             row |= _small_shape(inside.tobytes(), inside.shape) if small else _shape(inside)
+        else:
+            row |= {name: row[name] + first_z for name in ("centroid_z", "bbox_z")}
         if values is not None:
             row |= _intensities(values[box][inside])
         row["touches_border"] = bool(touching[number])

@@ -107,12 +107,10 @@ class Finder:
         if not self.excludes:
             return False
         parts = os.path.abspath(path).split(os.sep)
-        # Folders above the working folder are not what anyone means.
-        here = os.getcwd().split(os.sep)
-        inside = parts[: len(here)] == here
-        start = len(here) if inside else 0
-        first = start if inside and with_folders else len(parts) - 1
-        ends = [parts[start : last + 1] for last in range(first, len(parts))]
+        # The folders that hold the working folder too are not what anyone means.
+        shared = len(os.path.commonprefix([parts[:-1], os.getcwd().split(os.sep)]))
+        first = shared if with_folders else len(parts) - 1
+        ends = [parts[shared : last + 1] for last in range(first, len(parts))]
         ends.append(os.path.normpath(path).split(os.sep))
         return any(_ends_like(end, glob.split(os.sep)) for end in ends for glob in self.excludes)
 

@@ -4,13 +4,21 @@ import codecs
 import os
 import re
 
-from ..errors import Notice
+from ..errors import Notice, ThreshError
 
 NOT_UTF8 = Notice(
     "not-found",
     "no such file, and its line in the list is not UTF-8 (it may be Windows-1252, which Notepad"
     " and Excel call ANSI); save the list as UTF-8",
 )
+
+
+def read_list(path: str) -> list[str]:
+    try:
+        with open(path, "rb") as file:
+            return parse_list(file.read())
+    except OSError as error:
+        raise ThreshError("usage", f"cannot read --files-from {path}: {error.strerror}") from error
 
 
 def parse_list(data: bytes) -> list[str]:

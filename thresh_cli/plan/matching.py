@@ -59,7 +59,8 @@ def names_a_folder(job: Job, path: str) -> bool:
 
 def _first(job: Job, task: Task, given: str, candidates: Iterable[Match]) -> Match | None:
     if not names_a_folder(job, given):
-        return Match(given)
+        is_new = job.checks.update and not os.path.exists(job.locate(given))
+        return None if is_new else Match(given)
     # An image is not its own truth, though a mask being scored or a reference may be.
     not_itself = job.methods and not (
         given == job.checks.reference and same_file(given, os.path.dirname(task.path))

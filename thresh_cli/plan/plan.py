@@ -6,9 +6,10 @@ from functools import cache
 from typing import NamedTuple
 
 from ..errors import Notice, require
+from ..images.sniff import EXTENSIONS
 from ..writing.marks import is_ours
 from .identity import Protected, ancestors, identity
-from .inputs import STDIN, Finder, Found
+from .inputs import STDIN, Finder, Found, suffix_of
 from .job import Job
 from .lists import NOT_UTF8, is_miscoded
 from .naming import Task
@@ -56,8 +57,16 @@ def make_plan(
     for path in filter(protected.holds, singles):
         require(False, f"{path} is an input, and would be overwritten; choose another name")
 
+    folders = set(map(identity, answers))
+    for path in (
+        path for path in singles if suffix_of(path) in EXTENSIONS and os.path.isfile(path)
+    ):
+        among = any(identity(above) in folders for above in ancestors(os.path.realpath(path)))
+        problem = f"{path} is a truth or a reference, and would be overwritten; choose another name"
+        require(not among or is_ours(path), problem)
+
     tasks = make_tasks(found, finder, inputs.root, job.output)
-    passed_over = [Found(path) for path in finder.excluded if job.checks.truth or answers]
+    passed_over = [Found(path) for path in finder.excluded if answers]
     excluded = make_tasks(passed_over, finder, inputs.root, None)
     return Plan(tasks, protected, list(finder.left_out), excluded)
 

@@ -81,7 +81,12 @@ def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
     if np.count_nonzero(counts) <= SOFT_GREYS:
         return bool(white.all())
     dark, middle, light = np.add.reduceat(counts, (0, 48, 208)).tolist()
-    if middle < 0.25 * min(dark, light):
+    coloured = raster.model == "rgb" and (raster.samples[..., 0] != raster.samples[..., 2]).any()
+    # Blurred shapes keep a ground of 0 and a core of white.
+    blurred = (
+        not coloured and counts[0] > 0.05 * grey.size and counts[-8:].sum() > 0.05 * white.sum()
+    )
+    if blurred or middle < 0.25 * min(dark, light):
         return False
     both = white[:, 1:] & white[:, :-1]
     busy = np.count_nonzero(both & (grey[:, 1:] != grey[:, :-1])) > 0.3 * np.count_nonzero(both)
@@ -89,5 +94,4 @@ def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
         return True
     # On a black ground, smoothed letters show as greys that never come in a run.
     in_runs = histogram(grey[:, 1:], 256, grey[:, 1:] == grey[:, :-1])
-    coloured = raster.model == "rgb" and (raster.samples[..., 0] != raster.samples[..., 2]).any()
     return bool(coloured and np.count_nonzero(4 * in_runs < counts) > SOFT_GREYS)

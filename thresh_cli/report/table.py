@@ -168,6 +168,10 @@ class Table(Format):
         ]
         if summary["complete"]:
             review = job.pictures.get("html")
-            places += [job.objects.table, job.sheet, review and os.path.join(review, "index.html")]
+            places += [
+                job.objects.table if summary["error"] < summary["total"] else None,
+                job.sheet,
+                review and os.path.join(review, "index.html"),
+            ]
         if written := [visible(p) for p in places if p and p != STDOUT and os.path.exists(p)]:
             self.out.write(f"Written to {', '.join(written)}\n")

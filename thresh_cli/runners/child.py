@@ -122,6 +122,7 @@ class _Server:
         try:
             # Ctrl-C goes to the parent, and the parent's death, however sudden, ends us.
             signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
             signal.signal(signal.SIGTERM, self._stop)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, (signal.SIGINT, signal.SIGTERM))
             with suppress(AttributeError, OSError):

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 # After this long, a run that has not come to wait, as when its report's reader hangs, is stopped.
 PATIENCE_SECONDS = 15
+STOPPING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class Stop(KeyboardInterrupt):
@@ -38,8 +39,8 @@ def deferred() -> Iterator[None]:
         yield
         return
     _State.pending = _State.heard = None
-    # A shell starts a background job with Ctrl-C ignored.
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    # A shell starts a background job with Ctrl-C ignored, and nohup ignores a hang-up.
+    numbers = [n for n in STOPPING if signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, _hear) for number in numbers}
     try:
         yield

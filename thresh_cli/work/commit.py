@@ -8,7 +8,7 @@ from ..plan.identity import same_file
 from ..plan.job import Job
 from ..record import Record
 from ..writing.atomic import Staged, write_atomically
-from ..writing.marks import is_ours
+from ..writing.marks import is_foreign, is_ours
 from .checking import verdicts
 from .entry import Done, File, Recording
 
@@ -27,6 +27,10 @@ def refuse_overwriting(job: Job, path: str, records: Iterable[Record] = ()) -> N
                 raise ThreshError("overwrite", problem)
     if job.protected.holds(place, job.cwd):
         raise ThreshError("overwrite", f"{path} is an input; choose another -o or --name")
+    # Only a name that the user typed in full may cost a document.
+    if path != job.output.file and is_foreign(place):
+        problem = f"{path} was not written by thresh, and is kept; choose another -o or --name"
+        raise ThreshError("overwrite", problem)
 
 
 def commit(job: Job, done: Done) -> Done:
@@ -60,7 +64,12 @@ def _write(job: Job, record: Record, file: File) -> None:
             refuse_overwriting(job, path, [record])
         data.commit()
     else:
-        refuse_overwriting(job, path, () if role == "updated" else [record])
+        if role != "updated":
+            refuse_overwriting(job, path, [record])
+        elif not same_file(place, job.locate(record.truth or record.reference or record.input)):
+            refuse_overwriting(job, path)
+        elif same_file(place, job.locate(record.input)):
+            raise ThreshError("overwrite", f"{path} is an input; check --truth and --reference")
         write_atomically(place, data)
     if role in FIELDS:
         setattr(record, role, path)

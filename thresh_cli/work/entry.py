@@ -69,6 +69,13 @@ class Masked:
         """The mask as it is written."""
         return self.outcome.result.mask if self.outcome else self.mask.white
 
+    @property
+    def changes(self) -> np.ndarray:
+        """What differs from the reference."""
+        assert self.outcome
+        changed = self.mask.white ^ (not self.outcome.result.objects_are_white)
+        return changed if self.page.plane.valid is None else changed & self.page.plane.valid
+
 
 class Recording:
     """A context in which whatever goes wrong is these entries' error."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..images.page import origin_of
 from ..plan.job import Job
 from .entry import File, Masked
+from .parts import depth_of
 
 
 def add_objects(job: Job, group: list[Masked]) -> None:
@@ -49,5 +50,5 @@ def _add_rows(
 
     record = first.record
     about = {name: getattr(record, name) for name in ("input", "page", "channel", "z", "t")}
-    rows = measure(labels, values, valid, record.pixel_size)
+    rows = measure(labels, values, valid, record.pixel_size, depth_of(first.file, first.page.at))
     first.entry.cargo["objects"] = encode_rows(rows, about, labels.ndim == 3)

@@ -8,10 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import Notice, ThreshError
+from ..errors import Notice
 from ..images.page import origin_of
 from ..methods.histogram.plane import Plane
-from ..plan.identity import same_file
 from ..plan.job import Job
 from ..text import visible
 from ..writing.atomic import STDOUT
@@ -47,38 +46,10 @@ def _mask(job: Job, masked: Masked) -> None:
 
 
 def _update(job: Job, masked: Masked) -> None:
-    if not job.checks.update or masked.record.error:
-        return
-    from ..plan.matching import names_a_folder, own_reference, own_truth
+    if job.checks.update:
+        from .updating import update
 
-    record, task = masked.record, masked.task
-    if job.checks.truth:
-        if masked.differs is not None and not masked.differs.any():
-            return
-        given, found = job.checks.truth, record.truth
-        path = own_truth(job, task, record.method, record.page)
-        data = encode_png(masked.pixels, masked.page.picture.dpi, job.output.bit_depth)
-    else:
-        if not (masked.page.mismatch or _changes(masked).any()):
-            return
-        given, found = job.checks.reference or "", record.reference
-        path, data = own_reference(job, task), job.stdin
-        if task.path != "-":
-            with open(job.locate(task.path), "rb") as source:
-                data = source.read()
-    if not names_a_folder(job, given):
-        path = os.path.join(os.path.dirname(given), os.path.basename(path))
-    if found and not same_file(job.locate(found), job.locate(path)):
-        problem = f"{found} differs, but is kept, since thresh would have named it {path}"
-        raise ThreshError("overwrite", f"{problem}; remove it if it is out of date")
-    masked.entry.files.append(File("updated", path, data))
-
-
-def _changes(masked: Masked) -> np.ndarray:
-    """What differs from the reference."""
-    assert masked.outcome
-    changed = masked.mask.white ^ (not masked.outcome.result.objects_are_white)
-    return changed if masked.page.plane.valid is None else changed & masked.page.plane.valid
+        update(job, masked)
 
 
 def add_picture(job: Job, masked: Masked, kind: str, data: bytes | None) -> None:
@@ -110,7 +81,7 @@ def _diff(job: Job, masked: Masked) -> None:
             picture = overlay.difference(
                 masked.mask.white, masked.differs, record.scores["positive"]
             )
-    elif (changes := _changes(masked)).any():
+    elif (changes := masked.changes).any():
         checks = record.checks + [c for c in verdicts(job, record) if c.found is not None]
         if not checks or not all(check.passed for check in checks):
             picture = overlay.highlighted(shown(masked.page), changes)
@@ -147,7 +118,7 @@ def _review(job: Job, masked: Masked) -> None:
     if "html" in job.pictures:
         from ..review.layers import add_look
 
-        add_look(job, masked, _changes(masked) if job.checks.reference else None)
+        add_look(job, masked, masked.changes if job.checks.reference else None)
 
 
 OUTPUTS: list[Callable[[Job, Masked], None]] = [

@@ -53,7 +53,7 @@ def process(job: Job, part: Part) -> Done | Split:
 
 def is_giant(file: ImageFile, index: int) -> bool:
     size = file.size(index)
-    return size.width * size.height >= STREAM_PIXELS and file.streamable(index)
+    return size.width * size.height >= STREAM_PIXELS and file.has_bands(index)
 
 
 def _do_part(job: Job, clock: Clock, file: ImageFile, part: Part) -> Done:

@@ -94,10 +94,22 @@ def volumes(job: Job, file: ImageFile, pages: Sequence[int]) -> list[list[int]]:
     """The pages that are worked on as one: under `--volume`, those of one channel and time."""
     if not job.objects.volume:
         return [[index] for index in pages]
-    groups: dict[Hashable, list[int]] = {}
+    every: list[list[int]] = []
+    growing: dict[Hashable, list[int]] = {}
     for index in pages:
-        groups.setdefault(file.place(index)._replace(z=None), []).append(index)
-    return list(groups.values())
+        key = file.place(index)._replace(z=None)
+        # Planes that --page has left a gap between do not touch.
+        if key not in growing or depth_of(file, growing[key][-1]) + 1 < depth_of(file, index):
+            every.append([])
+            growing[key] = every[-1]
+        growing[key].append(index)
+    return every
+
+
+def depth_of(file: ImageFile, index: int) -> int:
+    """A plane's place along z, from 0. The pages of a file with no axes are its planes."""
+    place = file.place(index)
+    return place.z - 1 if place.z else 0 if place.t or place.channel else index
 
 
 def _divide(job: Job, file: ImageFile, task: Task) -> list[Part]:

@@ -31,7 +31,7 @@ MIXED_CHANNELS = Notice(
 
 
 def _pieces(job: Job, part: Part, file: ImageFile, index: int) -> Iterator[Piece]:
-    if is_giant(file, index):
+    if is_giant(file, index) and file.streamable(index):
         from .pieces import needs_whole, pieces
 
         if not needs_whole(job, file.picture_rows(index, 0, 1)):

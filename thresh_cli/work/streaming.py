@@ -35,6 +35,10 @@ def try_streaming(
     job: Job, task: Task, file: ImageFile, index: int, entry: Entry, clock: Clock
 ) -> bool:
     """False if the page has to be held whole, and there is memory for that."""
+    if not file.streamable(index):
+        turning = "turning it upright, which --no-auto-orient avoids,"
+        _announce(task, [turning], memory_needed(job, file, index))
+        return False
     first = file.picture_rows(index, 0, 1)
     if causes := needs_whole(job, first):
         _announce(task, causes, memory_needed(job, file, index))

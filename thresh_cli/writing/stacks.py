@@ -1,7 +1,7 @@
 """The description that makes a TIFF's pages a stack with axes and a calibration."""
 
 import math
-from itertools import groupby, product
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import tifffile
@@ -24,24 +24,41 @@ def describe_stack(leaves: list[Leaf]) -> str | None:
         return origin.source, origin.place.series, origin.pixel_size, leaf.width, leaf.height
 
     series = [list(group) for _, group in groupby(leaves, series_of)]
-    axes, shape = _shape(series[0])
+    shapes = list(filter(None, map(_shape, series)))
+    if len(shapes) < len(series):
+        return None
+    axes, shape = shapes[0]
     if len(series) == 1 and [axis for axis in IMAGEJ_ORDER if axis in axes] == list(axes):
-        return _imagej(leaves[0], axes, shape)
+        return _imagej(_spaced(leaves), axes, shape)
     ome = tifffile.OmeXml(UUID="00000000-0000-4000-8000-000000000000")
-    for pages in series:
-        _add_ome(ome, pages)
+    for pages, (axes, shape) in zip(series, shapes, strict=True):
+        _add_ome(ome, _spaced(pages), axes, shape)
     return ome.tostring(declaration=True)
 
 
-def _shape(leaves: list[Leaf]) -> tuple[str, tuple[int, ...]]:
-    """The source's axes as far as the chosen pages fill them; otherwise a plain row of planes."""
+def _shape(leaves: list[Leaf]) -> tuple[str, tuple[int, ...]] | None:
+    """The source's axes, if the chosen pages fill a block of them."""
     axes = [axis for axis in leaves[0].origin.axes if axis in FIELDS]
     places = [tuple(getattr(leaf.origin.place, FIELDS[axis]) for axis in axes) for leaf in leaves]
     steps = [list(dict.fromkeys(column)) for column in zip(*places, strict=True)]
     if math.prod(map(len, steps)) != len(places) or list(product(*steps)) != places:
-        return "Z", (len(leaves),)
+        return None if axes else ("Z", (len(leaves),))
     kept = [(axis, len(along)) for axis, along in zip(axes, steps, strict=True) if len(along) > 1]
     return "".join(axis for axis, _ in kept), tuple(length for _, length in kept)
+
+
+def _spaced(leaves: list[Leaf]) -> Leaf:
+    """The first, with the distances between the planes that were chosen; None if those vary."""
+
+    def between(field: str, each: float | None) -> float | None:
+        places = sorted({getattr(leaf.origin.place, field) or 0 for leaf in leaves})
+        steps = {after - before for before, after in pairwise(places)} or {1}
+        return each * steps.pop() if each and len(steps) == 1 else None
+
+    origin, size = leaves[0].origin, leaves[0].origin.pixel_size
+    size = size and size._replace(z=between("z", size.z))
+    origin = origin._replace(pixel_size=size, frame_interval=between("t", origin.frame_interval))
+    return leaves[0]._replace(origin=origin)
 
 
 def _imagej(leaf: Leaf, axes: str, shape: tuple[int, ...]) -> str:
@@ -51,8 +68,7 @@ def _imagej(leaf: Leaf, axes: str, shape: tuple[int, ...]) -> str:
     return tifffile.imagej_description((*shape, leaf.height, leaf.width), axes + "YX", **about)
 
 
-def _add_ome(ome: tifffile.OmeXml, leaves: list[Leaf]) -> None:
-    first, (axes, shape) = leaves[0], _shape(leaves)
+def _add_ome(ome: tifffile.OmeXml, first: Leaf, axes: str, shape: tuple[int, ...]) -> None:
     about: dict[str, Any] = {}
     if size := first.origin.pixel_size:
         for axis, length in zip("XYZ", size[:3], strict=True):
@@ -62,5 +78,5 @@ def _add_ome(ome: tifffile.OmeXml, leaves: list[Leaf]) -> None:
         about |= {"TimeIncrement": first.origin.frame_interval, "TimeIncrementUnit": "s"}
     plane = first.height, first.width
     ome.addimage(
-        "uint8", (*shape, *plane), (len(leaves), 1, 1, *plane, 1), axes=axes + "YX", **about
+        "uint8", (*shape, *plane), (math.prod(shape), 1, 1, *plane, 1), axes=axes + "YX", **about
     )

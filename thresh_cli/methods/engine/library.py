@@ -54,6 +54,8 @@ def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarra
 
         page = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
         image, takes_rgb = page.convert("RGB"), True
+    is_path = isinstance(image, str | bytes) or hasattr(image, "__fspath__")
+    require(not is_path, "a method takes an array or a page; read a file with read_pages")
     values = np.asarray(image)
     if takes_rgb and values.ndim == 3 and values.shape[2] == 3 and values.dtype.kind in "iuf":
         from ...images.colour import luma
