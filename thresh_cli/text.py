@@ -43,3 +43,7 @@ def figure(value: object) -> str:
     if isinstance(value, list):
         return " ".join(map(figure, value))
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def sizes_differ(what: str, got: tuple[int, ...], image: tuple[int, ...]) -> str:
+    return f"{what} is {got[1]} × {got[0]} pixels, but the image is {image[1]} × {image[0]}"

@@ -13,6 +13,7 @@ from ..methods.histogram.plane import Plane
 from ..plan.job import Job
 from ..plan.naming import Task
 from ..quality.masks import read_mask
+from ..text import sizes_differ
 
 # The file's bytes, the decoded samples and one converted copy.
 COPIES_WHILE_READING = 3
@@ -30,10 +31,6 @@ class Page(NamedTuple):
     reference: str | None = None
     # Why the picture cannot be compared with a reference; all of it then counts as changed.
     mismatch: str | None = None
-
-
-def page_number(file: ImageFile, index: int) -> int | None:
-    return index + 1 if file.pages > 1 else None
 
 
 def memory_needed(job: Job, file: ImageFile, index: int) -> int:
@@ -73,10 +70,6 @@ def region_of(job: Job, shape: tuple[int, ...], top: int = 0) -> np.ndarray | No
         box[max(y - top, 0) : max(y + height - top, 0), x : x + width] = True
         region = both(region, box)
     return region
-
-
-def sizes_differ(what: str, got: tuple[int, ...], image: tuple[int, ...]) -> str:
-    return f"{what} is {got[1]} × {got[0]} pixels, but the image is {image[1]} × {image[0]}"
 
 
 def require_same_size(code: str, what: str, got: tuple[int, ...], image: tuple[int, ...]) -> None:

@@ -19,10 +19,10 @@ from ..runners.order import Split
 from .checking import add_scores
 from .describe import describe_picture, describe_result
 from .entry import Done, Entry, Masked, Recording
-from .loading import Page, load_page, memory_needed, page_number, region_of
+from .loading import Page, load_page, memory_needed, region_of
 from .objects import add_objects
 from .outputs import OUTPUTS
-from .parts import Part, visit, volumes
+from .parts import Part, page_number, visit, volumes
 from .skipping import skip
 
 # From this size on, a page that can be read in bands is.

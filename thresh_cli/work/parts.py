@@ -106,6 +106,10 @@ def volumes(job: Job, file: ImageFile, pages: Sequence[int]) -> list[list[int]]:
     return every
 
 
+def page_number(file: ImageFile, index: int) -> int | None:
+    return index + 1 if file.pages > 1 else None
+
+
 def depth_of(file: ImageFile, index: int) -> int:
     """A plane's place along z, from 0. The pages of a file with no axes are its planes."""
     place = file.place(index)

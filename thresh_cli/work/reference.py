@@ -10,8 +10,8 @@ from ..plan.job import Job
 from ..plan.matching import find_reference, own_reference
 from ..plan.naming import Task
 from ..quality.change import channels_of, largest_difference
-from .loading import page_number, sizes_differ
-from .parts import opened
+from ..text import sizes_differ
+from .parts import opened, page_number
 
 # A plane of one value is cut at the middle of its span, here 0: white if it changed at all.
 CHANGE_SPAN = (0, 1)
