@@ -41,4 +41,5 @@ VARIANTS = {
     "narrow grainy border on two sides": partial(bordered, ((12, 0), (0, 25)), 45, 12),
     "bleed-through": bled,
     "hard shadow": shaded,
+    "negative": lambda image, truth: (~image, truth),
 }

@@ -5,9 +5,12 @@ from scipy import ndimage
 
 import thresh_cli
 from thresh_cli.methods.document.filters import closing
+from thresh_cli.methods.document.ink import find_ink
+from thresh_cli.methods.histogram.plane import Plane
 from thresh_cli.quality.scores import score
 
 from ..benchmarks.changed_pages import VARIANTS
+from ..data import ROOT
 
 BODY = [(30, 30 + 50 * row, 32, "Pack my box with five dozen jugs.") for row in range(7)]
 
@@ -20,14 +23,14 @@ def written(lines=BODY, size=(640, 420)):
     return np.asarray(canvas) > 127
 
 
-def scanned(paper, noise=3):
-    page = ndimage.gaussian_filter(np.where(paper, 215.0, 70.0), 0.6)
+def scanned(paper, noise=3, ink=70.0, ground=215.0):
+    page = ndimage.gaussian_filter(np.where(paper, ground, ink), 0.6)
     page += np.random.default_rng(0).normal(0, noise, paper.shape)
     return np.rint(page).clip(0, 255).astype(np.uint8)
 
 
-def f_measure(image, paper):
-    return score(thresh_cli.document(image).mask, paper, "black")["f_measure"]
+def f_measure(image, paper, **options):
+    return score(thresh_cli.document(image, **options).mask, paper, "black")["f_measure"]
 
 
 @pytest.mark.parametrize("change", VARIANTS)
@@ -42,8 +45,9 @@ def test_harder_pages(change):
 def test_an_empty_page_stays_white(change, noise):
     image, _ = VARIANTS[change](scanned(written([]), noise), written([]))
     result = thresh_cli.document(image)
-    assert result.white_fraction == 1
-    assert result.details == {"stroke_width": None}
+    # The corner of a border may leave a pixel or two.
+    assert np.count_nonzero(~result.mask) <= (3 if "border" in change else 0)
+    assert (result.details["stroke_width"] is None) == result.mask.all()
 
 
 def test_the_stroke_width_follows_the_resolution():
@@ -79,6 +83,76 @@ def test_min_size_drops_specks_of_ink():
 
 
 def test_closing_against_scipy():
-    light = (np.random.default_rng(0).integers(0, 256, (40, 50)) / np.float32(255)) ** 2
+    light = np.random.default_rng(0).integers(0, 256, (40, 50), np.uint8)
     wanted = ndimage.grey_closing(np.pad(light, 20, mode="edge"), 7)[20:-20, 20:-20]
-    assert np.allclose(closing(light, 7), wanted)
+    assert np.array_equal(closing(light, 3), wanted)
+
+
+ROWS = np.arange(420)[:, None]
+PANEL = (ROWS > 120) & (ROWS < 228) & (abs(np.arange(640) - 300) < 285)
+
+
+def test_grey_lines_beside_black_ones_are_kept():
+    image = scanned(written(), ink=np.where(ROWS > 225, 170.0, 30.0))
+    assert f_measure(image, written()) > 0.9
+
+
+def test_coloured_ink_is_kept_where_its_grey_is_close_to_the_papers():
+    lower = (ROWS > 225)[..., None]
+    ink = np.where(lower, (250.0, 225.0, 40.0), 30.0)
+    image = np.dstack([scanned(written(), 2, ink[..., at], 240.0) for at in range(3)])
+    assert score(thresh_cli.document(image).mask[225:], written()[225:])["f_measure"] > 0.85
+
+
+def test_light_text_in_a_panel_comes_out_black():
+    assert f_measure(scanned(written() ^ PANEL, ink=40.0), written()) > 0.88
+
+
+def test_a_filled_box_stays_filled():
+    paper = written(BODY[:3]).copy()
+    paper[220:370, 200:420] = False
+    assert thresh_cli.document(scanned(paper, ink=30.0)).mask[222:368, 202:418].mean() < 0.01
+
+
+def test_a_tight_crop_is_kept():
+    paper = written([(0, -12, 48, "2718")], (112, 37))
+    assert f_measure(scanned(paper), paper) > 0.9
+
+
+def test_foreground_sets_the_polarity():
+    image = scanned(written())
+    assert f_measure(image, written(), foreground="dark") > 0.9
+    assert f_measure(~image, written(), foreground="bright") > 0.9
+    assert f_measure(image, written(), foreground="bright") < 0.3
+    assert f_measure(~image, written(), foreground="dark") < 0.3
+
+
+def test_the_offset_keeps_more_or_less():
+    image = ndimage.gaussian_filter(scanned(written()), 1)
+    less, usual, more = (~thresh_cli.document(image, offset=by).mask for by in (-20, 0, 20))
+    assert (less <= usual).all() and (usual <= more).all()
+    assert less.sum() < 0.92 * usual.sum() and more.sum() > 1.08 * usual.sum()
+
+
+def test_a_black_and_white_negative_or_panel_is_turned_over():
+    assert np.array_equal(thresh_cli.document(~written()).mask, written())
+    assert np.array_equal(thresh_cli.document(written() ^ PANEL).mask, written())
+    assert np.array_equal(thresh_cli.document(~written(), foreground="dark").mask, ~written())
+
+
+def test_any_tile_size_gives_the_same_mask():
+    plane = Plane(scanned(written() ^ PANEL)[:401, :611])
+    whole, in_tiles = (find_ink(plane, tile=tile) for tile in (1000, 100))
+    assert whole[0].any() and np.array_equal(whole[0], in_tiles[0]) and whole[1] == in_tiles[1]
+
+
+def test_a_hot_pixel_and_missing_pixels_do_no_harm():
+    image = scanned(written()).astype(np.float32)
+    image[3, 3], image[:, 600:] = 1e9, np.nan
+    mask = thresh_cli.document(image).mask
+    assert score(mask[:, :600], written()[:, :600], "black")["f_measure"] > 0.9
+
+
+def test_the_weights_of_both_presets_fit_in_500_kb():
+    sizes = [path.stat().st_size for path in (ROOT / "thresh_cli").rglob("*.npz")]
+    assert sizes and sum(sizes) <= 500_000

@@ -54,5 +54,8 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
         for _ in range(30):
             twin(inputs)
         expected = twin.eval()(inputs)[0].numpy()
-    found = Network(twin.arrays()).predict(inputs[0].numpy())
-    assert np.abs(found - expected).max() < 0.15 * expected.std()
+    network = Network(twin.arrays())
+    assert np.abs(network.predict(inputs[0].numpy()) - expected).max() < 0.15 * expected.std()
+    resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
+    resumed.resume(network, inputs)
+    assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()

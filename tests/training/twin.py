@@ -5,7 +5,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from thresh_cli.methods.network.layers import LIMIT, MOST_WEIGHT
+from thresh_cli.methods.network.layers import LIMIT, MOST_WEIGHT, UNIT
+
+# The size of a filter's weights after training, which sets how far a step moves them.
+USUAL_WEIGHT = 0.05
 
 
 class Convolution(nn.Sequential):
@@ -21,6 +24,20 @@ class Convolution(nn.Sequential):
         convolution, norm, _ = self
         gain = norm.weight / (norm.running_var + norm.eps).sqrt()
         return convolution.weight * gain.view(-1, 1, 1, 1), norm.bias - gain * norm.running_mean
+
+    def unfold(self, weights, bias):
+        """The reverse of `folded`, which the next batch completes."""
+        convolution, norm, _ = self
+        gain = weights.square().mean((1, 2, 3)).sqrt().clamp(min=1e-6) / USUAL_WEIGHT
+        convolution.weight.copy_(weights / gain.view(-1, 1, 1, 1))
+
+        def undo_normalising(_, inputs):
+            variance, mean = torch.var_mean(inputs[0], (0, 2, 3))
+            norm.weight.copy_(gain * (variance + norm.eps).sqrt())
+            norm.bias.copy_(bias + gain * mean)
+            hook.remove()
+
+        hook = norm.register_forward_pre_hook(undo_normalising)
 
 
 class UNet(nn.Module):
@@ -63,6 +80,18 @@ class UNet(nn.Module):
             arrays[name], arrays[f"{name}.power"] = _bytes(weights.permute(0, 2, 3, 1).numpy())
             arrays[f"{name}.bias"] = bias.numpy().copy()
         return arrays
+
+    @torch.no_grad()
+    def resume(self, network, inputs):
+        """Take up a `Network`'s weights, given a batch of typical inputs."""
+        for name, layer in network.layers.items():
+            weights = torch.from_numpy(layer.weights).permute(0, 3, 1, 2)
+            module, bias = self.get_submodule(name), torch.from_numpy(layer.bias[:, 0] / UNIT)
+            if isinstance(module, Convolution):
+                module.unfold(weights, bias)
+            else:
+                module.load_state_dict({"weight": weights, "bias": bias})
+        self(inputs)
 
 
 def _bytes(weights):

@@ -1,0 +1,1 @@
+"""Pages to train `document` on: drawn ones, and public ones made harder."""

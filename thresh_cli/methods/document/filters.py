@@ -1,16 +1,44 @@
-"""Square morphology and sampling, quick enough for whole pages."""
+"""Blocks, square morphology and enlarging, quick enough for whole pages.
+
+Only arithmetic that IEEE 754 fixes is used, so that every processor gives the same mask.
+"""
 
 import numpy as np
 
 # Statistics are taken from about this many pixels.
-SAMPLE = 1 << 18
+SAMPLE = 1 << 16
 
 
-def sample(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """Some of the values at `where`, evenly spread; all of them if those would be too few."""
-    stride = max(1, int((values.size / SAMPLE) ** 0.5))
-    some = values[::stride, ::stride][where[::stride, ::stride]]
-    return some if some.size > 1000 else values[where]
+def sample(values: np.ndarray) -> np.ndarray:
+    """Some of the pixels, evenly spread."""
+    stride = int((values.shape[0] * values.shape[1] / SAMPLE) ** 0.5) | 1
+    return values[::stride, ::stride]
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """The value with this share of the others below it."""
+    rank = int(share * (values.size - 1))
+    return float(np.partition(values, rank, axis=None)[rank])
+
+
+def filled(values: np.ndarray, side: int) -> np.ndarray:
+    """With the last row and column repeated, up to whole blocks."""
+    extra = [(0, -length % side) for length in values.shape]
+    return np.pad(values, extra, mode="edge") if np.any(extra) else values
+
+
+def blocks(combine: np.ufunc, values: np.ndarray, side: int, kind: type = np.uint8) -> np.ndarray:
+    """The sum, maximum or minimum of each square block."""
+    values = filled(values, side)
+    rows = combine.reduce(values.reshape(-1, side, values.shape[1]), 1, kind)
+    result = rows[:, ::side].copy()
+    for at in range(1, side):
+        combine(result, rows[:, at::side], out=result)
+    return result
+
+
+def block_means(values: np.ndarray, side: int) -> np.ndarray:
+    return blocks(np.add, values, side, np.uint32).astype(np.float32) / (side * side)
 
 
 def _running(extreme: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
@@ -29,10 +57,32 @@ def grown(values: np.ndarray, reach: int) -> np.ndarray:
     return _running(np.maximum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
 
 
-def closing(light: np.ndarray, window: int) -> np.ndarray:
-    """Fill the dark marks narrower than the window. A dark strip along an edge stays."""
-    side = min(window, max(light.shape) // 2 + 3) | 1
-    # Bytes are four times as quick, and the square root keeps their steps fine in the shadows.
-    coded = np.pad((np.sqrt(light) * 255 + 0.5).astype(np.uint8), side - 1, mode="edge")
-    closed = _running(np.minimum, _running(np.maximum, coded, side), side) * np.float32(1 / 255)
-    return closed * closed
+def closing(values: np.ndarray, reach: int) -> np.ndarray:
+    """Fill the dark marks up to twice `reach` wide. A dark strip along an edge stays."""
+    side = 2 * reach + 1
+    padded = np.pad(values, side - 1, mode="edge")
+    return _running(np.minimum, _running(np.maximum, padded, side), side)
+
+
+def softened(values: np.ndarray) -> np.ndarray:
+    """The mean of each 5 x 5 square."""
+    values = np.pad(values, 2, mode="edge")
+    for _ in range(2):
+        values = (values[:-4] + values[1:-3] + values[2:-2] + values[3:-1] + values[4:]).T
+    return values / 25
+
+
+def enlarged(values: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.ndarray:
+    """Linear interpolation, where one old pixel covers `factor` new ones."""
+    for length in shape:
+        at = ((np.arange(length) + 0.5) / factor - 0.5).clip(0, len(values) - 1)
+        before = at.astype(np.intp)
+        share = (at - before).astype(np.float32)[:, None]
+        after = np.minimum(before + 1, len(values) - 1)
+        values = (values[before] * (1 - share) + values[after] * share).T
+    return values
+
+
+def repeated(values: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Each pixel as a square block, cut to this shape."""
+    return values.repeat(side, 1)[:, : shape[1]].repeat(side, 0)[: shape[0]]

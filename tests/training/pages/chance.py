@@ -1,0 +1,88 @@
+"""Random sizes, fields and shapes. Images here are float32, with colour as the first axis."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+LUMA = np.float32([0.299, 0.587, 0.114])
+
+
+def between(rng, low, high):
+    """Evenly spread on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def pick(rng, choices):
+    return choices[rng.integers(len(choices))]
+
+
+def luma(colour):
+    return np.tensordot(LUMA, colour, 1)
+
+
+def blurred(image, sigma):
+    if image.ndim == 3:
+        return np.stack([blurred(plane, sigma) for plane in image])
+    if sigma > 6:
+        small = resized(image, [max(2, round(length * 3 / sigma)) for length in image.shape])
+        return resized(blurred(small, 3), image.shape)
+    return cv2.GaussianBlur(image, (0, 0), sigma)
+
+
+def resized(image, shape):
+    how = cv2.INTER_AREA if shape[0] < image.shape[0] else cv2.INTER_LINEAR
+    return cv2.resize(image, (int(shape[1]), int(shape[0])), interpolation=how)
+
+
+@cache
+def _noise():
+    return np.random.default_rng(0).standard_normal((2400, 2400), np.float32)
+
+
+def noise(rng, shape):
+    top, left = (rng.integers(2400 - length) for length in shape)
+    return _noise()[top : top + shape[0], left : left + shape[1]]
+
+
+def field(rng, shape, size, across=None):
+    """Smooth noise of about unit deviation, whose features are `size` high and `across` wide."""
+    coarse = noise(rng, (int(shape[0] / size) + 2, int(shape[1] / (across or size)) + 2))
+    return cv2.resize(coarse, shape[::-1], interpolation=cv2.INTER_CUBIC)
+
+
+def clouds(rng, shape, size):
+    rough = rng.uniform(0.2, 0.6)
+    return sum(rough**n * field(rng, shape, max(size / 3**n, 1.5)) for n in range(3))
+
+
+def ramp(rng, shape):
+    """Distance in pixels from a random line, often an upright or level one."""
+    angle = rng.uniform(0, 7) if rng.random() < 0.5 else rng.integers(4) * np.pi / 2
+    y, x = (np.arange(n, dtype=np.float32) - n * rng.uniform(0.1, 0.9) for n in shape)
+    return y[:, None] * float(np.sin(angle)) + x * float(np.cos(angle))
+
+
+def step(values):
+    return (values + 0.5).clip(0, 1)
+
+
+def hue(rng, darkness, strength=1.0):
+    """The share of red, green and blue that a dye takes, which takes `darkness` of the luma."""
+    taken = rng.random(3).astype(np.float32) ** 2 + 0.02
+    taken = 1 + strength * (taken / float(LUMA @ taken) - 1)
+    for _ in range(4):
+        taken = (taken * darkness / float(LUMA @ taken)).clip(0.01, 1)
+    return taken[:, None, None]
+
+
+def brown(rng, darkness):
+    warmth = rng.uniform(0, 0.5) * (1 - darkness)
+    return (darkness * (1 + warmth * np.float32([-0.8, 0.1, 1.6]))).clip(0, 1)[:, None, None]
+
+
+def window(rng, shape, low, high):
+    """A rectangle whose sides are these shares of the shape's."""
+    sides = [max(4, int(length * between(rng, low, high))) for length in shape]
+    starts = [rng.integers(max(1, n - side + 1)) for n, side in zip(shape, sides, strict=True)]
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
