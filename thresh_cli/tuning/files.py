@@ -20,7 +20,8 @@ from ..quality.masks import Mask
 from ..record import Record
 from ..work.checking import add_scores
 from ..work.entry import Entry, Masked
-from ..work.loading import Page, load_page, page_number
+from ..work.loading import Page, load_page
+from ..work.parts import page_number
 from .example import Example
 from .recipe import Channel
 
