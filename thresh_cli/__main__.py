@@ -1,5 +1,6 @@
 """The `thresh` process: set up for a short life, run the command, and leave at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -63,6 +64,8 @@ def main() -> NoReturn:
     try:
         # Nothing here needs BLAS threads, and starting them delays numpy's import.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make many objects and no garbage, and collecting adds a twentieth to a short run.
+        gc.set_threshold(100_000)
         if "--debug" not in sys.argv:
             warnings.simplefilter("ignore")
         _prepare_streams()

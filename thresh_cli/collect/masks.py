@@ -4,17 +4,20 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import Notice, ThreshError, explain
+from ..plan.identity import ancestors
 from ..plan.job import Job
 from ..record import Record
 from ..text import visible
 from ..work.commit import refuse_overwriting
 from ..work.entry import Done, Entry
 from ..writing.atomic import STDOUT
-from ..writing.containers import Container, open_container
-from ..writing.leaf import Leaf, Spool
+
+if TYPE_CHECKING:
+    from ..writing.containers import Container
+    from ..writing.leaf import Leaf
 
 
 class Masks:
@@ -49,6 +52,9 @@ class Masks:
             yield from self.close(complete=True)
 
     def _add(self, entry: Entry, path: str) -> None:
+        from ..writing.containers import open_container
+        from ..writing.leaf import Spool
+
         record = entry.record
         leaf: Leaf | None = entry.cargo.get("leaf")
         self.held.append(record)
@@ -96,7 +102,7 @@ def _require_shared(record: Record) -> None:
     path = record.output
     if path and path != STDOUT and not os.path.exists(path):
         # NFS remembers that a name was absent; opening each folder above it makes it ask again.
-        for folder in reversed(Path(os.path.abspath(path)).parents):
+        for folder in reversed(list(ancestors(os.path.abspath(path)))):
             with suppress(OSError), os.scandir(folder):
                 pass
         if not os.path.exists(path):

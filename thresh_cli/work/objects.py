@@ -4,7 +4,6 @@ import os
 
 import numpy as np
 
-from ..images.page import origin_of
 from ..plan.job import Job
 from .entry import File, Masked
 from .parts import depth_of
@@ -30,6 +29,7 @@ def add_objects(job: Job, group: list[Masked]) -> None:
     if wanted.table:
         _add_rows(first, labels, stacked([plane.values for plane in planes], wanted.volume), valid)
     if wanted.labels:
+        from ..images.page import origin_of
         from ..writing.tiff import encode_labels
 
         whole_file = wanted.volume and len(group) == len(first.file.select(job.pages))

@@ -9,12 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import Notice
-from ..images.page import origin_of
 from ..methods.histogram.plane import Plane
 from ..plan.job import Job
 from ..text import visible
 from ..writing.atomic import STDOUT
-from ..writing.leaf import encode_leaf
 from ..writing.png import encode_png
 from .checking import verdicts
 from .entry import File, Masked
@@ -37,6 +35,9 @@ def _mask(job: Job, masked: Masked) -> None:
         else:
             entry.files.insert(0, File("output", path, png))
         return
+    from ..images.page import origin_of
+    from ..writing.leaf import encode_leaf
+
     # A TIFF of ink follows the fax convention. Any other has 1 for white, as raw readers assume.
     fax = output.kind == "pdf" or bool(masked.method and masked.method.foreground == "dark")
     origin = origin_of(masked.task.path, masked.file, masked.page.at, masked.page.picture)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...clock import Clock
 from ...errors import ThreshError, require
-from ...images.page import Page
 from ..histogram.plane import Plane
 from ..steps.settings import Options, Steps
 from ..validation import require_known
@@ -18,7 +17,10 @@ from .segment import segment
 GREY_MODES = ("1", "L", "I", "F")
 
 
-def run(method: Method, image: np.ndarray | Page, options: Options) -> Result:
+def run(method: Method, image: Any, options: Options) -> Result:
+    # Every method imports this module, and the command has no use for a `Page`.
+    from ...images.page import Page
+
     require_known(options, [*method.params, *Options.__annotations__])
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
