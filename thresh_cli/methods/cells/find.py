@@ -1,60 +1,110 @@
 """The steps of `find_cells`, in order."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
-from .cut import height_above_cut
-from .filters import enlarge, shrink
-from .prepare import median3, normalise, white_noise_level
-from .scale import object_diameter
-from .sift import sift
+from .features import levelled, resized, without_hot_pixels
+from .model import chance
+from .scale import guess_diameter
+from .view import SURE, diameters, large_cores, look, sure_regions
 
-# Objects are cut on a copy reduced until they are one to two times this many pixels across.
-WORKING_DIAMETER = 20
-# A binary image whose bright pixels mostly fail a 3x3 median holds only hot pixels.
+# A region outshines the typical object if it is brighter by this share of that one's contrast.
+GLARE = 1.0
+# Unasked, objects are suspected to be dark, or taken to be, at these times the votes of bright.
+# Packed particles with bright rims reach the first.
+DARK_SUSPECTED, DARK_TAKEN = 2, 20
+# Bright always has this many, which an empty field does not reach and a faint object does.
+HEAD_START = 10
+# An offset of the objects' whole contrast moves the log odds by this much.
+ODDS_PER_CONTRAST = 16
+# That contrast is taken to be at least this share of the image's.
+LEAST_CONTRAST = 0.02
+# A two-level image whose bright pixels mostly stand alone holds only hot pixels.
 SOLID_SHARE = 0.5
 
 
-def find_cells(
-    grey: np.ndarray, valid: np.ndarray | None = None, lift: float = 0
-) -> tuple[np.ndarray, dict[str, float]]:
-    """Return the mask (True = object) and the typical object diameter (0 if none was found).
+class Found(NamedTuple):
+    """`diameter` is 0 if there is no object. `seeds` are those that `separate` takes."""
 
-    Pixels that are not finite, or where `valid` is False, are ignored and come out False.
-    `lift` raises the cut by that share of the image's range.
-    """
-    usable = np.isfinite(grey)
-    if valid is not None:
-        usable &= valid
-    mask, diameter = np.zeros(grey.shape, bool), 0.0
-    if usable.any():
-        # A margin without data is no part of the field.
-        (box,) = ndimage.find_objects(usable.view(np.uint8))
-        mask[box], diameter = _segment(grey[box], usable[box], lift)
-    return mask & usable, {"object_diameter": diameter}
+    mask: np.ndarray
+    diameter: float = 0.0
+    dark: bool = False
+    seeds: np.ndarray | None = None
+    looks_dark: bool = False
 
 
-def _segment(grey: np.ndarray, usable: np.ndarray, lift: float) -> tuple[np.ndarray, float]:
-    image = normalise(grey, usable)
-    noise = white_noise_level(image, usable)
-    lift *= float(np.ptp(image))
-    bright = image == image.max()
-    binary = bool((bright | (image == image.min())).all())
-    image = median3(image)
-    diameter = object_diameter(image, noise)
-    if binary:
+class Asked(NamedTuple):
+    foreground: str = "auto"
+    diameter: float | None = None
+    offset: float = 0.0
+    seeds: bool = False
+
+
+def find_cells(grey: np.ndarray, valid: np.ndarray | None, asked: Asked) -> Found:
+    """Pixels where `valid` is False are ignored and come out False. The rest must be finite."""
+    if valid is None:
+        return _find(grey, asked)
+    # A margin without data is no part of the field, and a gap takes the nearest value.
+    (box,) = ndimage.find_objects(valid.view(np.uint8))
+    nearest = ndimage.distance_transform_edt(~valid[box], None, False, True)
+    found = _find(grey[box][*nearest], asked)
+    margins = [(at.start, length - at.stop) for at, length in zip(box, grey.shape, strict=True)]
+    seeds = None if found.seeds is None else np.pad(found.seeds, margins)
+    return found._replace(mask=np.pad(found.mask, margins) & valid, seeds=seeds)
+
+
+def _find(grey: np.ndarray, asked: Asked) -> Found:
+    clean = without_hot_pixels(grey)
+    dark = asked.foreground == "dark"
+    if clean.min() == clean.max():
+        return Found(np.zeros(grey.shape, bool))
+    low, high = grey == grey.min(), grey == grey.max()
+    if (low | high).all():
         # Already a mask, whose objects may be of any mix of sizes.
-        solid = image > image.min()
-        if np.count_nonzero(solid) > SOLID_SHARE * np.count_nonzero(bright):
-            return solid, diameter
-    if not diameter:
-        return np.zeros(grey.shape, bool), 0.0
-    factor = max(1, int(diameter / WORKING_DIAMETER))
-    image = shrink(image, factor)
-    margin, height = height_above_cut(image, diameter / factor, noise / factor)
-    margin -= lift
-    kept = sift(margin > 0, height, diameter / factor)
-    # Interpolating the margin, not the mask, keeps outlines smooth at full size.
-    np.copysign(margin, np.where(kept, np.float32(1), np.float32(-1)), out=margin)
-    mask = enlarge(margin, factor, grey.shape) > 0
-    return mask, diameter if mask.any() else 0.0
+        mask = low if dark else high
+        if np.count_nonzero(mask & (clean == grey)) > SOLID_SHARE * np.count_nonzero(mask):
+            return Found(mask, asked.diameter or _typical(diameters(mask, mask, mask.size)), dark)
+    del low, high
+    image, step = levelled(clean, dark)
+    del clean
+    diameter, majority = asked.diameter, 0.0
+    may_be_dark = asked.foreground == "auto" and np.median(image[::3, ::3]) > 0.5
+    if diameter is None or may_be_dark:
+        guess = guess_diameter(image)
+        if may_be_dark:
+            other = guess_diameter(1 - image)
+            majority = other.votes / (guess.votes + HEAD_START)
+            if majority > DARK_TAKEN:
+                image, guess, dark = 1 - image, other, True
+        diameter = diameter or guess.diameter
+    mask, measured, seeds = _outline(image, diameter, asked.offset / step, asked.seeds)
+    return Found(mask, asked.diameter or measured, dark, seeds, majority > DARK_SUSPECTED)
+
+
+def _outline(
+    image: np.ndarray, diameter: float, offset: float, seeded: bool
+) -> tuple[np.ndarray, float, np.ndarray | None]:
+    """The mask, the diameter that its objects prove to have, and the seeds if they are wanted."""
+    view = look(image, diameter)
+    inside, outside = view.image[view.objects > SURE], view.image[view.objects <= 0]
+    level, contrast = np.inf, 1.0
+    if inside.size and outside.size:
+        level = float(np.median(inside))
+        contrast = max(level - float(np.median(outside)), LEAST_CONTRAST)
+    # The network half takes a dividing nucleus for debris, so what outshines the rest is kept.
+    glare = level + GLARE * contrast
+    objects = sure_regions(view.objects, view.image > glare)
+    cores = large_cores(view.cores, diameter * view.zoom) > 0
+    measured = _typical(diameters(objects, cores, image.size))
+
+    # Interpolating the odds, not the mask, keeps outlines smooth at full size.
+    shift = np.float32(ODDS_PER_CONTRAST * np.clip(offset / contrast, -100, 100))
+    mask = sure_regions(resized(view.objects, image.shape) - shift, image > glare)
+    seeds = chance(large_cores(resized(view.cores, image.shape), diameter)) if seeded else None
+    return mask, measured, seeds
+
+
+def _typical(sizes: np.ndarray) -> float:
+    return float(np.median(sizes)) if sizes.size else 0.0

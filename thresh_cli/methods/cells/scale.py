@@ -1,73 +1,92 @@
-"""The typical object size, from the maxima of a difference-of-Gaussians pyramid (Lowe 2004)."""
+"""Find the objects' size: show the network the image at each scale, and see where it is at home."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from .filters import weighted_median
-from .prepare import sample
+from .features import WORKING_DIAMETER, resized, zoomed
+from .model import predict
 
-STEPS = 3  # scales an octave
-RATIO = 2 ** (1 / STEPS)
-# The finest blur, which makes the smallest blob about 4 pixels across.
-SIGMA = 1.0
-# A disc answers most strongly at sigma = diameter / sqrt(8) (Lindeberg 1998).
-DIAMETER_PER_SIGMA = 8**0.5
-# A blob must stand above this times noise / sigma: about seven standard deviations of the
-# response to white noise.
-SIGNIFICANCE = 0.35
-# Rounding turns shading into steps that do not average out. A disc one grey level high answers
-# with about this share of a level.
-ONE_LEVEL = 0.15
-# A blob votes with diameter ** SIZE_POWER * contrast ** CONTRAST_POWER. Voting by area would
-# elect glare and clusters; voting by contrast would elect specks and nucleoli.
-SIZE_POWER = 1.5
-CONTRAST_POWER = 0.6
-# A blob wider than this share of the field's longer side is shading.
-LARGEST = 0.5
+# A scale is judged on this many tiles of this side, so a large image costs no more than a small.
+TILES, SIDE = 4, 128
+# No object is looked for in an image reduced to fewer pixels across than this.
+LEAST_SIDE = 16
+# An object votes with its diameter and its contrast to these powers. By count alone, speckles
+# would win, and by area, haze.
+SIZE_POWER, CONTRAST_POWER = 1.5, 2
+# The network's confidence is raised to this power, so that wide and faint guesses add up to little.
+SURE_POWER = 6
+# Enlarged noise looks faintly like objects, so those scales need this confidence somewhere.
+CONVINCED = 0.85
+# A vignette looks like a bead once the image is reduced to under this many pixels across. An object
+# that large must have an edge, which climbs this share of the image's range in a pixel.
+SHRUNKEN, EDGE = 64, 0.25
 
 
-def object_diameter(image: np.ndarray, noise: float) -> float:
-    """Diameter in pixels of the typical bright blob, or 0 if none stands out of the noise."""
-    diameters, votes = [], []
-    for sigma, contrast in _blobs(image, noise):
-        diameter = DIAMETER_PER_SIGMA * sigma
-        if contrast.size and diameter <= LARGEST * max(image.shape):
-            diameters.append(diameter)
-            votes.append(diameter**SIZE_POWER * np.sum(contrast**CONTRAST_POWER))
-    return weighted_median(np.array(diameters), np.array(votes)) if votes else 0.0
+class Guess(NamedTuple):
+    diameter: float
+    votes: float
 
 
-def _blobs(image: np.ndarray, noise: float) -> Iterator[tuple[float, np.ndarray]]:
-    """Each scale's sigma, and the responses that peak there in both position and scale."""
-    blurred = ndimage.gaussian_filter(image, SIGMA)
-    # Steps far above the noise are the picture's own, as in a drawing, and not rounding.
-    rounding = ONE_LEVEL * float(np.diff(np.unique(sample(image.ravel()))).min(initial=3 * noise))
-    pixel = 1
-    while max(blurred.shape) > 4 and min(image.shape) > pixel:
-        bands: list[np.ndarray] = []
-        for step in range(STEPS + 2):
-            if step == STEPS:
-                reduced = blurred[::2, ::2].copy()
-            wider = ndimage.gaussian_filter(blurred, SIGMA * RATIO**step * (RATIO**2 - 1) ** 0.5)
-            blurred -= wider
-            bands.append(blurred)
-            blurred = wider
-            if len(bands) == 3:
-                sigma = SIGMA * RATIO ** (step - 0.5) * pixel
-                yield sigma, _peaks(bands, max(SIGNIFICANCE * noise / sigma, rounding))
-                del bands[0]
-        blurred, pixel = reduced, 2 * pixel
+def guess_diameter(image: np.ndarray) -> Guess:
+    """The typical diameter of the bright objects in a levelled image, and the evidence for it."""
+    sizes, evidence = np.array(list(_scales(image))).T
+    votes = evidence * sizes**SIZE_POWER
+    best = int(votes.argmax())
+    near = slice(max(best - 1, 0), best + 2)
+    if not votes[best]:
+        return Guess(WORKING_DIAMETER, 0)
+    diameter = np.exp(np.average(np.log(sizes[near]), weights=votes[near]))
+    return Guess(float(diameter), float(votes[near].sum()))
 
 
-def _peaks(bands: list[np.ndarray], least: float) -> np.ndarray:
-    # The outermost pixels are left out: mirrored there, any slope looks like a blob.
-    finer, band, coarser = (each[1:-1, 1:-1] for each in bands)
-    rows, columns = np.nonzero((band > least) & (band >= finer) & (band >= coarser))
-    values = band[rows, columns]
-    for each in (bands[1], bands[0], bands[2]):
-        for down, right in np.ndindex(3, 3):
-            top = values >= each[rows + down, columns + right]
-            rows, columns, values = rows[top], columns[top], values[top]
-    return values
+def _scales(image: np.ndarray) -> Iterator[tuple[float, float]]:
+    """Diameters that double, each with the evidence for objects of that size."""
+    size = float(WORKING_DIAMETER)
+    for zoom in (4, 2, 1):
+        yield size / zoom, _evidence(image, zoom)
+    while min(image.shape) >= 2 * LEAST_SIDE:
+        image, size = zoomed(image, 0.5), 2 * size
+        yield size, 0.0 if _is_shading(image) else _evidence(image, 1)
+
+
+def _is_shading(reduced: np.ndarray) -> bool:
+    if min(reduced.shape) >= SHRUNKEN:
+        return False
+    steepest = np.quantile(np.hypot(*np.gradient(reduced)), 0.99)
+    return bool(steepest < EDGE * np.ptp(reduced))
+
+
+def _evidence(image: np.ndarray, zoom: int) -> float:
+    area = contrast = best = 0.0
+    for tile, weight in _tiles(image, SIDE // zoom):
+        view = zoomed(tile, zoom)
+        fit = predict(view).fit.astype(np.float64)
+        sure, best = fit**SURE_POWER, max(best, fit.max())
+        height = np.maximum(view - ndimage.uniform_filter(view, 2 * WORKING_DIAMETER + 1), 0)
+        area += weight * sure.sum()
+        contrast += weight * (sure * height).sum()
+    if not area or (zoom > 1 and best < CONVINCED):
+        return 0.0
+    return area * (contrast / area) ** CONTRAST_POWER
+
+
+def _tiles(image: np.ndarray, side: int) -> Iterator[tuple[np.ndarray, float]]:
+    """A few tiles, drawn by how blotchy they are, each with the number that it stands for."""
+    if image.size <= 1.5 * TILES * side**2:
+        yield image, 1
+        return
+    down, across = (max(1, round(length / side)) for length in image.shape)
+    # At 16 samples a tile, an object of the size in question is a spot.
+    small = np.arcsinh(5 * resized(image, (16 * down, 16 * across)))
+    spots = np.maximum(small - ndimage.uniform_filter(small, 7), 0).astype(np.float64)
+    interest = (spots**4).reshape(down, 16, across, 16).sum((1, 3)).ravel() + 1e-30
+    order = np.argsort(interest, kind="stable")
+    shares = interest[order] / interest.sum()
+    drawn = np.searchsorted(shares.cumsum(), (np.arange(TILES) + 0.5) / TILES)
+    for rank, times in zip(*np.unique(drawn, return_counts=True), strict=True):
+        place = zip(divmod(order[rank], across), image.shape, (down, across), strict=True)
+        window = [slice(at * length // n, (at + 1) * length // n) for at, length, n in place]
+        yield np.ascontiguousarray(image[*window]), times / TILES / shares[rank]

@@ -47,14 +47,9 @@ def parts_by_shape(objects: np.ndarray, spacing: Sequence[float] | None = None) 
     """A label for each part between necks."""
     steps = np.ones(objects.ndim) if spacing is None else np.divide(spacing, min(spacing))
     labels, fullness = _between_necks(objects, steps)
-    # Filling some holes can show that the parts around the others were not round after all.
-    solid = objects
-    for _ in range(2):
-        flaws = _flaws(solid, labels, fullness)
-        if not flaws.any():
-            break
-        solid = solid | flaws
-        labels, fullness = _between_necks(solid, steps)
+    flaws = _flaws(objects, labels, fullness)
+    if flaws.any():
+        labels, _ = _between_necks(objects | flaws, steps)
     return np.where(objects, labels, 0)
 
 
@@ -132,20 +127,20 @@ def _necks(basins: np.ndarray, depth: np.ndarray) -> list[tuple[int, int, float]
 
 
 def _flaws(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.ndarray:
-    """The holes that would pass for necks. A gap between three or more round parts is none."""
+    """The holes, less the gaps between three or more parts of a cluster of mostly round ones."""
     holes, count = ndimage.label(~objects)
     flaw = np.ones(count + 1, bool)
     flaw[0] = False
     for axis in range(holes.ndim):
         flaw[holes.take([0, -1], axis)] = False
     if flaw.any() and objects.ndim == 2:
-        is_round = (fullness > ROUND[0]) & (fullness < ROUND[1])
-        beside = ndimage.maximum_filter(labels, 3)
+        regions, _ = _regions(objects)
+        is_round = ((fullness > ROUND[0]) & (fullness < ROUND[1]))[labels[objects]]
+        clusters = 2 * np.bincount(regions[objects], is_round) > np.bincount(regions[objects])
+        beside = ndimage.maximum_filter(labels * clusters[regions], 3)
         rim = flaw[holes] & (beside > 0)
         pairs = np.unique(holes[rim].astype(np.int64) << 32 | beside[rim])
-        around = np.bincount(pairs >> 32, minlength=count + 1)
-        round_ones = np.bincount(pairs >> 32, is_round[pairs & 0xFFFFFFFF], count + 1)
-        flaw &= round_ones < np.maximum(3, 0.75 * around)
+        flaw &= np.bincount(pairs >> 32, minlength=count + 1) < 3
     return flaw[holes]
 
 

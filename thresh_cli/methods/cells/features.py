@@ -1,0 +1,80 @@
+"""What the network is shown, in use and in training alike."""
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+# The diameter, in pixels, at which the network knows objects best.
+WORKING_DIAMETER = 20
+# It has seen no image enlarged more than this.
+MOST_ZOOM = 4
+# Enough pixels for a robust statistic; more only costs time.
+SAMPLE = 1 << 18
+# The shares of the pixels that lie under the levels 0 and 1.
+LEVELS = (0.01, 0.998)
+# Levels are clipped here, far beyond what the network tells apart, so that sums stay finite.
+BOUNDS = (-2, 200)
+# Local contrast is measured over about two diameters, and not amplified under this deviation.
+WINDOW, LEAST_DEVIATION = 25, 0.04
+
+
+def without_hot_pixels(grey: np.ndarray) -> np.ndarray:
+    """Hold each pixel between the second lowest and second highest of its eight neighbours."""
+    rows, columns = grey.shape
+    padded = np.pad(grey, 1, mode="symmetric")
+    # Beyond an edge lies the pixel itself, which must not vouch for itself.
+    for lines in (padded, padded.T):
+        if len(lines) > 4:
+            lines[0], lines[-1] = lines[3], lines[-4]
+    one, other, *rest = (
+        padded[down : down + rows, right : right + columns]
+        for down, right in np.ndindex(3, 3)
+        if (down, right) != (1, 1)
+    )
+    result = grey.copy()
+    for outer, inner in ((np.maximum, np.minimum), (np.minimum, np.maximum)):
+        first, second = outer(one, other), inner(one, other)
+        for neighbour in rest:
+            outer(second, inner(first, neighbour), out=second)
+            outer(first, neighbour, out=first)
+        inner(result, second, out=result)
+    return result
+
+
+def levelled(grey: np.ndarray, dark: bool = False) -> tuple[np.ndarray, float]:
+    """The image as float32 from about 0 (ground) to 1 (objects), and the size of that step."""
+    # Float64 keeps small differences on a large offset; a quarter keeps them from overflowing.
+    values = np.multiply(grey, -0.25 if dark else 0.25, dtype=np.float64)
+    some = values.ravel()[:: (values.size // SAMPLE) | 1]
+    low, high = np.quantile(some, LEVELS, method="nearest")
+    if high == low:
+        high = values.max()
+    step = float(high - low) or 1.0
+    values -= low
+    np.clip(values, BOUNDS[0] * step, BOUNDS[1] * step, out=values)
+    values /= step
+    return values.astype(np.float32, order="C"), 4 * step
+
+
+def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if image.shape == shape:
+        return image
+    smaller = shape[0] < image.shape[0]
+    how = Image.Resampling.BILINEAR if smaller else Image.Resampling.BICUBIC
+    return np.array(Image.fromarray(image).resize((shape[1], shape[0]), how))
+
+
+def zoomed(image: np.ndarray, zoom: float) -> np.ndarray:
+    return resized(image, tuple(max(1, round(length * zoom)) for length in image.shape))
+
+
+def channels(image: np.ndarray) -> list[np.ndarray]:
+    """Brightness, compressed so that dim objects show beside bright ones, and local contrast."""
+    brightness = np.arcsinh(5 * image)
+    contrast = brightness - _local_mean(brightness)
+    contrast /= np.sqrt(np.abs(_local_mean(contrast**2)) + LEAST_DEVIATION**2)
+    return [1.5 * brightness - 1.5, contrast]
+
+
+def _local_mean(image: np.ndarray) -> np.ndarray:
+    return np.asarray(ndimage.uniform_filter(ndimage.uniform_filter(image, WINDOW), WINDOW))
