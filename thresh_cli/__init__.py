@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from .methods.wolf import wolf
     from .methods.yen import yen
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Notice",
