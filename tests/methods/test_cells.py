@@ -109,6 +109,16 @@ def test_beads_with_no_edge_are_counted(sigma, noise):
     assert count(cells(beads + np.random.default_rng(0).normal(20, noise, X.shape)).mask) == 12
 
 
+def test_a_giant_among_small_objects_is_solid():
+    y, x = np.mgrid[:500, :500]
+    away = np.hypot(y - 250, x - 250)
+    truth = (away < 80) | (np.hypot(y % 70 - 35, x % 70 - 35) < 8) & (away > 110)
+    image = ndimage.gaussian_filter(100.0 * truth, 1) + np.random.default_rng(0).normal(
+        9, 3, y.shape
+    )
+    assert cells(image).mask[ndimage.binary_erosion(truth)].all()
+
+
 def test_a_vignette_does_not_outvote_a_few_nuclei():
     truth = np.hypot(Y % 100 - 40, X % 130 - 50) < 7
     image = 3 * SHADINGS["vignette"] + 60 * ndimage.gaussian_filter(truth * 1.0, 1)

@@ -23,7 +23,7 @@ class Cells(LocalMethod):
     name = "cells"
     foreground = "bright"
     counts = True
-    bytes_per_pixel = 64
+    bytes_per_pixel = 72
 
     def __post_init__(self) -> None:
         require(

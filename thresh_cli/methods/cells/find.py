@@ -69,7 +69,7 @@ def _find(grey: np.ndarray, asked: Asked) -> Found:
     del low, high
     image, step = levelled(clean, dark)
     del clean
-    diameter, majority = asked.diameter, 0.0
+    diameter, rival, majority = asked.diameter, 0.0, 0.0
     may_be_dark = asked.foreground == "auto" and np.median(image[::3, ::3]) > 0.5
     if diameter is None or may_be_dark:
         guess = guess_diameter(image)
@@ -78,8 +78,16 @@ def _find(grey: np.ndarray, asked: Asked) -> Found:
             majority = other.votes / (guess.votes + HEAD_START)
             if majority > DARK_TAKEN:
                 image, guess, dark = 1 - image, other, True
-        diameter = diameter or guess.diameter
+        diameter, rival = (diameter, 0) if diameter else (guess.diameter, guess.rival)
     mask, measured, seeds = _outline(image, diameter, asked.offset / step, asked.seeds)
+    if rival:
+        # Seen too closely, large objects come out as rings, so they get a look of their own.
+        large, size, large_seeds = _outline(image, rival, asked.offset / step, asked.seeds)
+        if seeds is not None and large_seeds is not None:
+            seeds = np.where(large, large_seeds, seeds)
+        if np.count_nonzero(mask & large) > np.count_nonzero(mask & ~large):
+            measured = size
+        mask |= large
     return Found(mask, asked.diameter or measured, dark, seeds, majority > DARK_SUSPECTED)
 
 

@@ -18,6 +18,8 @@ LEAST_SIDE = 16
 SIZE_POWER, CONTRAST_POWER = 1.5, 2
 # The network's confidence is raised to this power, so that wide and faint guesses add up to little.
 SURE_POWER = 6
+# A larger scale with this share of the winner's votes is its rival.
+RIVAL_SHARE = 0.35
 # Enlarged noise looks faintly like objects, so those scales need this confidence somewhere.
 CONVINCED = 0.85
 # A vignette looks like a bead once the image is reduced to under this many pixels across. An object
@@ -28,6 +30,8 @@ SHRUNKEN, EDGE = 64, 0.25
 class Guess(NamedTuple):
     diameter: float
     votes: float
+    # A much larger diameter that fits nearly as well, or 0.
+    rival: float = 0.0
 
 
 def guess_diameter(image: np.ndarray) -> Guess:
@@ -39,7 +43,10 @@ def guess_diameter(image: np.ndarray) -> Guess:
     if not votes[best]:
         return Guess(WORKING_DIAMETER, 0)
     diameter = np.exp(np.average(np.log(sizes[near]), weights=votes[near]))
-    return Guess(float(diameter), float(votes[near].sum()))
+    fits = (sizes > 2 * sizes[best]) & (sizes < min(image.shape) / 3)
+    fits &= votes > RIVAL_SHARE * votes[best]
+    rival = sizes[np.argmax(votes * fits)] if fits.any() else 0
+    return Guess(float(diameter), float(votes[near].sum()), float(rival))
 
 
 def _scales(image: np.ndarray) -> Iterator[tuple[float, float]]:
@@ -65,12 +72,18 @@ def _evidence(image: np.ndarray, zoom: int) -> float:
         view = zoomed(tile, zoom)
         fit = predict(view).fit.astype(np.float64)
         sure, best = fit**SURE_POWER, max(best, fit.max())
-        height = np.maximum(view - ndimage.uniform_filter(view, 2 * WORKING_DIAMETER + 1), 0)
         area += weight * sure.sum()
-        contrast += weight * (sure * height).sum()
+        contrast += weight * (sure * _height(view)).sum()
     if not area or (zoom > 1 and best < CONVINCED):
         return 0.0
     return area * (contrast / area) ** CONTRAST_POWER
+
+
+def _height(view: np.ndarray) -> np.ndarray:
+    """Mostly above the local mean; packed objects stand out only from the gaps between them."""
+    mean = ndimage.uniform_filter(view, 2 * WORKING_DIAMETER + 1)
+    gaps = ndimage.minimum_filter(ndimage.uniform_filter(view, 3), 3 * WORKING_DIAMETER // 2 + 1)
+    return np.asarray(2 * np.maximum(view - mean, 0) + np.maximum(view - gaps, 0)) / 3
 
 
 def _tiles(image: np.ndarray, side: int) -> Iterator[tuple[np.ndarray, float]]:
