@@ -211,3 +211,11 @@ def test_touching_nuclei_in_tissue_are_told_apart():
     assert f_measure(result.mask, truth) > 0.85
     assert matched_f(regions(result.mask), labels) > 0.75
     assert result.details["object_diameter"] == pytest.approx(median_diameter(labels), rel=0.3)
+
+
+def test_very_bright_debris_does_not_hide_the_nuclei():
+    image, truth = field()
+    debris = np.hypot(Y - 66, X - 120) < 14
+    image += 20000 * ndimage.gaussian_filter(debris * 1.0, 1)
+    far = ~ndimage.binary_dilation(debris, iterations=6)
+    assert f_measure(cells(image).mask & far, truth) > 0.9

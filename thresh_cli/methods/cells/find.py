@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .features import levelled, resized, without_hot_pixels
-from .model import chance
+from .model import LEAST_SIDE, chance
 from .scale import guess_diameter
 from .view import SURE, diameters, large_cores, look, sure_regions
 
@@ -23,6 +23,12 @@ ODDS_PER_CONTRAST = 16
 LEAST_CONTRAST = 0.02
 # A two-level image whose bright pixels mostly stand alone holds only hot pixels.
 SOLID_SHARE = 0.5
+# A second look is taken if all but this share of the image lies under this much of its range,
+# and that level is this many times the noise above the ground. The new range is this much wider.
+DIM_SHARE, DIM_LEVEL, DIM_NOISES, DIM_HEADROOM = 0.05, 0.3, 8, 1.6
+# It is believed if it takes this share of the pixels just above that level for objects, and they
+# are under this share of the image's side.
+DIM_AGREEMENT, DIM_WIDTH = 0.8, 0.25
 
 
 class Found(NamedTuple):
@@ -69,6 +75,36 @@ def _find(grey: np.ndarray, asked: Asked) -> Found:
     del low, high
     image, step = levelled(clean, dark)
     del clean
+    found = _find_levelled(image, step, dark, asked)
+    return _under_glare(image, step, asked, found) or found
+
+
+def _under_glare(image: np.ndarray, step: float, asked: Asked, first: Found) -> Found | None:
+    """Bright debris can set the image's range, and leave the real objects too dim to be seen."""
+    if min(image.shape) < LEAST_SIDE:
+        return None
+    ground, level = np.quantile(image[::3, ::3], (0.25, 1 - DIM_SHARE)).tolist()
+    noise = float(np.median(np.abs(np.diff(image[::3], axis=1))))
+    if first.looks_dark or not ground + DIM_NOISES * noise < level < DIM_LEVEL:
+        return None
+    top = DIM_HEADROOM * level
+    lifted = np.minimum(image / np.float32(top), DIM_HEADROOM)
+    fixed = asked._replace(foreground="dark" if first.dark else "bright")
+    second = _find_levelled(lifted, step * top, first.dark, fixed)
+    # Haze is lifted too, but only objects fill the brightest of what is left.
+    candidates = (image > level) & (image < top)
+    if not candidates.any() or second.mask[candidates].mean() < DIM_AGREEMENT:
+        return None
+    # A halo round an object that was found already is no gain.
+    regions, _ = ndimage.label(second.mask)
+    lost = np.bincount(regions.ravel(), (image > top).ravel()) == 0
+    gained = np.count_nonzero(lost[regions] & second.mask & ~first.mask) / image.size
+    if gained < DIM_SHARE / 5 or second.diameter > DIM_WIDTH * min(image.shape):
+        return None
+    return second._replace(mask=second.mask | (first.mask & (image > top)))
+
+
+def _find_levelled(image: np.ndarray, step: float, dark: bool, asked: Asked) -> Found:
     diameter, rival, majority = asked.diameter, 0.0, 0.0
     may_be_dark = asked.foreground == "auto" and np.median(image[::3, ::3]) > 0.5
     if diameter is None or may_be_dark:
