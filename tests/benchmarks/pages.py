@@ -39,7 +39,7 @@ def quality():
     rows += [
         ["`document`", *(mean_f(lambda a: thresh_cli.document(a).mask, p) for p in sets.values())]
     ]
-    others = ours("otsu"), scikit("sauvola", window_size=25), doxa("ISauvola"), doxa("Gatos")
+    others = ours("otsu"), scikit("sauvola", window_size=25), doxa("ISauvola")
     rows += [[label, *(mean_f(binarise, pairs) for pairs in greys)] for label, binarise in others]
     table("F-measure on left-out pages", ["", *sets], rows)
 

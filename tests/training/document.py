@@ -38,7 +38,10 @@ class Round(NamedTuple):
 
 
 # The second round goes on from the first, more gently, and adds the hard kinds of page.
-ROUNDS = (Round(range(2800), range(0), 4500, 15000, 4e-3, 1),)
+ROUNDS = (
+    Round(range(2800), range(0), 4500, 15000, 4e-3, 1),
+    Round(range(1300, 3500), range(5000, 5700), 1500, 16000, 2e-3, 3),
+)
 
 
 class Drawn(NamedTuple):
@@ -129,7 +132,9 @@ def example(rng, drawn):
     found = misled(rng, found) if rng.random() < 0.2 else found
     # A large page is surveyed with a longer reach.
     reach = LEAST_REACH if rng.random() < 0.7 else int(between(rng, LEAST_REACH, 45))
-    channels = Survey(drawn.page, found, reach).channels(*map(slice, (0, 0), drawn.regions.shape))
+    channels = Survey(drawn.page, found, least_reach=reach).channels(
+        *map(slice, (0, 0), drawn.regions.shape)
+    )
     strokes = drawn.ink
     truth = [strokes[y::2, x::2] for y in (0, 1) for x in (0, 1)]
     # No one way of cutting a picture is right.

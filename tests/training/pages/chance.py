@@ -6,6 +6,8 @@ import cv2
 import numpy as np
 
 LUMA = np.float32([0.299, 0.587, 0.114])
+# Noise is cut from one square, which is quicker than drawing it afresh.
+NOISE_SIDE = 2400
 
 
 def between(rng, low, high):
@@ -37,11 +39,13 @@ def resized(image, shape):
 
 @cache
 def _noise():
-    return np.random.default_rng(0).standard_normal((2400, 2400), np.float32)
+    return np.random.default_rng(0).standard_normal((NOISE_SIDE, NOISE_SIDE), np.float32)
 
 
 def noise(rng, shape):
-    top, left = (rng.integers(2400 - length) for length in shape)
+    if max(shape) >= NOISE_SIDE:
+        return rng.standard_normal(shape, np.float32)
+    top, left = (rng.integers(NOISE_SIDE - length) for length in shape)
     return _noise()[top : top + shape[0], left : left + shape[1]]
 
 

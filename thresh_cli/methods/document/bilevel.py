@@ -4,12 +4,13 @@ import numpy as np
 
 from ...bands import bands
 from ..histogram.plane import Plane
-from .filters import blocks, grown, repeated
-from .layout import upright
+from .filters import blocks, closing, grown, repeated
+from .layout import Layout
+from .polarity import upright
 
 # Ordinary print has no square this wide, or this share of the page's side, that is mostly black.
 LEAST_SIDE, SIDE_SHARE, MOSTLY = 8, 1 / 80, 0.8
-# A black region is border, or the ground of a panel, if this share of it lies in one.
+# A black region is border if this share of it lies outside the page.
 MOST_OF = 0.5
 
 
@@ -30,10 +31,9 @@ def ink_of(black: np.ndarray, foreground: str) -> np.ndarray:
     if not _has_dark_parts(ink):
         return ink
     page, layout = upright(~black * np.uint8(255), None, foreground)
-    ink = page.grey[: ink.shape[0], : ink.shape[1]] == 0
-    surround, panels = layout.surround > 0.5, layout.negative > 0.5
-    if surround.any() or panels.any():
-        _clear_grounds(ink, surround, panels, 2 * layout.side)
+    ink = page.grey[: ink.shape[0], : ink.shape[1]] < 128
+    if (ink[:: 2 * layout.side, :: 2 * layout.side] & (layout.surround > 0.5)).any():
+        _clear_border(ink, layout)
     return ink
 
 
@@ -45,27 +45,19 @@ def _has_dark_parts(ink: np.ndarray) -> bool:
     return bool(cover.max() > MOSTLY or max(edge.mean() for edge in edges) > MOST_OF)
 
 
-def _clear_grounds(ink: np.ndarray, surround: np.ndarray, panels: np.ndarray, side: int) -> None:
-    """Whiten the border, and turn each dark panel into its positive."""
+def _clear_border(ink: np.ndarray, layout: Layout) -> None:
     from scipy import ndimage
 
-    labels, _ = ndimage.label(ink)
-    near_surround = repeated(grown(surround, 1), side, ink.shape)
-    near_panel = repeated(grown(panels, 1), side, ink.shape)
-    some = labels[::2, ::2]
-    areas = np.bincount(some[ink[::2, ::2]], minlength=1)
-
-    def mostly(near: np.ndarray) -> np.ndarray:
-        inside = np.bincount(some[(near & ink)[::2, ::2]], minlength=areas.size)
-        return np.flatnonzero((inside > MOST_OF * areas) & (areas > side**2))
-
-    boxes = ndimage.find_objects(labels)
-    for label in mostly(near_surround):
-        box = boxes[label - 1]
-        # Writing that touches the border is part of the same region, and stays.
-        ink[box] &= ~((labels[box] == label) & near_surround[box])
-    for label in mostly(near_panel):
-        box = boxes[label - 1]
-        ground = labels[box] == label
-        inside = ndimage.binary_fill_holes(ground) & near_panel[box]
-        ink[box][inside] = labels[box][inside] == 0
+    side = 2 * layout.side
+    # Whitening a ground would take any light writing with it.
+    panels = ~closing(layout.negative < 0.5, 1)
+    cells = grown(layout.surround > 0.5, 2) & ~panels
+    near = repeated(cells, side, ink.shape)
+    labels, count = ndimage.label(ink)
+    areas, inside = (
+        np.bincount(labels[::2, ::2][which[::2, ::2]], minlength=count + 1)
+        for which in (ink, ink & near)
+    )
+    border = (inside > MOST_OF * areas) & (areas > side**2)
+    # Writing that touches the border is part of the same region, and stays.
+    ink[near] &= ~border[labels[near]]

@@ -9,17 +9,23 @@ from ..histogram.plane import Plane
 from ..network import load
 from ..network.unet import TILE
 from . import bilevel
-from .filters import blocks, grown, sample
-from .layout import upright
+from .filters import blocks, grown, repeated, sample
 from .page import as_bytes
+from .polarity import upright
 from .survey import BLOCK, Survey
 
 WEIGHTS = Path(__file__).with_name("ink.npz")
-# An offset of the whole range of greys moves the cut by this many logits.
-DIAL = 24
-# A mark within this many logits of the cut was nearly kept. It takes this many blocks of such
-# marks, and this share of the blocks with ink, to raise a warning.
-NEARLY, LEAST_DOUBTFUL, DOUBTFUL_SHARE = 1.5, 30, 0.1
+# An offset from black to the brightest grey moves the cut by DIAL logits. From 1 / RESCUE of that,
+# it also keeps every visible mark, except beside strokes whose logits reach SURE.
+DIAL, RESCUE, SURE = 24, 9, 3
+# A stroke that is kept without being sure gets this many logits, so that it stays whole.
+BENEFIT = 0.7
+# Doubt takes this many blocks with marks that were left out. Either they came within NEARLY logits
+# of the cut, or they cover LEAST_MARKED of the page; and they are these shares of the inked blocks.
+LEAST_DOUBTFUL, NEARLY, LEAST_MARKED = 30, 1.5, 0.01
+NEARLY_SHARE, DROPPED_SHARE = 0.1, 0.5
+# Ink fainter than FADED hardly shows through paper, so marks with this share of its darkness stay.
+FADED, LEAST_ON_FADED = 0.4, 0.25
 FAINT_MARKS = Notice(
     "faint-marks",
     "faint marks were left out as show-through or stains; if they are writing, try --offset 20",
@@ -37,11 +43,25 @@ def find_ink(
     grey = _papered_over(as_bytes(plane.values), plane.valid)
     colour = None if plane.colour is None else _papered_over(as_bytes(plane.colour), plane.valid)
     survey = Survey(*upright(grey, colour, foreground))
-    ink, peaks = _strokes(survey, -DIAL * plane.extent.share_of(offset), tile)
-    kept = peaks > 0
-    doubtful = np.count_nonzero((peaks > -NEARLY) & ~grown(kept, 1))
-    # Someone who turns the dial down has asked for faint marks to go.
-    warn = offset >= 0 and doubtful > max(LEAST_DOUBTFUL, DOUBTFUL_SHARE * np.count_nonzero(kept))
+    dial = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
+    ink, peaks = _strokes(survey, -DIAL * dial, tile)
+    kept = np.count_nonzero(peaks > 0)
+    apart = ~grown(peaks > 0, 1)
+    nearly, dropped = (np.count_nonzero(which & apart) for which in (peaks > -NEARLY, survey.marks))
+    many_dropped = dropped > max(LEAST_DOUBTFUL, LEAST_MARKED * peaks.size, DROPPED_SHARE * kept)
+
+    # The network is sure that some marks are not ink, so a plain cut has to bring them back.
+    least = 1 - RESCUE * dial
+    if dial >= 0 and many_dropped and survey.ink < FADED and kept > LEAST_DOUBTFUL:
+        least = min(least, LEAST_ON_FADED)
+    cut = survey.picture_cut()
+    if least < 1:
+        cut = np.maximum(cut, survey.plain_cut(least) * (grown(peaks, 1) < SURE))
+    if cut.any():
+        ink |= survey.page.grey < repeated(cut, 2 * BLOCK, ink.shape)
+    doubtful = many_dropped or nearly > max(LEAST_DOUBTFUL, NEARLY_SHARE * kept)
+    # Someone who turns the dial has seen the page, and a faded page has had its marks restored.
+    warn = doubtful and not dial and least == 1
     return ink[: grey.shape[0], : grey.shape[1]], [FAINT_MARKS] if warn else []
 
 
@@ -55,16 +75,22 @@ def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
 
 
 def _strokes(survey: Survey, cut: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
-    """The ink, and how far above the cut each block's highest logit is."""
+    """The ink, and each block's highest logit."""
     network = load(WEIGHTS)
-    ink = np.empty(survey.page.grey.shape, bool)
+    votes = np.empty(survey.page.grey.shape, np.uint8)
     peaks = np.empty(survey.near_ink.shape, np.float32)
     for seen, kept, (rows, columns) in network.tiles(survey.page.half.shape, tile):
         logits = network.forward(survey.channels(*seen))[:, *kept]
         # The network gives the four pixels of each square of the half-size page.
         for corner, plane in enumerate(logits):
-            ink[corner // 2 :: 2, corner % 2 :: 2][rows, columns] = plane > cut
+            passed = (plane > cut).view(np.uint8) + (plane > cut - BENEFIT)
+            votes[corner // 2 :: 2, corner % 2 :: 2][rows, columns] = passed
         highest = blocks(np.maximum, logits.max(0), BLOCK, np.float32)
         place = peaks[rows.start // BLOCK :, columns.start // BLOCK :]
-        place[: highest.shape[0], : highest.shape[1]] = highest - cut
-    return ink, peaks
+        place[: highest.shape[0], : highest.shape[1]] = highest
+    best = grown(peaks, 1)
+    needed = np.where((best > 0) & (best < SURE), np.uint8(1), np.uint8(2))
+    if cut >= 0:
+        # Outside the page, only a sure stroke is more than grain.
+        needed[(best < SURE) & (survey.regions[0] > 0.5)] = 3
+    return votes >= repeated(needed, 2 * BLOCK, votes.shape), peaks

@@ -49,18 +49,6 @@ class Layout(NamedTuple):
         return self._replace(negative=np.zeros_like(picture), picture=picture)
 
 
-def upright(grey: np.ndarray, colour: np.ndarray | None, foreground: str) -> tuple[Page, Layout]:
-    """The page with its writing dark, and the layout of that."""
-    page = Page.of(grey, colour, negative=foreground == "bright")
-    layout = Layout.of(page)
-    if foreground != "auto":
-        return page, layout.without_negatives()
-    if layout.is_negative():
-        page = Page.of(grey, colour, negative=True)
-        layout = Layout.of(page)
-    return page, layout
-
-
 def cell_side(page: Page, cells: float = CELLS) -> int:
     return max(2, round(page.half.size**0.5 / cells))
 

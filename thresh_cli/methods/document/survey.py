@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from .filters import blocks, closing, enlarged, grown, quantile, repeated, sample, softened
+from .filters import (
+    block_means,
+    blocks,
+    closing,
+    enlarged,
+    grown,
+    quantile,
+    repeated,
+    sample,
+    softened,
+)
 from .layout import Layout
 from .page import Page
 
@@ -12,6 +22,12 @@ BLOCK = 4
 LEAST_REACH, REACH_SHARE = 14, 1 / 64
 # Noise is not magnified further in paper darker than this grey, or around fainter ink than this.
 DIMMEST, FAINTEST = 40, 0.08
+# A block holds a mark of some kind if it is this dark, and this many times as dark as the grain.
+VISIBLE, ABOVE_GRAIN = 0.04, 3
+# A mark ends where it has this share of its darkness.
+RIM = 0.4
+# Where the layout is this sure of a picture, what is under this share of the light around shows.
+SURE_PICTURE, DETAIL = 0.7, 0.92
 
 
 class Survey:
@@ -36,6 +52,7 @@ class Survey:
         # A closing rides on the peaks of the grain, so plain paper comes out a little dark.
         self.grain = quantile(sample(dark), 0.3) / 256
         peaks = blocks(np.maximum, dark, BLOCK) / np.float32(256) - self.grain
+        self.marks = (peaks > max(VISIBLE, ABOVE_GRAIN * self.grain)) & (surround < 0.5)
         writing = peaks[(surround < 0.5) & (picture < 0.5)]
         self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST)
         self.near_ink = softened(np.maximum(grown(peaks, 2), FAINTEST))
@@ -64,3 +81,21 @@ class Survey:
             np.broadcast_to(np.float32(6 * np.sqrt(self.ink) - 4), half.shape),
             *(spread(2 * shares[coarse]) for shares in self.regions),
         ]
+
+    def picture_cut(self) -> np.ndarray:
+        """For each block, the grey below which a picture is black; 0 outside pictures.
+
+        The ink network would drop pale shapes, such as the bars of a chart, as it drops stains.
+        """
+        pictures = self.regions[2] > SURE_PICTURE
+        if not pictures.any():
+            return np.zeros(pictures.shape, np.uint8)
+        around = softened(block_means(self.page.half, BLOCK))
+        return (DETAIL * around * pictures).astype(np.uint8)
+
+    def plain_cut(self, least: float) -> np.ndarray:
+        """The grey at the rim of each mark that is `least` times as dark as the page's ink."""
+        paper = blocks(np.minimum, self.paper, BLOCK)
+        depth = self.grain + np.maximum(RIM * self.near_ink, max(VISIBLE, 2 * self.grain))
+        marks = grown(self.marks, 1) & (self.near_ink >= least * self.ink) & (self.regions[1] < 0.5)
+        return (paper * (1 - depth).clip(0) * marks).astype(np.uint8)
