@@ -98,6 +98,17 @@ def test_the_estimate_is_that_of_a_search_without_the_example():
     assert tuned.held_out[2] == pytest.approx(score(mask, blobs(2))["f_measure"])
 
 
+def test_a_search_that_fails_on_left_out_examples_gives_way_to_a_plain_method():
+    # Green shows the objects roughly in both. Red shows them exactly in one, and not in the other.
+    def scene(seed, red):
+        green = noisy(80 + 100 * (blobs(seed) | blobs(seed + 9, 0.04)), seed)
+        return np.dstack([noisy(80 + 100 * red, seed), green, green])
+
+    tuned = tune([example(scene(0, blobs(0)), blobs(0)), example(scene(1, blobs(5)), blobs(1))])
+    assert tuned.recipe.is_default
+    assert tuned.held_out == tuned.scores and min(tuned.scores) > 0.8
+
+
 @pytest.mark.parametrize("dtype", ["?", "i8", "f8"])
 def test_any_arrays_give_a_recipe_that_runs(dtype):
     rng = np.random.default_rng(3)

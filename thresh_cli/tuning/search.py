@@ -1,6 +1,7 @@
 """Find the recipe, and estimate its score by searching again without each example."""
 
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,14 @@ from ..report.status import Status
 from .bench import Bench
 from .example import Example
 from .ranking import Ranking
-from .recipe import Recipe
+from .recipe import PRESETS, Recipe
 from .stages import STAGES, Ground
 from .trials import Trial
 
 MAX_FOLDS = 5
+# Methods that need no search to be trusted. Where one beats the search on the examples that it
+# left out, and by this much, the search has only fitted chance.
+TRUSTED, CLEAR_LEAD = (*PRESETS, "otsu"), 0.1
 
 
 class Tuned(NamedTuple):
@@ -69,4 +73,8 @@ def tune(
         return [r[recipe] for r in bench.results[Trial("exact", recipe)] if isinstance(r, dict)]
 
     held_out = [scores(chosen[at % folds])[at] for at in everyone] if folds else None
+    trusted = max((r for r in whole.order() if r.is_default and r.name in TRUSTED), key=whole.mean)
+    if held_out and whole.mean(trusted) > fmean(held_out) + CLEAR_LEAD:
+        run(len(STAGES), "checking", [Trial("exact", trusted)])
+        best, held_out = trusted, scores(trusted)
     return Tuned(best, scores(best), held_out, plain, scores(plain), len(whole.scores))
