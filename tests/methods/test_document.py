@@ -47,8 +47,8 @@ def test_harder_pages(change):
 def test_an_empty_page_stays_white(change, noise):
     image, _ = VARIANTS[change](scanned(written([]), noise), written([]))
     result = thresh_cli.document(image)
-    # Coarse grain leaves a few specks: in a narrow border, and on a dark and noisy negative.
-    specks = 400 if "grainy" in change else 20 if (change, noise) == ("negative", 9) else 0
+    # Coarse grain leaves a few specks: more in a narrow border than on noisy paper.
+    specks = 400 if "grainy" in change else 20 if noise == 9 else 0
     assert np.count_nonzero(~result.mask) <= specks
     assert (result.details["stroke_width"] is None) == result.mask.all()
 

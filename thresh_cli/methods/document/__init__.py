@@ -18,7 +18,7 @@ from .strokes import stroke_width
 class Document(LocalMethod):
     name = "document"
     foreground = "dark"
-    bytes_per_pixel = 12
+    bytes_per_pixel = 14
     wants_colour = True
 
     @property
