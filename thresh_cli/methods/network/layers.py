@@ -16,6 +16,8 @@ LIMIT, UNIT = 8, 64
 MOST_WEIGHT = (1 << 24) // (LIMIT * UNIT)
 # A convolution works on about this many values at once, which stay in the processor's cache.
 CACHED = 1 << 17
+# OpenBLAS multiplies small matrices without copying them first, which saves about a tenth.
+SMALL_PRODUCT = 400_000
 
 
 class Layer(NamedTuple):
@@ -43,6 +45,7 @@ def convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
     weights = layer.weights.reshape(-1, 9 * channels)
     result = np.empty((height, len(weights), width), np.float32)
     rows = min(height, max(8, CACHED // (3 * channels * width)))
+    columns = 16 * max(4, SMALL_PRODUCT // (16 * weights.size))
     # With each row stored at its three shifts, the nine neighbours of a row are one matrix.
     shifted = np.zeros((rows + 2, 3, channels, width), np.float32)
     strides = shifted.strides[0], *shifted.strides[2:]
@@ -58,7 +61,9 @@ def convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
         room[: len(fresh), 2, :, :-1] = fresh[..., 1:]
         room[len(fresh) :] = 0
         band = result[top : top + rows]
-        np.matmul(weights, neighbours[: len(band)], out=band)
+        for left in range(0, width, columns):
+            part = slice(left, left + columns)
+            np.matmul(weights, neighbours[: len(band), :, part], out=band[..., part])
         band += layer.bias
         whole(band)
     return result
