@@ -141,6 +141,6 @@ def test_each_page_is_read_inside_the_budget(thresh, monkeypatch):
         return loading.load_page(*arguments)
 
     monkeypatch.setattr("thresh_cli.work.pages.load_page", load_page)
-    save("a.tif", np.stack([picture()] * 2))
+    save("a.tif", np.stack([np.tile(picture(), (4, 4))] * 2))
     assert thresh("otsu", "a.tif").code == 0
     assert held[0] == held[1] > picture().size and memory.budget.used == 0

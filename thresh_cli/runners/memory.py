@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import NamedTuple
 
@@ -63,3 +63,8 @@ class SharedBudget(NamedTuple):
 
 
 budget: Budget | SharedBudget = Budget(limit())
+
+
+def room_for(amount: int) -> AbstractContextManager[None]:
+    """Wait until this much fits. A thumbnail is not worth the two system calls."""
+    return nullcontext() if amount < 1 << 16 else budget.hold(amount)

@@ -7,7 +7,7 @@ from ..errors import ThreshError
 from ..plan.identity import same_file
 from ..plan.job import Job
 from ..record import Record
-from ..writing.atomic import Staged, write_atomically
+from ..writing.atomic import Staged, write_atomically, write_if_new
 from ..writing.marks import is_foreign, is_ours
 from .checking import verdicts
 from .entry import Done, File, Recording
@@ -18,7 +18,7 @@ FIELDS = ("output", "labels", "updated")
 def refuse_overwriting(job: Job, path: str, records: Iterable[Record] = ()) -> None:
     """Nothing may replace an input, or the truth or reference of these records."""
     place = job.locate(path)
-    if not (os.access(place, os.F_OK) and os.path.isfile(place)):
+    if not os.path.isfile(place):
         return
     for record in records:
         for kind, answer in (("truth", record.truth), ("reference", record.reference)):
@@ -63,7 +63,7 @@ def _write(job: Job, record: Record, file: File) -> None:
         with data.guarded():
             refuse_overwriting(job, path, [record])
         data.commit()
-    else:
+    elif not write_if_new(place, data):
         if role != "updated":
             refuse_overwriting(job, path, [record])
         elif not same_file(place, job.locate(record.truth or record.reference or record.input)):

@@ -45,6 +45,18 @@ class Done(NamedTuple):
     entries: list[Entry]
     last: bool = True
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As plain values: looking up each class would take a tenth of a thumbnail's time.
+        entries = [(vars(entry.record), entry.cargo) for entry in self.entries]
+        return _rebuilt, (tuple(self.task), entries, self.last)
+
+
+def _rebuilt(task: tuple[Any, ...], sent: list[tuple[Any, Any]], last: bool) -> Done:
+    entries = [Entry(Record.__new__(Record)) for _ in sent]
+    for entry, (fields, cargo) in zip(entries, sent, strict=True):
+        entry.record.__dict__, entry.cargo = fields, cargo
+    return Done(Task(*task), entries, last)
+
 
 class Masked:
     """One page through one method. With no method, the input was a mask already."""

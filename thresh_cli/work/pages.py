@@ -89,7 +89,7 @@ def _do_pages(
 
         if try_streaming(job, task, file, indices[0], rows[0][0], read):
             return
-    with memory.budget.hold(sum(memory_needed(job, file, index) for index in indices)):
+    with memory.room_for(sum(memory_needed(job, file, index) for index in indices)):
         if not job.methods:
             _finish(job, [_read_as_mask(job, task, file, indices[0], rows[0][0], read)])
             return

@@ -122,13 +122,6 @@ def _remove(temporary: str) -> None:
     _unfinished.discard(temporary)
 
 
-def _exists(path: str) -> bool:
-    """A broken link does too. `access` is quicker than `lstat`, as it raises nothing."""
-    if os.access in os.supports_follow_symlinks:
-        return os.access(path, os.F_OK, follow_symlinks=False)
-    return os.path.lexists(path)
-
-
 def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result | None:
     try:
         return ask(path)
@@ -137,26 +130,37 @@ def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result |
 
 
 def write_atomically(path: str, data: bytes) -> None:
-    if path == STDOUT or _exists(path):
-        Staged(path).commit(data)
-        return
-    # The usual case, a new file, in the fewest calls: they are most of a thumbnail's time.
-    temporary = ""
+    Staged(path).commit(data)
+
+
+class _New:
+    # False once a name was taken or the disk could not do it; the next file will be the same.
+    worth_trying = hasattr(os, "O_TMPFILE")
+
+
+def write_if_new(path: str, data: bytes) -> bool:
+    """Linux can fill a file that has no name, and then name it only if that name is free.
+
+    That changes the folder once and not three times, which is much of a thumbnail's time.
+    """
+    if not _New.worth_trying or _stopped.is_set():
+        return False
     try:
-        temporary, descriptor = _create(os.path.dirname(path))
-        try:
-            view = memoryview(data)
-            while view:
-                view = view[os.write(descriptor, view) :]
-        finally:
-            os.close(descriptor)
-        os.replace(temporary, path)
-        _unfinished.discard(temporary)
-    except BaseException as error:
-        _remove(temporary)
-        if isinstance(error, OSError):
-            raise write_error(path, error) from error
-        raise
+        file = os.open(os.path.dirname(path) or os.curdir, os.O_WRONLY | os.O_TMPFILE, 0o666)
+    except OSError as error:
+        _New.worth_trying = error.errno == errno.ENOENT
+        return False
+    try:
+        if os.write(file, data) < len(data):
+            return False
+        # Only with a descriptor does Python call `linkat`, which follows this link.
+        os.link(f"/proc/self/fd/{file}", path, src_dir_fd=file)
+    except OSError:
+        _New.worth_trying = False
+        return False
+    finally:
+        os.close(file)
+    return True
 
 
 def write_error(path: str, error: OSError) -> ThreshError:

@@ -23,6 +23,8 @@ MAX_SIDE = 1_000_000
 NONE, SUB, UP = 0, 1, 2
 # The quick path holds several copies of the pixels; libpng streams a larger image instead.
 QUICK_BYTES = 1 << 26
+# For a thumbnail, it costs more to set up than it saves.
+SMALL_BYTES = 1 << 13
 # Deflate cannot expand its input by more than this.
 MAX_INFLATION = 1032
 # A zlib header with the smallest window, which leaves the decoder the least history to copy.
@@ -39,11 +41,6 @@ def _is_animated(file: IO[bytes]) -> bool:
 
 def _stored(rows: memoryview) -> Iterator[bytes | memoryview]:
     """IDAT chunks that hold the rows in deflate's uncompressed blocks, without copying them."""
-    if len(rows) <= MAX_STORED:
-        sizes = struct.pack("<?HH", True, len(rows), MAX_STORED - len(rows))
-        checksum = isal_zlib.adler32(rows)
-        yield from chunk(b"IDAT", b"".join([SMALL_WINDOW, sizes, rows, checksum.to_bytes(4)]))
-        return
     yield from chunk(b"IDAT", SMALL_WINDOW)
     checksum = isal_zlib.adler32(b"")
     for start in range(0, len(rows), MAX_STORED):
@@ -127,7 +124,7 @@ class PngReader(Reader):
             if name in extras
             for part in chunk(name, extras[name])
         ]
-        quick = not self.interlaced and expected <= QUICK_BYTES
+        quick = not self.interlaced and SMALL_BYTES < expected <= QUICK_BYTES
         rows = self._inflate(stream, expected) if quick else None
         if rows is None or colours:
             silence("imagecodecs")

@@ -8,12 +8,12 @@ import numpy as np
 from ...clock import Clock
 from ...errors import Notice
 from ..histogram.plane import Levels, Plane
-from ..histogram.scale import Scale, above
+from ..histogram.scale import Scale, above, is_shallow
 from ..steps.finish import Finished, Spacing, class_greys, finish
 from ..steps.prepare import Prepared, prepare
 from ..steps.settings import Steps
 from . import doubts, figures
-from .base import Details, GlobalMethod, LocalMethod, Method, PairMethod
+from .base import Details, GlobalMethod, GreyMethod, LocalMethod, Method, PairMethod
 from .decision import Decision, constant_notice, decide, whole_levels
 from .result import Result
 
@@ -162,6 +162,10 @@ def _threshold(
         clock.lap("histogram")
         return counts
 
+    if isinstance(method, GreyMethod) and is_shallow(prepared.plane.values.dtype):
+        # The figures need this histogram in any case, and it gives the plane's extent.
+        prepared.plane.counts()
+        clock.lap("histogram")
     decision = pooled or decide(method, prepared.plane.extent, count, offset)
     clock.lap("search")
     return decision, apply(decision, prepared, levels)

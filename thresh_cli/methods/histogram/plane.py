@@ -9,8 +9,6 @@ from .counting import histogram
 from .scale import Extent, Scale, is_shallow, type_span
 from .window import local_mean
 
-SMALL = 1 << 13
-
 
 def no_pixels() -> ThreshError:
     return ThreshError(
@@ -54,22 +52,30 @@ class Plane:
         self.colour = colour
         self.pixels = values.size if valid is None else int(np.count_nonzero(valid))
         self._counts: np.ndarray | None = None
-        if values.dtype == np.uint8 and values.size <= SMALL:
-            # A thumbnail's histogram costs less than two calls for its ends, and is needed anyway.
-            self._counts = histogram(values, 256, valid)
-            occupied = self._counts.nonzero()[0]
-            low, high = int(occupied[0]), int(occupied[-1])
-        else:
-            low, high = values.min().item(), values.max().item()
-        self.extent = Extent(values.dtype, low, high, span or type_span(values.dtype))
+        self.span = span or type_span(values.dtype)
+        self._extent: Extent | None = None
+
+    @property
+    def extent(self) -> Extent:
+        if self._extent is None:
+            dtype = self.values.dtype
+            if self._counts is not None and is_shallow(dtype):
+                # The histogram has the ends already, which saves two passes over the pixels.
+                occupied, first = self._counts > 0, int(type_span(dtype)[0])
+                low = first + int(occupied.argmax())
+                high = first + len(occupied) - 1 - int(occupied[::-1].argmax())
+            else:
+                low, high = self.values.min().item(), self.values.max().item()
+            self._extent = Extent(dtype, low, high, self.span)
+        return self._extent
 
     def replaced(self, values: np.ndarray) -> "Plane":
-        return Plane(values, self.valid, self.extent.span)
+        return Plane(values, self.valid, self.span)
 
     def part(self, rows: slice | np.ndarray, extent: Extent | None = None) -> "Plane":
         """Some rows, on this plane's range or on the wider one of the image that it is part of."""
         part = copy(self)
-        part.values, part.extent = self.values[rows], extent or self.extent
+        part.values, part._extent = self.values[rows], extent or self.extent
         part.pixels, part.colour, part._counts = part.values.size, None, None
         if self.valid is not None:
             part.valid = self.valid[rows]
@@ -80,7 +86,9 @@ class Plane:
     def counts(self) -> np.ndarray:
         """The histogram on the plane's own fine scale."""
         if self._counts is None:
-            scale = Scale.fine(self.extent)
+            dtype = self.values.dtype
+            # Up to 16 bits, the scale does not depend on the ends.
+            scale = Scale.fine(Extent(dtype, 0, 0, self.span) if is_shallow(dtype) else self.extent)
             self._counts = histogram(scale.levels(self.values), scale.size, self.valid)
         return self._counts
 
