@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from ..errors import ThreshError, nearest, require
-from ..plan.identity import ancestors
+from ..plan.identity import upwards
 
 OWN, SHARED = "thresh.toml", "pyproject.toml"
 Table = dict[str, Any]
@@ -54,7 +54,7 @@ def _table(path: str) -> Table | None:
 
 def _find() -> tuple[str, Table]:
     """In the working folder, or the nearest one above it."""
-    for folder in ancestors(os.path.join(os.getcwd(), "x")):
+    for folder in upwards(os.getcwd()):
         for name in (OWN, SHARED):
             path = os.path.relpath(os.path.join(folder, name))
             # Another project's pyproject.toml is not ours to find fault with.

@@ -1,6 +1,5 @@
 """Carry out a request: run the parts, feed the reports, and give the exit code."""
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from ..collect import collectors_for
 from ..collect.base import Collector
 from ..collect.masks import Masks
 from ..errors import Notice, ThreshError
+from ..plan.inputs import suffix_of
 from ..plan.naming import Task
 from ..record import Record
 from ..report import formats
@@ -189,7 +189,7 @@ class _Run:
             for kind, text in self.problems.rest():
                 self.status.say(kind, text)
             if left_out:
-                kinds = ", ".join(sorted({os.path.splitext(path)[1].lower() for path in left_out}))
+                kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
                 files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
                 self.status.say(
                     "warning", f"left out {files} that thresh cannot read; export as TIFF"

@@ -9,6 +9,7 @@ from ..errors import require
 from ..methods import NAMES, method_class
 from . import options as shared
 from .command import COMMANDS, Option, register
+from .retyping import given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]
@@ -35,23 +36,18 @@ def compare(**settings: Any) -> int:
         require(name in known, f"cannot compare {name!r}; choose from {', '.join(known)}")
     methods = [method_class(name)() for name in names]
     request = make_request("compare", tuple(methods), settings)
-    arguments = _arguments(click.get_current_context())
+    arguments = _arguments()
     comparison = Comparison(
         [method.name for method in methods], lambda name: shlex.join(["thresh", name, *arguments])
     )
     return execute(request, comparison)
 
 
-def _arguments(ctx: click.Context) -> list[str]:
+def _arguments() -> list[str]:
     """The inputs and the shaping options that the user gave."""
-    words = [f"./{p}" if p.startswith("-") and p != "-" else p for p in ctx.params["inputs"]]
-    for option in SHAPING:
-        name = str(option.name)
-        if ctx.get_parameter_source(name) is not click.core.ParameterSource.COMMANDLINE:
-            continue
-        for value in ctx.params[name] if option.multiple else [ctx.params[name]]:
-            if name == "page":
-                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
+    words = input_words(click.get_current_context().params["inputs"])
+    for option, given in given_options(SHAPING):
+        for value in given if option.multiple else [given]:
             parts = [str(part) for part in (value if isinstance(value, tuple) else [value])]
             words.append(option.opts[-1])
             if not option.is_flag:

@@ -20,6 +20,7 @@ from .command import COMMANDS, IO_FAILED
 from .job_file import OWN
 from .job_saving import from_file, save_job, with_job
 from .request import Request, Settings, make_request
+from .retyping import given_options, input_words
 
 DEFAULT_JOB = "tuned"
 # What `make_request` expects of every command, and this one does not offer.
@@ -101,16 +102,11 @@ def _gather(request: Request, status: Status) -> list[Found]:
 
 def _given() -> dict[str, Any]:
     """The input options on the command line, as a job's keys."""
-    ctx, given = click.get_current_context(), {}
-    for option in READING:
-        name = str(option.name)
-        if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            value = ctx.params[name]
-            if name == "page":
-                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
-            elif name == "roi":
-                value = ",".join(map(str, value))
-            given[option.opts[-1][2:]] = list(value) if option.multiple else value
+    given = {}
+    for option, value in given_options(READING):
+        if option.name == "roi":
+            value = ",".join(map(str, value))
+        given[option.opts[-1][2:]] = list(value) if option.multiple else value
     return given
 
 
@@ -120,7 +116,7 @@ def _flags(recipe: Recipe, usual: Channel) -> dict[str, Any]:
 
 
 def _command(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
-    words = [f"./{path}" if path[:1] == "-" != path else path for path in inputs]
+    words = input_words(inputs)
     for flag, value in flags.items():
         for item in value if isinstance(value, list) else [value]:
             words += [f"--{flag}"] if item is True else [f"--{flag}", str(item)]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ..errors import Notice, ThreshError, explain
-from ..plan.identity import ancestors
+from ..plan.identity import upwards
 from ..plan.job import Job
 from ..record import Record
 from ..text import visible
@@ -102,7 +102,7 @@ def _require_shared(record: Record) -> None:
     path = record.output
     if path and path != STDOUT and not os.path.exists(path):
         # NFS remembers that a name was absent; opening each folder above it makes it ask again.
-        for folder in reversed(list(ancestors(os.path.abspath(path)))):
+        for folder in reversed(list(upwards(os.path.dirname(os.path.abspath(path))))):
             with suppress(OSError), os.scandir(folder):
                 pass
         if not os.path.exists(path):

@@ -14,6 +14,7 @@ from ..images.source import ImageFile, Reading
 from ..methods.engine.result import Result
 from ..methods.validation import require_choice, require_whole
 from ..plan.identity import same_file
+from ..plan.inputs import suffix_of
 from ..plan.naming import KINDS
 from ..quality import masks
 from ..writing.atomic import write_atomically
@@ -104,7 +105,7 @@ def write_mask(
     dpi: the resolution to write, in place of the page's own.
     """
     target = os.fspath(path)
-    kind = KINDS.get(os.path.splitext(target)[1].lower(), "")
+    kind = KINDS.get(suffix_of(target), "")
     require(kind, f"masks are PNG, TIFF or PDF; end {target} in .png, .tif or .pdf")
     require_choice("bit_depth", bit_depth, 1, 8)
     require(dpi is None or 1 <= dpi <= 1e6, "dpi must be from 1 to a million")

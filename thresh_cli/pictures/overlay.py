@@ -4,6 +4,8 @@ import numpy as np
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 VERMILION, BLUE = (213, 94, 0), (0, 114, 178)
+# Agreed ground, agreed object, missed, extra.
+DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
 OUTLINE = (255, 0, 110)
 # One more pixel of outline for each of these, so that it shows when the picture fits a screen.
 SIDE_PER_WIDTH = 2000
@@ -23,11 +25,15 @@ def outlined(rgb: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return rgb
 
 
+def difference_indices(white: np.ndarray, differs: np.ndarray, positive: str) -> np.ndarray:
+    """Each pixel's place in `DIFFERENCE`."""
+    objects = white if positive == "white" else ~white
+    return objects + 2 * differs.view(np.uint8)
+
+
 def difference(white: np.ndarray, differs: np.ndarray, positive: str) -> np.ndarray:
     """Agreed objects in grey on white; extra object pixels vermilion, missed ones blue."""
-    objects = white if positive == "white" else ~white
-    palette = np.array([(255, 255, 255), (200, 200, 200), BLUE, VERMILION], np.uint8)
-    return palette[objects + 2 * differs.view(np.uint8)]
+    return np.array(DIFFERENCE, np.uint8)[difference_indices(white, differs, positive)]
 
 
 def highlighted(rgb: np.ndarray, changes: np.ndarray) -> np.ndarray:

@@ -28,10 +28,11 @@ def same_file(first: str, second: str) -> bool:
     return identity(first) == identity(second)
 
 
-def ancestors(path: str) -> Iterator[str]:
-    """The folders above an absolute path, nearest first."""
-    while (parent := os.path.dirname(path)) != path:
-        yield (path := parent)
+def upwards(folder: str) -> Iterator[str]:
+    """An absolute folder, and then each one above it."""
+    yield folder
+    while (parent := os.path.dirname(folder)) != folder:
+        yield (folder := parent)
 
 
 def _inode(path: str) -> int | None:
@@ -62,7 +63,7 @@ def ignores_case(folder: str) -> bool:
     """Whether `a` and `A` would be one name in this folder, once it is made."""
     from tempfile import NamedTemporaryFile
 
-    folder = next(filter(os.path.isdir, ancestors(os.path.join(os.path.abspath(folder), "x"))), "")
+    folder = next(filter(os.path.isdir, upwards(os.path.abspath(folder))), "")
     try:
         with NamedTemporaryFile(prefix=".thresh-", suffix=".tmp", dir=folder) as probe:
             return os.path.exists(probe.name.removesuffix(".tmp") + ".TMP")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..images.sniff import EXTENSIONS
 from ..methods import NAMES
 from .identity import identity, same_file
-from .inputs import Finder
+from .inputs import Finder, suffix_of
 from .job import Job
 from .naming import Task, page_suffix
 
@@ -54,7 +54,7 @@ def names_a_folder(job: Job, path: str) -> bool:
     if os.path.exists(job.locate(path)):
         return os.path.isdir(job.locate(path))
     may_be_new = job.checks.update or path == job.checks.reference
-    return may_be_new and os.path.splitext(path)[1].lower() not in EXTENSIONS
+    return may_be_new and suffix_of(path) not in EXTENSIONS
 
 
 def _first(job: Job, task: Task, given: str, candidates: Iterable[Match]) -> Match | None:

@@ -1,14 +1,14 @@
 """Find the inputs, and make sure that no output will replace one, before any work starts."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 from ..errors import Notice, require
 from ..images.sniff import EXTENSIONS
 from ..writing.marks import is_ours
-from .identity import Protected, ancestors, identity
+from .identity import Protected, identity, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
 from .job import Job
 from .lists import NOT_UTF8, is_miscoded
@@ -61,7 +61,7 @@ def make_plan(
     for path in (
         path for path in singles if suffix_of(path) in EXTENSIONS and os.path.isfile(path)
     ):
-        among = any(identity(above) in folders for above in ancestors(os.path.realpath(path)))
+        among = _lies_in(os.path.dirname(os.path.realpath(path)), folders)
         problem = f"{path} is a truth or a reference, and would be overwritten; choose another name"
         require(not among or is_ours(path), problem)
 
@@ -71,6 +71,10 @@ def make_plan(
     return Plan(tasks, protected, list(finder.left_out), excluded)
 
 
+def _lies_in(folder: str, identities: set[Hashable]) -> bool:
+    return any(identity(place) in identities for place in upwards(folder))
+
+
 def _without_earlier_masks(found: list[Found], outputs: list[str]) -> list[Found]:
     """Where masks are written among the inputs, those of an earlier run are not inputs."""
     written = {identity(path) for path in outputs if os.path.exists(path)}
@@ -78,8 +82,7 @@ def _without_earlier_masks(found: list[Found], outputs: list[str]) -> list[Found
 
     @cache
     def is_written(folder: str) -> bool:
-        above = ancestors(os.path.join(os.path.realpath(folder), "x"))
-        return any(identity(place) in written for place in above)
+        return _lies_in(os.path.realpath(folder), written)
 
     def is_earlier_mask(path: str) -> bool:
         inside = is_written(os.path.dirname(path)) or (any_file and identity(path) in written)

@@ -10,7 +10,7 @@ from functools import cache
 from ..errors import ThreshError, require
 from ..images.source import ImageFile, Pages, Reading
 from ..writing.marks import is_ours
-from .identity import ancestors, identity, ignores_case
+from .identity import identity, ignores_case, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
 from .job import Output
 from .naming import Task
@@ -47,7 +47,7 @@ def make_tasks(
 def _below_root(folder: str, root: str) -> str:
     wanted = identity(root)
     for spelled in (os.path.abspath(folder), os.path.realpath(folder)):
-        for above in ancestors(os.path.join(spelled, "x")):
+        for above in upwards(spelled):
             if identity(above) == wanted:
                 return os.path.relpath(spelled, above)
     raise ThreshError("usage", f"the inputs in {folder or '.'} are outside --root {root}")

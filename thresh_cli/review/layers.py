@@ -7,7 +7,7 @@ import numpy as np
 
 from ..images.source import Picture
 from ..methods.histogram.plane import Plane
-from ..pictures.overlay import BLUE, VERMILION
+from ..pictures.overlay import DIFFERENCE, difference_indices
 from ..pictures.view import as_bytes, as_colour
 from ..plan.job import Job
 from ..work.entry import File, Masked
@@ -17,8 +17,6 @@ from .encode import Level, image_levels, mask_levels, palette_levels
 from .spots import Box, spots
 from .traits import Traits, image_traits, mask_traits, sample
 
-# As in `--diff-dir`: agreed ground, agreed object, missed, extra.
-DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
 # Greater differences from a truth are plain to see, and boxes would only hide them.
 SLIGHT_PIXELS, SLIGHT_SHARE = 20, 0.0005
 Layer = dict[str, Any]
@@ -62,8 +60,7 @@ def add_look(job: Job, masked: Masked, changes: np.ndarray | None) -> None:
         add("changes", mask_levels(changes))
         places, changed = spots(changes), int(np.count_nonzero(changes))
     if masked.truth and masked.differs is not None and record.scores:
-        objects = white if record.scores["positive"] == "white" else ~white
-        indices = objects + 2 * masked.differs.view(np.uint8)
+        indices = difference_indices(white, masked.differs, record.scores["positive"])
         add("truth", mask_levels(masked.truth.white))
         add("difference", palette_levels(indices, DIFFERENCE))
         is_slight = record.scores["differing_pixels"] <= SLIGHT_PIXELS + SLIGHT_SHARE * white.size

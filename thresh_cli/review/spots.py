@@ -17,10 +17,12 @@ def spots(differs: np.ndarray) -> list[Box]:
         return []
     from scipy import ndimage
 
+    from ..methods.steps.regions import label
+
     side = max(math.ceil(math.sqrt(differs.size) / CELLS), 4)
     bands = [differs[top : top + side].any(axis=0) for top in range(0, len(differs), side)]
     cells = np.logical_or.reduceat(np.array(bands), range(0, differs.shape[1], side), axis=1)
-    labels, count = ndimage.label(cells, np.ones((3, 3)))
+    labels, count = label(cells)
     if count > MOST_BOXES or cells.mean() > 0.25:
         return []
     boxes = []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..steps.regions import label
 from .features import MOST_ZOOM, zoomed
 from .model import predict
 
@@ -50,7 +51,7 @@ def look(image: np.ndarray, diameter: float) -> View:
 def sure_regions(odds: np.ndarray, glaring: np.ndarray) -> np.ndarray:
     """The regions of positive log odds, less those that are both doubtful and not `glaring`."""
     objects = odds > 0
-    regions, count = ndimage.label(objects, np.ones((3, 3)))
+    regions, count = label(objects)
     kept = np.zeros(count + 1, bool)
     kept[regions[objects & (glaring | (odds > SURE))]] = True
     return kept[regions]

@@ -6,6 +6,8 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from .regions import label
+
 # Seeds above this level are the cores of objects, one each.
 CORE = 0.5
 # Two parts are two objects if the neck between them is under this share of the thinner one...
@@ -65,7 +67,7 @@ def _between_necks(objects: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, 
         return objects.astype(np.int32), np.zeros(2)
     depth = ndimage.distance_transform_edt(objects, steps).astype(np.float32)
     tops = objects & (depth == ndimage.maximum_filter(depth, 3))
-    markers, count = _regions(tops)
+    markers, count = label(tops)
     radii = np.zeros(count + 1)
     radii[markers[tops]] = depth[tops]
     basins = _flood(depth, markers, objects)
@@ -134,7 +136,7 @@ def _flaws(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.
     for axis in range(holes.ndim):
         flaw[holes.take([0, -1], axis)] = False
     if flaw.any() and objects.ndim == 2:
-        regions, _ = _regions(objects)
+        regions, _ = label(objects)
         is_round = ((fullness > ROUND[0]) & (fullness < ROUND[1]))[labels[objects]]
         clusters = 2 * np.bincount(regions[objects], is_round) > np.bincount(regions[objects])
         beside = ndimage.maximum_filter(labels * clusters[regions], 3)
@@ -147,7 +149,7 @@ def _flaws(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.
 def _cut(objects: np.ndarray, labels: np.ndarray) -> np.ndarray:
     kept = objects & (ndimage.maximum_filter(labels, 3) == labels)
     # The line may chip crumbs off a part, which must not count as objects.
-    pieces, count = _regions(kept)
+    pieces, count = label(kept)
     part = np.zeros(count + 1, np.intp)
     part[pieces[kept]] = labels[kept]
     size = np.bincount(pieces.ravel(), minlength=count + 1)
@@ -157,11 +159,6 @@ def _cut(objects: np.ndarray, labels: np.ndarray) -> np.ndarray:
     chipped[pieces[ndimage.maximum_filter(objects & ~kept, 3)]] = True
     kept &= ~(chipped & (size < CRUMB * largest[part]))[pieces]
     return kept
-
-
-def _regions(mask: np.ndarray) -> tuple[np.ndarray, int]:
-    labels, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
-    return labels, count
 
 
 def _neighbours(axes: int) -> list[tuple[tuple[slice, ...], ...]]:
