@@ -9,8 +9,8 @@ import tifffile
 from PIL import Image
 
 import thresh_cli
+from thresh_cli.engine.base import GlobalMethod
 from thresh_cli.methods import NAMES, method_class
-from thresh_cli.methods.engine.base import GlobalMethod
 
 from .data import ROOT
 

@@ -16,10 +16,10 @@ from PIL import Image, ImageDraw, ImageFont
 import thresh_cli
 from thresh_cli.objects.table import PLANE
 
+from .checks.test_reference import screen
 from .data import ROOT, SAMPLES
 from .helpers import ENVIRONMENT, load, picture, save, shape, written
-from .jobs.test_changes import screen
-from .jobs.test_objects import balls, calibrated, rows
+from .objects.test_objects import balls, calibrated, rows
 from .report.test_reports import KEYS
 
 DOCS = ROOT / "docs"

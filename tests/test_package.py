@@ -11,8 +11,8 @@ import pytest
 
 import thresh_cli
 from thresh_cli.cli import main
+from thresh_cli.engine.steps.settings import Options
 from thresh_cli.methods import NAMES, method_class
-from thresh_cli.methods.steps.settings import Options
 
 from .data import SAMPLES
 from .helpers import AUTOMATIC, ENVIRONMENT, function

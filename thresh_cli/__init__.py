@@ -9,42 +9,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .engine.result import Result
     from .errors import Notice, ThreshError
-    from .images.page import Page
-    from .library.figures import label_objects, measure_objects, score
     from .library.files import read_mask, read_pages, write_mask
-    from .methods.bernsen import bernsen
-    from .methods.cells import cells
-    from .methods.document import document
-    from .methods.engine.result import Result
-    from .methods.entropy2d import entropy2d
-    from .methods.fixed import fixed
+    from .library.measuring import label_objects, measure_objects, score
+    from .methods.classic.entropy2d import entropy2d
+    from .methods.classic.fixed import fixed
+    from .methods.classic.huang import huang
+    from .methods.classic.ij_default import ij_default
+    from .methods.classic.intermodes import intermodes
+    from .methods.classic.isodata import isodata
+    from .methods.classic.kapur import kapur
+    from .methods.classic.li import li
+    from .methods.classic.mean import mean
+    from .methods.classic.min_error import min_error
+    from .methods.classic.minimum import minimum
+    from .methods.classic.moments import moments
+    from .methods.classic.multi_otsu import multi_otsu
+    from .methods.classic.percentile import percentile
+    from .methods.classic.renyi import renyi
+    from .methods.classic.shanbhag import shanbhag
+    from .methods.classic.triangle import triangle
+    from .methods.classic.yen import yen
     from .methods.grad_otsu import grad_otsu
-    from .methods.huang import huang
-    from .methods.ij_default import ij_default
     from .methods.intercept import intercept
-    from .methods.intermodes import intermodes
-    from .methods.isodata import isodata
-    from .methods.kapur import kapur
-    from .methods.li import li
-    from .methods.mean import mean
-    from .methods.min_error import min_error
-    from .methods.minimum import minimum
-    from .methods.moments import moments
-    from .methods.multi_otsu import multi_otsu
-    from .methods.niblack import niblack
+    from .methods.local.bernsen import bernsen
+    from .methods.local.niblack import niblack
+    from .methods.local.phansalkar import phansalkar
+    from .methods.local.sauvola import sauvola
+    from .methods.local.wolf import wolf
     from .methods.otsu import otsu
     from .methods.otsu2d import otsu2d
-    from .methods.percentile import percentile
-    from .methods.phansalkar import phansalkar
+    from .methods.presets.cells import cells
+    from .methods.presets.document import document
     from .methods.pso import pso
-    from .methods.renyi import renyi
-    from .methods.sauvola import sauvola
-    from .methods.shanbhag import shanbhag
     from .methods.theta_entropy import theta_entropy
-    from .methods.triangle import triangle
-    from .methods.wolf import wolf
-    from .methods.yen import yen
+    from .reading.page import Page
 
 __version__ = "0.2.0"
 
@@ -95,9 +95,9 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Notice", "ThreshError"), "errors"),
     **dict.fromkeys(("read_pages", "read_mask", "write_mask"), "library.files"),
-    **dict.fromkeys(("score", "label_objects", "measure_objects"), "library.figures"),
-    "Page": "images.page",
-    "Result": "methods.engine.result",
+    **dict.fromkeys(("score", "label_objects", "measure_objects"), "library.measuring"),
+    "Page": "reading.page",
+    "Result": "engine.result",
 }
 
 
@@ -107,9 +107,10 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    from .methods.steps.option_help import with_shared_options
+    from .engine.steps.settings import with_shared_options
+    from .methods import module_of
 
-    return with_shared_options(getattr(import_module(f".methods.{name}", __name__), name))
+    return with_shared_options(getattr(module_of(name.replace("_", "-")), name))
 
 
 def __dir__() -> list[str]:

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from .text import sizes_differ
+
 
 class Notice(NamedTuple):
     """A warning or an error, as it stands in a result or a report."""
@@ -48,6 +50,11 @@ def require(condition: object, message: str) -> None:
     """Refuse a setting. The command line reports this code as wrong usage."""
     if not condition:
         raise ThreshError("usage", message)
+
+
+def require_same_size(code: str, what: str, got: tuple[int, ...], image: tuple[int, ...]) -> None:
+    if got != image:
+        raise ThreshError(code, f"{sizes_differ(what, got, image)}; they must be the same size")
 
 
 def explain(error: Exception, debug: bool = False) -> Notice:

@@ -8,8 +8,8 @@ from skimage.feature import peak_local_max
 from skimage.segmentation import watershed
 
 import thresh_cli
-from thresh_cli.methods.steps.separate import separate
-from thresh_cli.quality.scores import score
+from thresh_cli.checks.scores import score
+from thresh_cli.engine.steps.separate import separate
 
 from ..data import DATA
 from ..training.cell_sets import DARK, NUCLEI, SETS, examples

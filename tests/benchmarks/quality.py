@@ -7,8 +7,8 @@ import numpy as np
 from skimage import filters
 
 import thresh_cli
-from thresh_cli.images.source import ImageFile, Reading
-from thresh_cli.quality.scores import score
+from thresh_cli.checks.scores import score
+from thresh_cli.reading.image_file import ImageFile, Reading
 
 from ..data import DATA
 from .measure import CORE, table
@@ -18,7 +18,7 @@ INFRARED = "ir_sirst"
 
 def read(path):
     with ImageFile(str(path), Reading()) as file:
-        return np.ascontiguousarray(file.picture(0).values)
+        return np.ascontiguousarray(file.grey_page(0).values)
 
 
 @cache

@@ -8,14 +8,14 @@ import time
 import numpy as np
 from PIL import Image
 
-from thresh_cli.methods.histogram.plane import Plane
-from thresh_cli.pictures.view import as_bytes
-from thresh_cli.review.traits import image_traits, mask_traits, sample
-from thresh_cli.review.unusual import oddities
+from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.outputs.pictures.view import as_bytes
+from thresh_cli.outputs.review.features import image_features, mask_features, sample
+from thresh_cli.outputs.review.outliers import outliers
 
 from ..data import DATA
-from ..review.batches import FAULTS, cells, photographed
-from ..review.browser import CHROMIUM, address, chromium, settle
+from ..outputs.review.batches import FAULTS, cells, photographed
+from ..outputs.review.browser import CHROMIUM, address, chromium, settle
 from . import corpus
 from .measure import race, table, thresh
 
@@ -103,8 +103,8 @@ def visit(browser, folder, rounds, view, key):
 def finding():
     """Each image's truth stands for a good mask, and is spoilt in turn."""
 
-    def traits(mask, grey):
-        return image_traits(grey) | mask_traits(mask, grey)
+    def features(mask, grey):
+        return image_features(grey) | mask_features(mask, grey)
 
     rng, rows = np.random.default_rng(0), []
     for name in LIKE_SETS:
@@ -114,12 +114,12 @@ def finding():
             pairs.append(
                 (truth, sample(as_bytes(Plane(np.asarray(Image.open(path).convert("F"))))))
             )
-        good = [traits(*pair) for pair in pairs]
-        rows.append([name, len(good), sum(map(bool, oddities(good)))])
+        good = [features(*pair) for pair in pairs]
+        rows.append([name, len(good), sum(map(bool, outliers(good)))])
         for spoil in FAULTS.values():
             first = 0
             for at, (mask, grey) in enumerate(pairs):
-                odd = oddities([traits(spoil(mask, rng), grey), *good[:at], *good[at + 1 :]])
+                odd = outliers([features(spoil(mask, rng), grey), *good[:at], *good[at + 1 :]])
                 first += bool(odd[0]) and odd[0] == max(odd)
             rows[-1].append(first)
     heads = ["Set", "Images", "False alarms", *map(str.title, FAULTS)]

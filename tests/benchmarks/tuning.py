@@ -9,11 +9,11 @@ from statistics import fmean
 from thresh_cli.methods import method_class
 from thresh_cli.plan.job import Checks, Job
 from thresh_cli.plan.plan import Inputs, make_plan
-from thresh_cli.runners.limits import usable_cores
-from thresh_cli.tuning.bench import Bench
-from thresh_cli.tuning.files import examples_of
+from thresh_cli.tuning.loading import examples_of
 from thresh_cli.tuning.ranking import Ranking
+from thresh_cli.tuning.runner import TrialRunner
 from thresh_cli.tuning.stages import Ground, defaults
+from thresh_cli.workers.limits import usable_cores
 
 from ..data import DATA
 from .measure import THRESH, table
@@ -35,7 +35,7 @@ def best_default(paths, truth):
     job = Job((method_class("document")(),), checks=Checks(str(truth)))
     tasks = make_plan(Inputs(list(map(str, paths))), job).tasks
     examples = [found.example for task in tasks for found in examples_of(job, task)]
-    ranking, bench = Ranking(range(len(examples))), Bench(examples, usable_cores(), False)
+    ranking, bench = Ranking(range(len(examples))), TrialRunner(examples, usable_cores(), False)
     trials = list(defaults(ranking, Ground([None], 0)))
     bench.run(trials, None)
     for trial in trials:

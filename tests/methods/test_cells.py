@@ -10,8 +10,8 @@ from tests.benchmarks.cell_variants import VARIANTS
 from tests.benchmarks.matching import matched_f, median_diameter, regions
 from tests.training.cell_sets import examples
 from thresh_cli import cells
-from thresh_cli.methods.cells.features import without_hot_pixels
-from thresh_cli.methods.cells.model import WEIGHTS
+from thresh_cli.methods.presets.cells.features import without_hot_pixels
+from thresh_cli.methods.presets.cells.model import WEIGHTS
 
 Y, X = np.mgrid[:200, :240]
 

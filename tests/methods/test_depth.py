@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import thresh_cli
+from thresh_cli.engine.base import GreyMethod
+from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.engine.histogram.scale import Scale
 from thresh_cli.methods import method_class
-from thresh_cli.methods.engine.base import GreyMethod
-from thresh_cli.methods.histogram.plane import Plane
-from thresh_cli.methods.histogram.scale import Scale
 
 from ..helpers import AUTOMATIC, GLOBAL, function, picture, shape
 

@@ -6,10 +6,10 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.methods.document.filters import closing
-from thresh_cli.methods.document.ink import find_ink
-from thresh_cli.methods.histogram.plane import Plane
-from thresh_cli.quality.scores import score
+from thresh_cli.checks.scores import score
+from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.methods.presets.document.filters import closing
+from thresh_cli.methods.presets.document.ink import find_ink
 
 from ..benchmarks.changed_pages import VARIANTS
 from ..data import DATA, ROOT

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli.methods.network import Network
-from thresh_cli.methods.network.layers import LIMIT, UNIT, Layer, convolve
+from thresh_cli.methods.presets.network import Network
+from thresh_cli.methods.presets.network.layers import LIMIT, UNIT, Layer, convolve
 
 
 def random_network(rng, width=6, depth=2):

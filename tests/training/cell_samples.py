@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import regionprops
 
-from thresh_cli.methods.cells import features
-from thresh_cli.methods.cells.features import MOST_ZOOM, WORKING_DIAMETER
-from thresh_cli.methods.steps.separate import parts_by_shape
+from thresh_cli.engine.steps.separate import parts_by_shape
+from thresh_cli.methods.presets.cells import features
+from thresh_cli.methods.presets.cells.features import MOST_ZOOM, WORKING_DIAMETER
 
 from .cell_drawing import blur, caption, grain, spread
 

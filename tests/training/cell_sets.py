@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from thresh_cli.images.source import ImageFile, Reading
+from thresh_cli.reading.image_file import ImageFile, Reading
 
 from ..data import DATA
 
@@ -27,7 +27,7 @@ class Example(NamedTuple):
 
 def read(path):
     with ImageFile(str(path), Reading()) as file:
-        return np.ascontiguousarray(file.picture(0).values)
+        return np.ascontiguousarray(file.grey_page(0).values)
 
 
 @cache

@@ -6,8 +6,8 @@ import torch
 from torch.nn import functional
 from torch.optim.swa_utils import update_bn
 
-from thresh_cli.methods.cells.model import WEIGHTS
-from thresh_cli.methods.network import Network
+from thresh_cli.methods.presets.cells.model import WEIGHTS
+from thresh_cli.methods.presets.network import Network
 
 from . import cell_drawing, cell_rarities
 from .cell_samples import guessed_labels, sample, source

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from thresh_cli.methods.document import ink, layout
-from thresh_cli.methods.document.filters import block_means, filled, grown
-from thresh_cli.methods.document.page import Page
-from thresh_cli.methods.document.survey import LEAST_REACH, Survey
-from thresh_cli.methods.network import load
+from thresh_cli.methods.presets.document import ink, layout
+from thresh_cli.methods.presets.document.context import LEAST_REACH, Context
+from thresh_cli.methods.presets.document.filters import block_means, filled, grown
+from thresh_cli.methods.presets.document.page import ScaledPage
+from thresh_cli.methods.presets.network import load
 
 from .harness import save, train
 from .pages import hard, make
@@ -47,7 +47,7 @@ ROUNDS = (
 class Drawn(NamedTuple):
     """A page, its ink as packed bits, and its regions at half the size."""
 
-    page: Page
+    page: ScaledPage
     bits: np.ndarray
     regions: np.ndarray
 
@@ -57,7 +57,7 @@ class Drawn(NamedTuple):
         colour = image if image.ndim == 3 else None
         grey = image if colour is None else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
         regions = filled(sheet.regions, 2)[::2, ::2].copy()
-        return cls(Page.of(grey, colour), np.packbits(filled(sheet.ink, 2), 1), regions)
+        return cls(ScaledPage.of(grey, colour), np.packbits(filled(sheet.ink, 2), 1), regions)
 
     @property
     def ink(self):
@@ -72,7 +72,7 @@ def thumbnail(rng, drawn, negative):
     weight = 1 + 1.5 * truth[1] + 1.5 * truth[2]
     written = block_means(drawn.ink, 2 * side) > 0
     if negative:
-        page = Page.of(page.grey, None, negative=True)._replace(tint=page.tint)
+        page = ScaledPage.of(page.grey, None, negative=True)._replace(tint=page.tint)
         truth[1] = 1 - sum(truth)
         # Only the writing's polarity counts: a negative is turned over, and looked at again.
         weight = 0.03 + 0.6 * grown(written, 1)
@@ -132,7 +132,7 @@ def example(rng, drawn):
     found = misled(rng, found) if rng.random() < 0.2 else found
     # A large page is surveyed with a longer reach.
     reach = LEAST_REACH if rng.random() < 0.7 else int(between(rng, LEAST_REACH, 45))
-    channels = Survey(drawn.page, found, least_reach=reach).channels(
+    channels = Context(drawn.page, found, least_reach=reach).channels(
         *map(slice, (0, 0), drawn.regions.shape)
     )
     strokes = drawn.ink

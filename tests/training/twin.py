@@ -5,7 +5,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from thresh_cli.methods.network.layers import LIMIT, MOST_WEIGHT, UNIT
+from thresh_cli.methods.presets.network.layers import LIMIT, MOST_WEIGHT, UNIT
 
 # The size of a filter's weights after training, which sets how far a step moves them.
 USUAL_WEIGHT = 0.05

@@ -5,11 +5,11 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.images.channels import colour_channel
-from thresh_cli.methods.histogram.plane import Plane
-from thresh_cli.quality.scores import score
+from thresh_cli.checks.scores import score
+from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.reading.channels import colour_channel
 from thresh_cli.tuning.example import Example
-from thresh_cli.tuning.recipe import Recipe, View
+from thresh_cli.tuning.recipe import Preparation, Recipe
 from thresh_cli.tuning.search import tune
 from thresh_cli.tuning.sweep import Sweep, candidates
 from thresh_cli.tuning.trials import Trial, measure
@@ -47,7 +47,7 @@ def test_every_shortcut_gives_the_score_of_the_real_mask(white_objects, dtype):
     region[:5] = False
     valid = region & ~blobs(1, 0.05)
     one = example(image, truth, valid, region=region)
-    view = View(smooth=0.7, flatten=15, foreground="dark", clip=1)
+    view = Preparation(smooth=0.7, flatten=15, foreground="dark", clip=1)
     trials = [Trial("sweep", Recipe("otsu", view)), Trial("window", Recipe("wolf"))]
     trials += [Trial("mask", Recipe(name, view)) for name in ("multi-otsu", "otsu2d")]
     trials += [Trial("tidy", Recipe(n, invert=white_objects)) for n in ("sauvola", "document")]

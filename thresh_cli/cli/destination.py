@@ -4,18 +4,18 @@ import os
 import sys
 from typing import Any
 
+from ..batch.skipping import holds_pages
 from ..errors import require
-from ..images.sniff import EXTENSIONS
 from ..plan.inputs import suffix_of
-from ..plan.job import Job, Output
-from ..plan.naming import KINDS, SUFFIXES, Task, Template
-from ..plan.tasks import count_images
-from ..work.skipping import holds_pages
+from ..plan.job import Destination, Job
+from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
+from ..plan.stems import count_images
+from ..reading.sniff import EXTENSIONS
 from ..writing.atomic import STDOUT
-from ..writing.marks import is_ours
+from ..writing.signature import is_ours
 
 
-def output_of(given: dict[str, Any]) -> Output:
+def destination_of(given: dict[str, Any]) -> Destination:
     target, asked = given["output"], given["as"]
     suffix = "" if given["no_write"] or os.path.isdir(target) else suffix_of(target)
     kind = KINDS.get(suffix, asked or "png")
@@ -24,7 +24,7 @@ def output_of(given: dict[str, Any]) -> Output:
         "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
     )
     require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
-    output = Output(
+    output = Destination(
         template=Template.parse(given["name"], kind)
         if given["name"]
         else Template(suffix=SUFFIXES[kind]),
@@ -41,34 +41,38 @@ def output_of(given: dict[str, Any]) -> Output:
     return output._replace(file=target) if single else output._replace(folder=target)
 
 
-def one_file(job: Job, tasks: list[Task]) -> Output:
+def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     """A PNG holds one image. A TIFF or PDF that exists is kept only if it has every page."""
-    output = job.output
+    output = job.destination
     assert output.file
     # A named pipe can be read only once, so its pages are counted when it is worked on.
-    sources = (job.source(task.path) for task in tasks)
+    sources = (job.source(input_file.path) for input_file in input_files)
     countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
     pages = (count_images(source, job.reading, job.pages) for source in countable)
     if output.kind != "png":
-        _refuse_stray_glob(output.file, tasks)
+        _refuse_stray_glob(output.file, input_files)
         kept = output.skip_existing and os.path.isfile(output.file)
         # An input that is newer than the file cannot be in it.
-        paths = [task.path for task in tasks if kept and os.path.isfile(task.path)]
+        paths = [
+            input_file.path
+            for input_file in input_files
+            if kept and os.path.isfile(input_file.path)
+        ]
         kept = kept and all(os.path.getctime(p) <= os.path.getmtime(output.file) for p in paths)
         return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
     target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
-    require(len(tasks) == 1, f"{target}, but there are {len(tasks)} inputs; {remedy}")
+    require(len(input_files) == 1, f"{target}, but there are {len(input_files)} inputs; {remedy}")
     count = sum(pages)
     require(count <= 1, f"{target}, but the file has {count}; add --page N, or {remedy}")
     return output
 
 
-def _refuse_stray_glob(path: str, tasks: list[Task]) -> None:
+def _refuse_stray_glob(path: str, input_files: list[InputFile]) -> None:
     """The shell turns `-o *.tif` into an order to replace the first image with the others."""
     alike = any(
-        suffix_of(task.path) == suffix_of(path)
-        and os.path.dirname(task.path) == os.path.dirname(path)
-        for task in tasks
+        suffix_of(input_file.path) == suffix_of(path)
+        and os.path.dirname(input_file.path) == os.path.dirname(path)
+        for input_file in input_files
     )
     require(
         not (alike and os.path.isfile(path) and os.path.getsize(path)) or is_ours(path),

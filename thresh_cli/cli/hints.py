@@ -1,12 +1,14 @@
-"""Advice for the habits that people bring from other tools."""
+"""Advice: for habits from other tools, and for an optional package that is missing."""
 
 import os
 import shlex
+import sys
+from importlib.util import find_spec
 
-from ..errors import Notice
-from ..images.sniff import EXTENSIONS
+from ..errors import Notice, ThreshError
 from ..plan.inputs import MAGIC, suffix_of
-from ..plan.naming import KINDS, Task
+from ..plan.naming import KINDS, InputFile
+from ..reading.sniff import EXTENSIONS
 from ..text import visible
 
 
@@ -24,11 +26,27 @@ def missing_method(words: list[str]) -> str | None:
     )
 
 
-def with_output_hint(tasks: list[Task], arguments: tuple[str, ...]) -> list[Task]:
+def with_output_hint(input_files: list[InputFile], arguments: tuple[str, ...]) -> list[InputFile]:
     """For `thresh otsu in.png out.png`, where the last name was meant for the mask."""
-    last = tasks[-1]
+    last = input_files[-1]
     absent = last.error and last.error.code == "not-found" and last.path == arguments[-1]
     if not absent or (suffix_of(last.path) not in KINDS and suffix_of(last.path)):
-        return tasks
+        return input_files
     advice = f"no such file; to write the mask there, say -o {shlex.quote(last.path)}"
-    return [*tasks[:-1], last._replace(error=Notice("not-found", advice))]
+    return [*input_files[:-1], last._replace(error=Notice("not-found", advice))]
+
+
+def require_extra(wanted: object, option: str, module: str, package: str) -> None:
+    if wanted and not find_spec(module):
+        raise ThreshError("usage", f"{option} needs {package}; run `{_installer(package)}`")
+
+
+def _installer(package: str) -> str:
+    import shlex
+
+    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
+        return shlex.join(["pipx", "inject", "thresh-cli", package])
+    if find_spec("pip"):
+        return shlex.join([sys.executable, "-m", "pip", "install", package])
+    # uv makes environments with no pip in them.
+    return shlex.join(["uv", "pip", "install", "--python", sys.executable, package])

@@ -23,8 +23,8 @@ def method(
     names = [str(option.name) for option in options]
 
     def callback(**settings: Any) -> int:
+        from ..batch.run import execute
         from .request import make_request
-        from .run import execute
 
         params = {key: settings.pop(key) for key in names}
         if adapt:

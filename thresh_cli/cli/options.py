@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..images.channel_names import CHANNEL_NAMES
-from ..quality.expect import number
+from ..conditions import number
+from ..reading.channel_names import CHANNEL_NAMES
 from .command import Option
 
 # Newer versions of Click make this class generic, and older ones refuse a subscript.

@@ -4,43 +4,30 @@ import os
 import sys
 from contextlib import suppress
 from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
+from ..batch.loading import region_mask
+from ..batch.run import Request
+from ..conditions import parse
+from ..engine.base import GlobalMethod, Method
+from ..engine.steps.settings import Steps
 from ..errors import Notice, ThreshError, require
-from ..images.sniff import EXTENSIONS
-from ..images.source import Reading
-from ..methods.engine.base import GlobalMethod, Method
-from ..methods.steps.settings import Steps
 from ..plan.inputs import STDIN, suffix_of
-from ..plan.job import Checks, Job, Objects, Output, Region
+from ..plan.job import Checks, Destination, Job, Objects, Region
 from ..plan.lists import parse_list, read_list
-from ..plan.naming import Task
-from ..plan.plan import Inputs, Plan, make_plan
-from ..quality.expect import parse
-from ..record import numeric_fields
-from ..runners.limits import usable_cores
-from ..work.loading import region_mask
+from ..plan.naming import InputFile
+from ..plan.plan import Inputs, make_plan
+from ..reading.image_file import Reading
+from ..reading.sniff import EXTENSIONS
+from ..results.record import numeric_fields
+from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
-from .destination import one_file, output_of, refuse_replacing_images
-from .extras import require_extra
+from .destination import destination_of, one_file, refuse_replacing_images
+from .hints import require_extra
 
 Settings = dict[str, Any]
 PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot", "html": "html"}
 MOST_DPI = 100_000
-
-
-class Request(NamedTuple):
-    command: str
-    job: Job
-    plan: Plan
-    # None prints no report.
-    format: str | None
-    quiet: bool
-    pooled: bool
-    all_truth: bool
-    junit: str | None
-    jobs: int
-    scheduler: str | None
 
 
 def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> Request:
@@ -50,7 +37,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         require(value != "", f"--{name.replace('_', '-')} was given an empty value")
     require_extra(given.get("plot"), "--plot", "matplotlib", "matplotlib")
     require_extra(given["scheduler"], "--scheduler", "distributed", "dask[distributed]")
-    job, report = _job(methods, given), _format(given)
+    job, report = _job(command, methods, given), _format(given)
     inputs = _inputs(given)
     if STDIN in (*inputs.arguments, *inputs.listed):
         require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
@@ -58,38 +45,38 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         job = job._replace(stdin=sys.stdin.buffer.read())
     index = os.path.join(given["html"], "index.html") if given.get("html") else None
     if index:
-        from ..review.store import require_our_page
+        from ..outputs.review.store import require_our_page
 
         with suppress(OSError):
             require_our_page(index)
     plan = make_plan(inputs, job, [given["junit"], index], [given["files_from"]])
-    if not plan.tasks:
-        nothing = Task(given["files_from"], "", "", Notice("no-match", "the list names no file"))
-        plan = plan._replace(tasks=[nothing])
-    if len(given["inputs"]) > 1 and plan.tasks[-1].error and given.get("output") == "masks":
+    if not plan.input_files:
+        nothing = InputFile(
+            given["files_from"], "", "", Notice("no-match", "the list names no file")
+        )
+        plan = plan._replace(input_files=[nothing])
+    if len(given["inputs"]) > 1 and plan.input_files[-1].error and given.get("output") == "masks":
         from .hints import with_output_hint
 
-        plan = plan._replace(tasks=with_output_hint(plan.tasks, given["inputs"]))
-    if job.checks.update and len(plan.tasks) > 1:
+        plan = plan._replace(input_files=with_output_hint(plan.input_files, given["inputs"]))
+    if job.checks.update and len(plan.input_files) > 1:
         answers = job.checks.truth or job.checks.reference or ""
         require(suffix_of(answers) not in EXTENSIONS, f"many inputs cannot all update {answers}")
-    if job.output.file:
-        job = job._replace(output=one_file(job, plan.tasks))
+    if job.destination.file:
+        job = job._replace(destination=one_file(job, plan.input_files))
     return Request(
-        command=command,
         job=job._replace(protected=plan.protected),
         plan=plan,
         format=report,
         quiet=given["quiet"],
         pooled=given.get("pooled", False),
         all_truth=given["all_truth"],
-        junit=given["junit"],
         jobs=given["jobs"] or usable_cores(),
         scheduler=given["scheduler"],
     )
 
 
-def _job(methods: tuple[Method, ...], given: Settings) -> Job:
+def _job(command: str, methods: tuple[Method, ...], given: Settings) -> Job:
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
     require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
@@ -108,7 +95,7 @@ def _job(methods: tuple[Method, ...], given: Settings) -> Job:
         ),
         pages=given["page"],
         region=Region(given["roi"], given["mask"]),
-        output=output_of(given) if "output" in given else Output(),
+        destination=destination_of(given) if "output" in given else Destination(),
         checks=_checks(given, methods),
         objects=Objects(
             counted=any(map(given.get, counting)),
@@ -118,11 +105,13 @@ def _job(methods: tuple[Method, ...], given: Settings) -> Job:
         ),
         pictures={kind: given[name] for kind, name in PICTURE_OPTIONS.items() if given.get(name)},
         sheet=sheet,
+        junit=given["junit"],
+        command=command,
         dry_run=given["dry_run"],
         cwd=os.getcwd() if given["scheduler"] else "",
         debug=given["debug"],
     )
-    both = job.output.file == job.objects.table == STDOUT
+    both = job.destination.file == job.objects.table == STDOUT
     require(not both, "-o and --objects cannot both use standard output")
     if job.region.mask:
         try:

@@ -9,7 +9,7 @@ from ..errors import require
 from ..methods import NAMES, method_class
 from . import options as shared
 from .command import COMMANDS, Option, register
-from .retyping import given_options, input_words
+from .given import given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]
@@ -25,9 +25,9 @@ def compare(**settings: Any) -> int:
     Example:
       thresh compare scans/ --truth truth/ --sheet sheet.png
     """
+    from ..batch.run import execute
     from ..report.comparison import Comparison
     from .request import make_request
-    from .run import execute
 
     asked = settings.pop("methods")
     known = [name for name in NAMES if method_class(name).automatic]
@@ -64,8 +64,8 @@ def score(**settings: Any) -> int:
     Example:
       thresh score fiji_masks/ --truth truth/ --expect 'f_measure>=0.9'
     """
+    from ..batch.run import execute
     from .request import make_request
-    from .run import execute
 
     require(settings["truth"], "score needs --truth FILE or --truth DIR")
     return execute(make_request("score", (), settings))

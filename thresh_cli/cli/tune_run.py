@@ -6,21 +6,22 @@ from typing import Any
 
 import click
 
+from ..batch.run import Request
 from ..errors import ThreshError, require
 from ..methods import NAMES, method_class
 from ..report.problems import Problems
 from ..report.status import Status
-from ..runners import signals
-from ..tuning.files import Found, examples_of
+from ..tuning.loading import PageExample, examples_of
 from ..tuning.recipe import PRESETS, Channel, Recipe
-from ..tuning.report import Saved, as_json, as_text, doubts
+from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
+from ..workers import signals
 from . import options as shared
 from .command import COMMANDS, IO_FAILED
+from .given import given_options, input_words
 from .job_file import OWN
 from .job_saving import from_file, save_job, with_job
-from .request import Request, Settings, make_request
-from .retyping import given_options, input_words
+from .request import Settings, make_request
 
 DEFAULT_JOB = "tuned"
 # What `make_request` expects of every command, and this one does not offer.
@@ -63,7 +64,7 @@ def execute(settings: Settings) -> int:
             saved = Saved(save, name, _run_line(save, name))
         except ThreshError as error:
             unsaved = error
-    for notice in doubts(tuned):
+    for notice in warnings_of(tuned):
         status.say("warning", f"{notice.message} [{notice.code}]")
     if request.format == "json":
         click.echo(as_json(tuned, found, command, job, saved))
@@ -74,13 +75,13 @@ def execute(settings: Settings) -> int:
     return IO_FAILED if any(each.record.error for each in found) else 0
 
 
-def _gather(request: Request, status: Status) -> list[Found]:
+def _gather(request: Request, status: Status) -> list[PageExample]:
     place = str(request.job.checks.truth)
     if not os.path.exists(place):
         raise ThreshError("not-found", f"--truth {place} does not exist; check the path")
     found, problems = [], Problems(comparing=False)
-    for task in request.plan.tasks:
-        for each in examples_of(request.job, task):
+    for input_file in request.plan.input_files:
+        for each in examples_of(request.job, input_file):
             found.append(each)
             for kind, text in problems.lines(each.record):
                 status.say(kind, text)

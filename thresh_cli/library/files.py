@@ -6,20 +6,20 @@ from itertools import islice
 
 import numpy as np
 
+from ..checks import mask_files
+from ..engine.result import Result
+from ..engine.validation import require_choice, require_whole
 from ..errors import require
-from ..images.channel_names import CHANNEL_NAMES
-from ..images.page import Origin, Page, origin_of
-from ..images.raster import DEFAULT_MAX_PIXELS
-from ..images.source import ImageFile, Reading
-from ..methods.engine.result import Result
-from ..methods.validation import require_choice, require_whole
 from ..plan.identity import same_file
 from ..plan.inputs import suffix_of
 from ..plan.naming import KINDS
-from ..quality import masks
+from ..reading.channel_names import CHANNEL_NAMES
+from ..reading.image_file import ImageFile, Reading
+from ..reading.page import Origin, Page, origin_of
+from ..reading.raster import DEFAULT_MAX_PIXELS
 from ..writing.atomic import write_atomically
 from ..writing.containers import open_container
-from ..writing.leaf import encode_leaf
+from ..writing.encoded_page import encode_page
 from ..writing.png import encode_png
 
 Path = str | os.PathLike[str]
@@ -61,7 +61,7 @@ def read_pages(
     with ImageFile(source if isinstance(source, bytes) else path, reading) as file:
         ranges = None if numbers is None else tuple((number, number) for number in numbers)
         for index in file.select(ranges) if ranges != () else ():
-            picture = file.picture(index, True)
+            picture = file.grey_page(index, True)
             origin = origin_of(path, file, index, picture)
             yield Page(
                 values=picture.values,
@@ -86,12 +86,12 @@ def read_mask(path: Path, page: int = 1) -> np.ndarray:
     """
     require_whole("page", page, 1, 2**31)
     with ImageFile(os.fspath(path), Reading()) as file:
-        return masks.read_mask(file, file.select(page)[0], strict=True).white
+        return mask_files.read_mask(file, file.select(page)[0], strict=True).white
 
 
 def read_masks(path: Path) -> list[np.ndarray]:
     with ImageFile(os.fspath(path), Reading()) as file:
-        return [masks.read_mask(file, index, strict=True).white for index in range(file.pages)]
+        return [mask_files.read_mask(file, index, strict=True).white for index in range(file.pages)]
 
 
 def write_mask(
@@ -120,7 +120,7 @@ def write_mask(
     container, count = open_container(kind, target, DEFAULT_DPI), 0
     try:
         for count, (pixels, origin) in enumerate(pages, 1):  # noqa: B007
-            container.add(encode_leaf(pixels, bit_depth, kind == "pdf", origin))
+            container.add(encode_page(pixels, bit_depth, kind == "pdf", origin))
         require(count, "there is no mask to write")
         container.close()
     finally:

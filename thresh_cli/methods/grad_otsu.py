@@ -5,13 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .engine.base import Cut, Details, PairMethod
-from .engine.library import run
-from .engine.result import Result
-from .histogram.plane import Levels
-from .histogram.scale import Scale
-from .search.criteria import Scatter, corner_moments
-from .steps.settings import Options
+from ..engine.base import Cut, Details, PairMethod
+from ..engine.histogram.plane import Levels
+from ..engine.histogram.scale import Scale
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.search.criteria import Scatter, corner_moments
+from ..engine.steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .engine.base import Cut, Details, PairMethod, level_sum
-from .engine.corner import line_report
-from .engine.library import run
-from .engine.result import Result
-from .histogram.scale import Extent, Scale
+from ..engine.base import Cut, Details, PairMethod, level_sum
+from ..engine.corner import line_report
+from ..engine.histogram.scale import Extent, Scale
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.steps.settings import Options
 from .otsu import Otsu
-from .steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.steps.settings import Options
+from ..engine.variance import Variance
 from ..errors import require
-from .engine.library import run
-from .engine.result import Result
-from .engine.variance import Variance
-from .steps.settings import Options
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from typing import Unpack
 
 import numpy as np
 
-from .engine.base import Cut, Details, PairMethod, has_both_colours, level_sum
-from .engine.corner import corner_report, corner_white, line_report
-from .engine.library import run
-from .engine.result import Result
-from .histogram.scale import Scale
-from .search.criteria import Scatter, corner_moments
-from .steps.settings import Options
-from .validation import require_choice
+from ..engine.base import Cut, Details, PairMethod, has_both_colours, level_sum
+from ..engine.corner import corner_report, corner_white, line_report
+from ..engine.histogram.scale import Scale
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.search.criteria import Scatter, corner_moments
+from ..engine.steps.settings import Options
+from ..engine.validation import require_choice
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from typing import Unpack
 
 import numpy as np
 
+from ..engine.base import Cut, Details, PairMethod
+from ..engine.histogram.plane import Levels
+from ..engine.histogram.scale import Scale
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.search.criteria import Scatter
+from ..engine.search.swarm import Swarm
+from ..engine.steps.settings import Options
+from ..engine.validation import require_choice, require_whole
 from ..errors import require
-from .engine.base import Cut, Details, PairMethod
-from .engine.library import run
-from .engine.result import Result
 from .grad_otsu import GradOtsu
-from .histogram.plane import Levels
-from .histogram.scale import Scale
 from .otsu2d import Otsu2d
-from .search.criteria import Scatter
-from .search.swarm import Swarm
-from .steps.settings import Options
-from .validation import require_choice, require_whole
 
 MAX_COUNT = 100_000
 # Either is a few minutes for each image.

@@ -7,13 +7,13 @@ from typing import Unpack
 
 import numpy as np
 
+from ..engine.base import PairMethod, level_sum
+from ..engine.histogram.scale import TABLE_LEVELS
+from ..engine.library import run
+from ..engine.result import Result
+from ..engine.search.criteria import n_log_n, ordered_entropy
+from ..engine.steps.settings import Options
 from ..errors import require
-from .engine.base import PairMethod, level_sum
-from .engine.library import run
-from .engine.result import Result
-from .histogram.scale import TABLE_LEVELS
-from .search.criteria import n_log_n, ordered_entropy
-from .steps.settings import Options
 
 # A cell this close to a line is on it; the sine and cosine are not exact.
 ON_THE_LINE = 1e-9

@@ -1,1 +1,1 @@
-"""Label and measure the objects in a mask."""
+"""The objects in a mask: their count, their table and their label images."""

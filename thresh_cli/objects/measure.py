@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import regionprops
 
-from ..images.raster import PixelSize
-from ..methods.steps.regions import on_border
+from ..engine.steps.regions import on_border
+from ..reading.raster import PixelSize
 
 # Small objects repeat a few shapes, whose figures are then worked out once.
 SMALL_SHAPE = 256

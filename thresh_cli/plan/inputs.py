@@ -7,8 +7,8 @@ from fnmatch import fnmatch
 from typing import NamedTuple
 
 from ..errors import Notice
-from ..images.sniff import EXTENSIONS, LEFT_OUT
-from ..images.source import unreadable
+from ..reading.image_file import unreadable
+from ..reading.sniff import EXTENSIONS, LEFT_OUT
 from .identity import identity
 
 STDIN = "-"

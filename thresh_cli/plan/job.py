@@ -3,13 +3,13 @@
 import os
 from typing import NamedTuple
 
-from ..images.source import Pages, Reading
-from ..methods.engine.base import Method
-from ..methods.engine.decision import Decision
-from ..methods.steps.settings import Steps
-from ..quality.expect import Expectation
+from ..conditions import Expectation
+from ..engine.base import Method
+from ..engine.decision import Decision
+from ..engine.steps.settings import Steps
+from ..reading.image_file import Pages, Reading
 from .identity import Protected
-from .naming import Task, Template
+from .naming import InputFile, Template
 
 
 class Region(NamedTuple):
@@ -19,7 +19,7 @@ class Region(NamedTuple):
     mask: str | None = None
 
 
-class Output(NamedTuple):
+class Destination(NamedTuple):
     """Masks go to `folder`, or to one `file`, or with neither, nowhere."""
 
     folder: str | None = None
@@ -30,10 +30,10 @@ class Output(NamedTuple):
     bit_depth: int = 1
     skip_existing: bool = False
 
-    def path(self, task: Task, method: str, page: int | None) -> str | None:
+    def path(self, input_file: InputFile, method: str, page: int | None) -> str | None:
         if self.folder is None:
             return self.file
-        return os.path.join(self.folder, self.template.mask_name(task, method, page))
+        return os.path.join(self.folder, self.template.mask_name(input_file, method, page))
 
 
 class Checks(NamedTuple):
@@ -62,12 +62,15 @@ class Job(NamedTuple):
     reading: Reading = Reading()
     pages: Pages = None
     region: Region = Region()
-    output: Output = Output()
+    destination: Destination = Destination()
     checks: Checks = Checks()
     objects: Objects = Objects()
     # The folder for each kind of picture that is wanted: "diff", "overlay", "plot" or "html".
     pictures: dict[str, str] = {}
     sheet: str | None = None
+    junit: str | None = None
+    # The subcommand, as the title of a report.
+    command: str = ""
     dry_run: bool = False
     pooled: Decision | None = None
     protected: Protected = Protected()
@@ -78,7 +81,7 @@ class Job(NamedTuple):
 
     @property
     def written_folders(self) -> list[str]:
-        folders = (self.output.folder, self.objects.labels, *self.pictures.values())
+        folders = (self.destination.folder, self.objects.labels, *self.pictures.values())
         return [folder for folder in folders if folder]
 
     @property

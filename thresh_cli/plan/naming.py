@@ -5,14 +5,14 @@ import re
 from typing import NamedTuple, Self
 
 from ..errors import Notice, require
-from ..images.sniff import EXTENSIONS
+from ..reading.sniff import EXTENSIONS
 
 FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")
 KINDS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf"}
 SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf"}
 
 
-class Task(NamedTuple):
+class InputFile(NamedTuple):
     """One input. `folder` is its place below the common folder, and `stem` is unique there."""
 
     path: str
@@ -55,19 +55,19 @@ class Template(NamedTuple):
         )
         return cls(text, SUFFIXES[kind])
 
-    def name(self, task: Task, method: str, page: int | None) -> str:
+    def name(self, input_file: InputFile, method: str, page: int | None) -> str:
         """With no ending, as the names of a page's pictures start."""
         suffix = "" if "{page}" in self.body else page_suffix(page)
-        number, stem = f"{page or 1:03d}", task.stem + suffix
-        name = self.body.format(stem=stem, method=method, ext=task.extension, page=number)
+        number, stem = f"{page or 1:03d}", input_file.stem + suffix
+        name = self.body.format(stem=stem, method=method, ext=input_file.extension, page=number)
         name = name if "{stem}" in self.body else name + suffix
-        return os.path.join(task.folder, name) if task.folder else name
+        return os.path.join(input_file.folder, name) if input_file.folder else name
 
-    def png_name(self, task: Task, method: str, page: int | None) -> str:
+    def png_name(self, input_file: InputFile, method: str, page: int | None) -> str:
         ending = self.suffix if self.suffix.lower() == ".png" else ".png"
-        return self.name(task, method, page) + ending
+        return self.name(input_file, method, page) + ending
 
-    def mask_name(self, task: Task, method: str, page: int | None) -> str:
+    def mask_name(self, input_file: InputFile, method: str, page: int | None) -> str:
         """A TIFF or PDF holds all of an input's pages, unless the name has `{page}` in it."""
         paged = self.suffix.lower() == ".png" or "{page}" in self.body
-        return self.name(task, method, page if paged else None) + self.suffix
+        return self.name(input_file, method, page if paged else None) + self.suffix

@@ -6,14 +6,14 @@ from functools import cache
 from typing import NamedTuple
 
 from ..errors import Notice, require
-from ..images.sniff import EXTENSIONS
-from ..writing.marks import is_ours
+from ..reading.sniff import EXTENSIONS
+from ..writing.signature import is_ours
 from .identity import Protected, identity, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
 from .job import Job
 from .lists import NOT_UTF8, is_miscoded
-from .naming import Task
-from .tasks import make_tasks
+from .naming import InputFile
+from .stems import with_stems
 
 
 class Inputs(NamedTuple):
@@ -27,11 +27,11 @@ class Inputs(NamedTuple):
 
 
 class Plan(NamedTuple):
-    tasks: list[Task]
+    input_files: list[InputFile]
     protected: Protected
     # Images of formats that cannot be read, and those that `--exclude` matched.
     left_out: list[str]
-    excluded: list[Task]
+    excluded: list[InputFile]
 
 
 def make_plan(
@@ -47,7 +47,9 @@ def make_plan(
     if not found and finder.excluded:
         found = [Found(finder.excluded[0], True, Notice("no-match", "--exclude leaves no input"))]
 
-    singles = [path for path in (*writes, job.output.file, job.objects.table, job.sheet) if path]
+    singles = [
+        path for path in (*writes, job.destination.file, job.objects.table, job.sheet) if path
+    ]
     # Two reports may both go to /dev/null.
     singles = [path for path in singles if os.path.isfile(path) or not os.path.exists(path)]
     require(len(set(map(identity, singles))) == len(singles), "two outputs have the same path")
@@ -65,10 +67,10 @@ def make_plan(
         problem = f"{path} is a truth or a reference, and would be overwritten; choose another name"
         require(not among or is_ours(path), problem)
 
-    tasks = make_tasks(found, finder, inputs.root, job.output)
+    input_files = with_stems(found, finder, inputs.root, job.destination)
     passed_over = [Found(path) for path in finder.excluded if answers]
-    excluded = make_tasks(passed_over, finder, inputs.root, None)
-    return Plan(tasks, protected, list(finder.left_out), excluded)
+    excluded = with_stems(passed_over, finder, inputs.root, None)
+    return Plan(input_files, protected, list(finder.left_out), excluded)
 
 
 def _lies_in(folder: str, identities: set[Hashable]) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..record import Record
+from ..results.record import Record
 from .tally import FIGURES, Tally
 
 

@@ -4,7 +4,7 @@ from itertools import groupby
 from typing import Any, TextIO
 
 from ..plan.job import Job
-from ..record import Record
+from ..results.record import Record
 from ..text import visible
 from .grid import Row, print_grid
 from .table import COLUMNS, SCORE_DETAIL, Table, counts_line, fixed

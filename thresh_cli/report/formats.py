@@ -4,9 +4,8 @@ import json
 from typing import Any, TextIO
 
 from ..clock import STAGES
-from ..images.raster import PixelSize
-from ..quality.scores import SCORE_NAMES
-from ..record import PLAIN, SCHEMA, Record
+from ..reading.raster import PixelSize
+from ..results.record import PLAIN, SCHEMA, SCORE_NAMES, Record
 from ..text import as_unicode, csv_cell
 from .problems import failures
 

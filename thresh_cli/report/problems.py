@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..errors import Notice
-from ..record import Record
+from ..results.record import Record
 from ..text import visible
 
 # A stack, or a comparison, can repeat one problem hundreds of times.

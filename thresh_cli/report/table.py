@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from ..plan.job import Job
-from ..record import Record
+from ..results.record import MEASURED, UNMEASURED, Record
 from ..text import figure, visible
 from ..writing.atomic import STDOUT
 from .formats import Format
@@ -81,7 +81,7 @@ class DryRun(Format):
     def add(self, record: Record) -> None:
         if not record.error:
             page = f" p{record.page}" if record.page else ""
-            kept = " (exists, and is kept)" * ("exists" in (record.note or ""))
+            kept = " (exists, and is kept)" * (record.note in (MEASURED, UNMEASURED))
             target = f" -> {visible(record.output)}{kept}" if record.output else ""
             self.out.write(f"{visible(record.input)}{page}{target}\n")
 
@@ -159,10 +159,10 @@ class Table(Format):
     def print_places(self, summary: dict[str, Any]) -> None:
         job = self.job
         folders = [
-            job.output.folder * self.wrote if job.output.folder else None,
+            job.destination.folder * self.wrote if job.destination.folder else None,
             job.objects.labels,
         ]
-        places = [job.output.file if self.wrote else None]
+        places = [job.destination.file if self.wrote else None]
         places += [
             os.path.join(folder, "") for folder in folders if folder and os.path.isdir(folder)
         ]

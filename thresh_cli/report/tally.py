@@ -3,8 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from ..quality.scores import SCORE_NAMES
-from ..record import Record
+from ..results.record import SCORE_NAMES, Record
 
 OK, CHECK_FAILED, USAGE, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
 STATUSES = ("ok", "failed", "error", "skipped")

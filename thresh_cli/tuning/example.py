@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..methods.histogram.plane import Plane
+from ..engine.histogram.plane import Plane
 from .recipe import Channel
 
 

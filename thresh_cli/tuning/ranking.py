@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from .recipe import Recipe, View
+from .recipe import Preparation, Recipe
 from .sweep import Sweep, candidates
 from .trials import Scores, Trial
 
@@ -31,7 +31,7 @@ class Ranking:
     def __init__(self, members: Sequence[int]) -> None:
         self.members = members
         self.scores: dict[Recipe, np.ndarray] = {}
-        self.sweeps: dict[View, list[Sweep]] = {}
+        self.sweeps: dict[Preparation, list[Sweep]] = {}
         self._points: dict[Recipe, float] = {}
         self._order: list[Recipe] = []
 

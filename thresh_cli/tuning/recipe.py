@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
+from ..engine.base import Method
+from ..engine.steps.settings import Steps
 from ..methods import method_class
-from ..methods.engine.base import Method
-from ..methods.steps.settings import Steps
 
 Channel = str | int | None
 PRESETS = ("document", "cells")
@@ -20,7 +20,7 @@ SETTING_POINTS = {"clear_border": 2.5, "foreground": 0.01, "fraction": 0.0, "inv
 SETTING_POINTS |= {"threshold": 2.5, "channel": 0.5, "smooth": 0.5, "subtract": 0.25}
 
 
-class View(NamedTuple):
+class Preparation(NamedTuple):
     """What a method gets to see: a channel, after the steps that come before the search."""
 
     channel: Channel = None
@@ -35,7 +35,7 @@ class Recipe(NamedTuple):
     """`params` are the method's own options, where they are not at their defaults."""
 
     name: str
-    view: View = View()
+    view: Preparation = Preparation()
     params: tuple[tuple[str, float], ...] = ()
     offset: float = 0
     fill_holes: bool = False
@@ -55,7 +55,7 @@ class Recipe(NamedTuple):
 
     def _shared(self) -> dict[str, Any]:
         every = self.view._asdict() | self._asdict()
-        plain = View._field_defaults | Recipe._field_defaults
+        plain = Preparation._field_defaults | Recipe._field_defaults
         del plain["view"], plain["params"]
         return {key: every[key] for key, default in plain.items() if every[key] != default}
 

@@ -6,10 +6,10 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from ..errors import Notice
-from ..record import SCHEMA
 from ..report.problems import subject
+from ..results.record import SCHEMA
 from ..text import visible
-from .files import Found
+from .loading import PageExample
 from .recipe import Recipe
 from .search import Tuned
 
@@ -25,7 +25,7 @@ class Saved(NamedTuple):
     command: str
 
 
-def doubts(tuned: Tuned) -> list[Notice]:
+def warnings_of(tuned: Tuned) -> list[Notice]:
     notices = []
     if (score := min(fmean(tuned.scores), fmean(tuned.held_out or tuned.scores))) < POOR:
         message = (
@@ -43,7 +43,9 @@ def _held_out(tuned: Tuned) -> Sequence[float | None]:
     return (None,) if tuned.held_out is None else tuned.held_out
 
 
-def as_text(tuned: Tuned, used: Sequence[Found], command: Command, saved: Saved | None) -> str:
+def as_text(
+    tuned: Tuned, used: Sequence[PageExample], command: Command, saved: Saved | None
+) -> str:
     def row(scores: Sequence[float | None], label: str) -> str:
         return "".join(f"{'-' if s is None else f'{s:.3f}':>8}  " for s in scores) + label
 
@@ -66,7 +68,11 @@ def as_text(tuned: Tuned, used: Sequence[Found], command: Command, saved: Saved 
 
 
 def as_json(
-    tuned: Tuned, found: Sequence[Found], command: Command, job: dict[str, Any], saved: Saved | None
+    tuned: Tuned,
+    found: Sequence[PageExample],
+    command: Command,
+    job: dict[str, Any],
+    saved: Saved | None,
 ) -> str:
     scores = zip(tuned.scores, _held_out(tuned), tuned.plain_scores, strict=True)
     results = []
@@ -87,6 +93,6 @@ def as_json(
         "examples": len(tuned.scores),
         "recipes": tuned.tried,
         "saved": saved._asdict() if saved else None,
-        "warnings": [notice._asdict() for notice in doubts(tuned)],
+        "warnings": [notice._asdict() for notice in warnings_of(tuned)],
     }
     return json.dumps({"schema": SCHEMA, "results": results, "summary": summary}, allow_nan=False)

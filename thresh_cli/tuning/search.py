@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..report.status import Status
-from .bench import Bench
 from .example import Example
 from .ranking import Ranking
 from .recipe import PRESETS, Recipe
+from .runner import TrialRunner
 from .stages import STAGES, Ground
 from .trials import Trial
 
@@ -51,26 +51,26 @@ def tune(
         [c for c in examples[0].channels if all(c in example.channels for example in examples)],
         min(max(example.truth.shape) for example in examples),
     )
-    bench = Bench(examples, jobs, debug)
+    runner = TrialRunner(examples, jobs, debug)
 
     def run(number: int, name: str, trials: Iterable[Trial]) -> None:
         if status:
             status.start(f"step {number + 1} of {len(STAGES) + 1}: {name}")
-        bench.run(trials, status)
+        runner.run(trials, status)
 
     for number, (name, stage) in enumerate(STAGES):
         asked = {ranking: dict.fromkeys(stage(ranking, ground)) for ranking in (whole, *partial)}
         run(number, name, (trial for trials in asked.values() for trial in trials))
         for ranking, trials in asked.items():
             for trial in trials:
-                ranking.learn(trial, bench.results[trial])
+                ranking.learn(trial, runner.results[trial])
 
     best, chosen = whole.order()[0], [ranking.order()[0] for ranking in partial]
     plain = max((r for r in whole.order() if r.is_default), key=whole.mean)
     run(len(STAGES), "checking", (Trial("exact", recipe) for recipe in (best, plain, *chosen)))
 
     def scores(recipe: Recipe) -> list[float]:
-        return [r[recipe] for r in bench.results[Trial("exact", recipe)] if isinstance(r, dict)]
+        return [r[recipe] for r in runner.results[Trial("exact", recipe)] if isinstance(r, dict)]
 
     held_out = [scores(chosen[at % folds])[at] for at in everyone] if folds else None
     trusted = max((r for r in whole.order() if r.is_default and r.name in TRUSTED), key=whole.mean)

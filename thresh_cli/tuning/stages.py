@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.windowed import WindowMethod
 from ..methods import NAMES, method_class
-from ..methods.engine.windowed import WindowMethod
 from .ranking import Ranking
-from .recipe import PRESETS, Channel, Recipe, View
+from .recipe import PRESETS, Channel, Preparation, Recipe
 from .sweep import SWEPT, number, rounded
 from .trials import Trial
 
@@ -31,7 +31,7 @@ class Ground(NamedTuple):
     side: int
 
 
-def _sweep(view: View) -> Trial:
+def _sweep(view: Preparation) -> Trial:
     return Trial("sweep", Recipe("otsu", view))
 
 
@@ -48,7 +48,7 @@ def _channel(recipe: Recipe) -> Channel:
 
 
 def defaults(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
-    yield from (_sweep(View(channel)) for channel in ground.channels)
+    yield from (_sweep(Preparation(channel)) for channel in ground.channels)
     yield from (_mask(Recipe(name)) for name in MASKED)
 
 
@@ -59,7 +59,7 @@ def _sizes(ground: Ground) -> list[int]:
 def backgrounds(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
     for channel in [None, *map(_channel, ranking.leaders(2, _channel, _swept))]:
         for size in _sizes(ground):
-            yield from (_sweep(View(channel, 0, size, side)) for side in ("bright", "dark"))
+            yield from (_sweep(Preparation(channel, 0, size, side)) for side in ("bright", "dark"))
 
 
 def more_backgrounds(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
@@ -88,7 +88,7 @@ def other_methods(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
     yield from (_sweep(best.view._replace(clip=percent)) for percent in CLIPS)
     for name in MASKED:
         local = name in WINDOWED or name in PRESETS
-        yield _mask(Recipe(name, View(best.view.channel) if local else best.view))
+        yield _mask(Recipe(name, Preparation(best.view.channel) if local else best.view))
 
 
 def _contender(ranking: Ranking, names: Sequence[str]) -> list[Recipe]:
@@ -102,7 +102,7 @@ def options(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
         for side in WINDOWS:
             yield Trial("window", Recipe(best.name, best.view).with_param("window", side))
     for best in _contender(ranking, PRESETS):
-        sweeps = ranking.sweeps[View(best.view.channel)]
+        sweeps = ranking.sweeps[Preparation(best.view.channel)]
         spread = max(float(np.median([each.spread for each in sweeps])), 1e-30)
         # A round figure, so that the searches without each example share these slow trials.
         nudges = np.exp2(np.round(np.log2(spread))) * np.array(NUDGES)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.base import GlobalMethod, GreyMethod
+from ..engine.decision import decide
+from ..engine.histogram.counting import histogram
+from ..engine.histogram.plane import Levels
+from ..engine.histogram.scale import Scale
+from ..engine.steps.prepare import Prepared
 from ..methods import NAMES, method_class
-from ..methods.engine.base import GlobalMethod, GreyMethod
-from ..methods.engine.decision import decide
-from ..methods.histogram.counting import histogram
-from ..methods.histogram.plane import Levels
-from ..methods.histogram.scale import Scale
-from ..methods.steps.prepare import Prepared
 from .example import Example
-from .recipe import Recipe, View
+from .recipe import Preparation, Recipe
 
 # The methods whose mask is one cut of the grey levels, and which find that cut themselves.
 SWEPT = tuple(
@@ -108,7 +108,7 @@ def number(value: float) -> float:
     return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(f"{value:.12g}")
 
 
-def candidates(view: View, sweeps: Sequence[Sweep]) -> Iterator[tuple[Recipe, np.ndarray]]:
+def candidates(view: Preparation, sweeps: Sequence[Sweep]) -> Iterator[tuple[Recipe, np.ndarray]]:
     """Each method on this view, as it is and with the offset that suits these examples best."""
     # A fixed threshold is an offset from 0.
     found = np.array([[*each.found, 0] for each in sweeps])

@@ -8,14 +8,14 @@ from typing import Literal
 import numpy as np
 
 from ..clock import Clock
-from ..methods.engine.segment import make_draft, segment
-from ..methods.engine.windowed import WindowMethod, Windows
-from ..methods.histogram.plane import Plane
-from ..methods.steps import regions
-from ..methods.steps.prepare import prepare
-from ..methods.steps.settings import Steps
+from ..engine.histogram.plane import Plane
+from ..engine.segment import raw_mask, segment
+from ..engine.steps import regions
+from ..engine.steps.prepare import prepare
+from ..engine.steps.settings import Steps
+from ..engine.windowed import WindowMethod, Windows
 from .example import Example
-from .recipe import Recipe, View
+from .recipe import Preparation, Recipe
 from .sweep import Sweep, sweep
 
 MIN_SIZES = (0, 3, 10, 30, 100, 300, 1000, 3000)
@@ -55,7 +55,7 @@ def measure(
         return prepare(plane, Steps(smooth=sigma)).plane
 
     @lru_cache(1)
-    def evened(view: View) -> Plane:
+    def evened(view: Preparation) -> Plane:
         steps = Steps(flatten=view.flatten, foreground=view.foreground, subtract=view.subtract)
         return prepare(smoothed(view.smooth), steps).plane
 
@@ -74,16 +74,16 @@ def measure(
             yield _windowed(example, recipe, seen, list(method.windows(seen)))
             continue
         steps = replace(recipe.steps(), smooth=0, flatten=None, subtract=False)
-        draft = make_draft(method, seen, steps, Clock()).mask
+        raw = raw_mask(method, seen, steps, Clock()).mask
         if trial.kind == "mask":
-            yield _both_ways(example, recipe, draft, seen)
+            yield _both_ways(example, recipe, raw, seen)
         else:
-            yield _tidied(example, recipe, draft ^ recipe.invert, seen.valid, objects_are_white)
+            yield _tidied(example, recipe, raw ^ recipe.invert, seen.valid, objects_are_white)
 
 
-def _both_ways(example: Example, recipe: Recipe, draft: np.ndarray, plane: Plane) -> Scores:
+def _both_ways(example: Example, recipe: Recipe, raw: np.ndarray, plane: Plane) -> Scores:
     valid = True if plane.valid is None else plane.valid
-    masks = {False: draft > 0, True: ~draft > 0}
+    masks = {False: raw > 0, True: ~raw > 0}
     return {recipe._replace(invert=way): example.score(mask & valid) for way, mask in masks.items()}
 
 

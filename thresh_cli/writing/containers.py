@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from .atomic import Staged
-from .leaf import Leaf
+from .encoded_page import EncodedPage
 
 
 class Container(Protocol):
@@ -11,7 +11,7 @@ class Container(Protocol):
 
     staged: Staged
 
-    def add(self, leaf: Leaf) -> None: ...
+    def add(self, encoded: EncodedPage) -> None: ...
 
     def close(self) -> None: ...
 

@@ -6,8 +6,8 @@ The PDF libraries hold a whole document until it is saved, so their memory grows
 import math
 
 from .atomic import Staged
-from .leaf import Leaf
-from .marks import MAKER, PDF_MARK
+from .encoded_page import EncodedPage
+from .signature import MAKER, PDF_MARK
 
 # Viewers take a page of 3 to 14,400 units; a larger one needs a larger unit.
 SMALLEST, LARGEST = 3, 14400
@@ -34,24 +34,26 @@ class PdfWriter:
             file.write(f"{number} 0 obj\n<< {entries} /Length {len(stream)} >>\nstream\n".encode())
             file.writelines((stream, b"\nendstream\nendobj\n"))
 
-    def _points(self, leaf: Leaf) -> tuple[float, float]:
-        across, down = leaf.origin.dpi or (self.dpi, self.dpi)
-        if min(leaf.width / across, leaf.height / down) * 72 < SMALLEST:
+    def _points(self, encoded: EncodedPage) -> tuple[float, float]:
+        across, down = encoded.origin.dpi or (self.dpi, self.dpi)
+        if min(encoded.width / across, encoded.height / down) * 72 < SMALLEST:
             # A microscope's resolution would give a page too small to show.
             across = down = self.dpi
-        return leaf.width * 72 / across, leaf.height * 72 / down
+        return encoded.width * 72 / across, encoded.height * 72 / down
 
-    def add(self, leaf: Leaf) -> None:
-        assert isinstance(leaf.data, bytes)
+    def add(self, encoded: EncodedPage) -> None:
+        assert isinstance(encoded.data, bytes)
         page = INFO + 1 + 3 * len(self.pages)
         self.pages.append(page)
-        width, height = self._points(leaf)
+        width, height = self._points(encoded)
         unit = math.ceil(max(width, height) / LARGEST)
         across, down = f"{width / unit:.4f}", f"{height / unit:.4f}"
         coding = "/FlateDecode"
-        if leaf.bits == 1:
-            coding = f"/CCITTFaxDecode /DecodeParms << /K -1 /Columns {leaf.width}"
-            coding += f" /Rows {leaf.height}{'' if leaf.zero_is_white else ' /BlackIs1 true'} >>"
+        if encoded.bits == 1:
+            coding = f"/CCITTFaxDecode /DecodeParms << /K -1 /Columns {encoded.width}"
+            coding += (
+                f" /Rows {encoded.height}{'' if encoded.zero_is_white else ' /BlackIs1 true'} >>"
+            )
         with self.staged.guarded():
             self._object(
                 page,
@@ -62,9 +64,9 @@ class PdfWriter:
             self._object(page + 1, "", f"q {across} 0 0 {down} 0 0 cm /I Do Q".encode())
             self._object(
                 page + 2,
-                f"/Type /XObject /Subtype /Image /Width {leaf.width} /Height {leaf.height}"
-                f" /ColorSpace /DeviceGray /BitsPerComponent {leaf.bits} /Filter {coding}",
-                leaf.data,
+                f"/Type /XObject /Subtype /Image /Width {encoded.width} /Height {encoded.height}"
+                f" /ColorSpace /DeviceGray /BitsPerComponent {encoded.bits} /Filter {coding}",
+                encoded.data,
             )
 
     def close(self) -> None:

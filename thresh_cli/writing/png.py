@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from isal import isal_zlib
 
-from ..images.png_chunks import SIGNATURE, chunk
-from ..images.raster import Dpi
-from .marks import PNG_MARK
+from ..reading.png_chunks import SIGNATURE, chunk
+from ..reading.raster import Dpi
+from .signature import PNG_MARK
 
 # ISA-L's level 0 does compress: three times as fast as libdeflate's level 1, to a quarter more.
 # Its levels 1 and 2 give different bytes from run to run, which would upset checksums and git.

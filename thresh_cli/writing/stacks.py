@@ -6,22 +6,22 @@ from typing import Any
 
 import tifffile
 
-from .leaf import Leaf
+from .encoded_page import EncodedPage
 
 FIELDS = {"T": "t", "Z": "z", "C": "channel"}
 IMAGEJ_ORDER = "TZC"
 
 
-def describe_stack(leaves: list[Leaf]) -> str | None:
+def describe_stack(leaves: list[EncodedPage]) -> str | None:
     """ImageJ's, or OME's for the plane orders and the several series that ImageJ cannot hold."""
-    if any(leaf.bits != 8 or leaf.origin.geo_tags for leaf in leaves):
+    if any(encoded.bits != 8 or encoded.origin.geo_tags for encoded in leaves):
         return None
-    if not any(leaf.origin.axes or leaf.origin.pixel_size for leaf in leaves):
+    if not any(encoded.origin.axes or encoded.origin.pixel_size for encoded in leaves):
         return None
 
-    def series_of(leaf: Leaf) -> object:
-        origin = leaf.origin
-        return origin.source, origin.place.series, origin.pixel_size, leaf.width, leaf.height
+    def series_of(encoded: EncodedPage) -> object:
+        origin = encoded.origin
+        return origin.source, origin.place.series, origin.pixel_size, encoded.width, encoded.height
 
     series = [list(group) for _, group in groupby(leaves, series_of)]
     shapes = list(filter(None, map(_shape, series)))
@@ -36,10 +36,12 @@ def describe_stack(leaves: list[Leaf]) -> str | None:
     return ome.tostring(declaration=True)
 
 
-def _shape(leaves: list[Leaf]) -> tuple[str, tuple[int, ...]] | None:
+def _shape(leaves: list[EncodedPage]) -> tuple[str, tuple[int, ...]] | None:
     """The source's axes, if the chosen pages fill a block of them."""
     axes = [axis for axis in leaves[0].origin.axes if axis in FIELDS]
-    places = [tuple(getattr(leaf.origin.place, FIELDS[axis]) for axis in axes) for leaf in leaves]
+    places = [
+        tuple(getattr(encoded.origin.place, FIELDS[axis]) for axis in axes) for encoded in leaves
+    ]
     steps = [list(dict.fromkeys(column)) for column in zip(*places, strict=True)]
     if math.prod(map(len, steps)) != len(places) or list(product(*steps)) != places:
         return None if axes else ("Z", (len(leaves),))
@@ -47,11 +49,11 @@ def _shape(leaves: list[Leaf]) -> tuple[str, tuple[int, ...]] | None:
     return "".join(axis for axis, _ in kept), tuple(length for _, length in kept)
 
 
-def _spaced(leaves: list[Leaf]) -> Leaf:
+def _spaced(leaves: list[EncodedPage]) -> EncodedPage:
     """The first, with the distances between the planes that were chosen; None if those vary."""
 
     def between(field: str, each: float | None) -> float | None:
-        places = sorted({getattr(leaf.origin.place, field) or 0 for leaf in leaves})
+        places = sorted({getattr(encoded.origin.place, field) or 0 for encoded in leaves})
         steps = {after - before for before, after in pairwise(places)} or {1}
         return each * steps.pop() if each and len(steps) == 1 else None
 
@@ -61,14 +63,16 @@ def _spaced(leaves: list[Leaf]) -> Leaf:
     return leaves[0]._replace(origin=origin)
 
 
-def _imagej(leaf: Leaf, axes: str, shape: tuple[int, ...]) -> str:
-    about = leaf.origin.imagej_scale()
-    if leaf.origin.frame_interval:
-        about["finterval"] = leaf.origin.frame_interval
-    return tifffile.imagej_description((*shape, leaf.height, leaf.width), axes + "YX", **about)
+def _imagej(encoded: EncodedPage, axes: str, shape: tuple[int, ...]) -> str:
+    about = encoded.origin.imagej_scale()
+    if encoded.origin.frame_interval:
+        about["finterval"] = encoded.origin.frame_interval
+    return tifffile.imagej_description(
+        (*shape, encoded.height, encoded.width), axes + "YX", **about
+    )
 
 
-def _add_ome(ome: tifffile.OmeXml, first: Leaf, axes: str, shape: tuple[int, ...]) -> None:
+def _add_ome(ome: tifffile.OmeXml, first: EncodedPage, axes: str, shape: tuple[int, ...]) -> None:
     about: dict[str, Any] = {}
     if size := first.origin.pixel_size:
         for axis, length in zip("XYZ", size[:3], strict=True):

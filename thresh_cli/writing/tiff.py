@@ -7,11 +7,11 @@ import numpy as np
 import tifffile
 
 from ..errors import ThreshError
-from ..images.page import Origin
-from ..images.raster import PixelSize
+from ..reading.page import Origin
+from ..reading.raster import PixelSize
 from .atomic import Staged
-from .leaf import TILE, Leaf, Spool
-from .marks import MAKER
+from .encoded_page import TILE, EncodedPage, Spool
+from .signature import MAKER
 from .stacks import describe_stack
 
 LZW, GROUP4, DEFLATE = 5, 4, 8
@@ -36,10 +36,10 @@ class TiffWriter:
         self.staged = Staged(path)
         self.tiff: tifffile.TiffWriter | None = None
         # Without their data, for the description of a stack.
-        self.leaves: list[Leaf] = []
+        self.leaves: list[EncodedPage] = []
 
-    def add(self, leaf: Leaf) -> None:
-        data = leaf.data
+    def add(self, encoded: EncodedPage) -> None:
+        data = encoded.data
         length = sum(data.lengths) if isinstance(data, Spool) else len(data)
         with self.staged.guarded():
             if self.tiff is None:
@@ -50,20 +50,20 @@ class TiffWriter:
                 raise ThreshError("too-large", problem)
             self.tiff.write(
                 data.tiles() if isinstance(data, Spool) else iter([data]),
-                shape=(leaf.height, leaf.width),
-                dtype=bool if leaf.bits == 1 else np.uint8,
-                photometric="miniswhite" if leaf.zero_is_white else "minisblack",
+                shape=(encoded.height, encoded.width),
+                dtype=bool if encoded.bits == 1 else np.uint8,
+                photometric="miniswhite" if encoded.zero_is_white else "minisblack",
                 # tifffile refuses Group 4, even ready made, so `close` sets that tag.
-                compression=LZW if leaf.bits == 1 else DEFLATE,
+                compression=LZW if encoded.bits == 1 else DEFLATE,
                 tile=(TILE, TILE) if isinstance(data, Spool) else None,
-                rowsperstrip=leaf.height,
+                rowsperstrip=encoded.height,
                 description=None if self.leaves else MAKER,
                 metadata=None,
                 software=MAKER,
-                extratags=leaf.origin.geo_tags,
-                **_resolution(leaf.origin, leaf.bits == 8),
+                extratags=encoded.origin.geo_tags,
+                **_resolution(encoded.origin, encoded.bits == 8),
             )
-        self.leaves.append(leaf._replace(data=b""))
+        self.leaves.append(encoded._replace(data=b""))
 
     def close(self) -> None:
         assert self.tiff
@@ -71,8 +71,8 @@ class TiffWriter:
             self.tiff.close()
             self.staged.file.close()
             with tifffile.TiffFile(self.staged.temporary, mode="r+") as tiff:
-                for leaf, page in zip(self.leaves, tiff.pages, strict=True):
-                    if leaf.bits == 1:
+                for encoded, page in zip(self.leaves, tiff.pages, strict=True):
+                    if encoded.bits == 1:
                         page.tags["Compression"].overwrite(GROUP4)
                 description = describe_stack(self.leaves) or "mask"
                 tiff.pages.first.tags["ImageDescription"].overwrite(description.encode())

@@ -147,7 +147,7 @@ def add_panel(rng, sheet, place):
 
 def add_picture(rng, sheet, place):
     light = _clear(sheet, place, PICTURE)
-    picture = marks.picture(rng, light.shape[1:])
+    picture = marks.grey_page(rng, light.shape[1:])
     light[:] = light.mean((1, 2), keepdims=True) * picture
     sheet.ink[place] = marks.picture_ink(picture)
 

@@ -1,0 +1,98 @@
+"""The unit of work: a page of a file, or a few pages that are small or belong together."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+from ..errors import ThreshError
+from ..plan.inputs import suffix_of
+from ..plan.job import Job
+from ..plan.naming import InputFile
+from ..reading.image_file import ImageFile
+from ..reading.open_files import opened
+from ..workers.order import Split
+
+T = TypeVar("T")
+# Small pages travel together, up to these.
+GROUP_PIXELS, GROUP_PAGES = 1 << 20, 16
+MOSTLY_ONE_PAGE = (".png", ".jpg", ".jpeg", ".bmp")
+
+
+class PageGroup(NamedTuple):
+    input_file: InputFile
+    # From 0. None until someone has opened the file.
+    pages: tuple[int, ...] | None = None
+    # How many pages the whole file gives, and whether these are the last of them.
+    of: int = 1
+    last: bool = True
+
+
+def visit(job: Job, group: PageGroup, handle: Callable[[ImageFile, PageGroup], T]) -> T | Split:
+    """Open the group's file, and handle its pages or ask for them to be shared out."""
+    source = job.source(group.input_file.path)
+    with opened(source, job.reading, keep=group.pages is not None) as file:
+        if group.pages is None:
+            groups = _divide(job, file, group.input_file)
+            # A pipe can be read only once.
+            if len(groups) > 1 and isinstance(source, str) and os.path.isfile(source):
+                return Split(groups)
+            pages = tuple(index for each in groups for index in each.pages or ())
+            group = PageGroup(group.input_file, pages, len(pages))
+        return handle(file, group)
+
+
+def first_groups(job: Job, input_files: Sequence[InputFile], look_inside: bool) -> list[PageGroup]:
+    """With `look_inside`, files are opened here, to learn whether they are worth many workers."""
+
+    def groups_of(input_file: InputFile) -> list[PageGroup]:
+        plain = not input_file.error and suffix_of(input_file.path) not in MOSTLY_ONE_PAGE
+        if plain and input_file.path != "-" and os.path.isfile(input_file.path):
+            # Its worker will meet any fault again, and report it.
+            with suppress(Exception), ImageFile(input_file.path, job.reading) as file:
+                return _divide(job, file, input_file)
+        return [PageGroup(input_file)]
+
+    return [
+        group
+        for input_file in input_files
+        for group in (groups_of(input_file) if look_inside else [PageGroup(input_file)])
+    ]
+
+
+def volumes(job: Job, file: ImageFile, pages: Sequence[int]) -> list[list[int]]:
+    """The pages that are worked on as one: under `--volume`, those of one channel and time."""
+    if not job.objects.volume:
+        return [[index] for index in pages]
+    every: list[list[int]] = []
+    growing: dict[Hashable, list[int]] = {}
+    for index in pages:
+        key = file.place(index)._replace(z=None)
+        # Planes that --page has left a gap between do not touch.
+        if key not in growing or file.depth_of(growing[key][-1]) + 1 < file.depth_of(index):
+            every.append([])
+            growing[key] = every[-1]
+        growing[key].append(index)
+    return every
+
+
+def _divide(job: Job, file: ImageFile, input_file: InputFile) -> list[PageGroup]:
+    chosen = file.select(job.pages)
+    if len(chosen) == 1:
+        return [PageGroup(input_file, tuple(chosen))]
+    if job.destination.file and job.destination.kind == "png":
+        raise ThreshError("no-page", "-o takes a single image here; add --page N")
+    most = 1
+    with suppress(ThreshError):
+        size = file.size(chosen[0])
+        most = min(GROUP_PIXELS // (size.width * size.height), GROUP_PAGES)
+    runs: list[list[int]] = []
+    reach = -1
+    for volume in volumes(job, file, chosen):
+        # Volumes whose planes alternate stay in one group, so that pages are reported in order.
+        if runs and (volume[0] < reach or len(runs[-1]) + len(volume) <= most):
+            runs[-1] += volume
+        else:
+            runs.append(list(volume))
+        reach = max(reach, volume[-1])
+    return [PageGroup(input_file, tuple(sorted(run)), len(chosen), run is runs[-1]) for run in runs]

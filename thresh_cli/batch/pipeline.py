@@ -1,0 +1,215 @@
+"""What a worker does with each page: load, threshold, count, score, and make the outputs."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..checks.mask_files import read_mask
+from ..checks.truth import add_scores
+from ..clock import Clock
+from ..engine.base import Method
+from ..engine.histogram.plane import Plane
+from ..engine.segment import segment, segment_volume
+from ..errors import Notice, ThreshError, explain
+from ..objects.counting import count_objects
+from ..plan.job import Job
+from ..reading.image_file import GreyPage, ImageFile
+from ..results.output import Output
+from ..results.pages import GroupResult, LoadedPage, Mask, MaskedPage, PageResult, RecordErrors
+from ..results.record import Record
+from ..workers import memory
+from ..workers.order import Split
+from .describe import describe_page, describe_result
+from .groups import PageGroup, visit, volumes
+from .loading import load_page, memory_needed, region_of
+from .skipping import skip
+
+Outputs = Sequence[type[Output[Any]]]
+# From this size on, a page that can be read in bands is.
+STREAM_PIXELS = 1 << 27
+
+
+def process(job: Job, outputs: Outputs, group: PageGroup) -> GroupResult | Split:
+    """Writes nothing under a final name, and never raises: what goes wrong is in a record."""
+    if group.input_file.error:
+        return failed(job, group, group.input_file.error)
+    try:
+        return visit(job, group, partial(_process_open, job, outputs, Clock()))
+    except Exception as error:
+        notice = explain(error, job.debug)
+        if job.cwd and notice.code == "not-found":
+            problem = f"a worker cannot see {job.locate(group.input_file.path)}"
+            notice = Notice("not-shared", f"{problem}; share the files at the same path")
+        return failed(job, group, notice)
+
+
+def _process_open(
+    job: Job, outputs: Outputs, clock: Clock, file: ImageFile, group: PageGroup
+) -> GroupResult:
+    results: list[PageResult] = []
+    for indices in volumes(job, file, group.pages or ()):
+        pipeline = Pipeline(job, outputs, group, file, indices, clock)
+        with RecordErrors(job, pipeline.results):
+            pipeline.run()
+        results += pipeline.results
+        clock = Clock()
+    if job.objects.volume:
+        results.sort(key=lambda result: result.record.page or 0)
+    return GroupResult(group.input_file, results, group.last)
+
+
+class Pipeline:
+    """One page of an open file, or the planes of one volume, through each of the job's methods."""
+
+    def __init__(
+        self,
+        job: Job,
+        outputs: Outputs,
+        group: PageGroup,
+        file: ImageFile,
+        indices: list[int],
+        clock: Clock,
+    ) -> None:
+        self.job, self.outputs, self.group, self.file = job, outputs, group, file
+        self.input_file, self.indices, self.clock = group.input_file, indices, clock
+        numbers = [file.page_number(index) for index in indices]
+        self.by_method = [
+            [PageResult(Record.start(self.input_file.path, method, n)) for n in numbers]
+            for method in job.methods or [None]
+        ]
+        self.results = [result for results in self.by_method for result in results]
+
+    def run(self) -> None:
+        job = self.job
+        self._note_places()
+        if self._skipped() or self._streamed():
+            return
+        with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
+            pages = self._load() if job.methods else []
+            for method, results in zip(job.methods or [None], self.by_method, strict=True):
+                with RecordErrors(job, results):
+                    masked = self._threshold(method, pages, results) if method else self._as_mask()
+                    self._count(masked)
+                    for plane in masked:
+                        self._score(plane)
+                        self._make_outputs(plane)
+
+    def _note_places(self) -> None:
+        for results in self.by_method:
+            for index, result in zip(self.indices, results, strict=True):
+                record = result.record
+                _, record.channel, record.z, record.t = self.file.place(index)
+
+    def _skipped(self) -> bool:
+        # A list, since `skip` marks each record.
+        return all([skip(self.job, self.group, r.record) for r in self.results])  # noqa: C419
+
+    def _streamed(self) -> bool:
+        index = self.indices[0]
+        if not is_giant(self.file, index):
+            return False
+        from .streaming import try_streaming
+
+        first = self.results[0]
+        return try_streaming(self.job, self.input_file, self.file, index, first, self.clock)
+
+    def _load(self) -> list[LoadedPage]:
+        pages: list[LoadedPage] = []
+        for index in self.indices:
+            try:
+                pages.append(load_page(self.job, self.input_file, self.file, index))
+                if pages[-1].plane.values.shape != pages[0].plane.values.shape:
+                    problem = "its size is not the first's; leave out --volume"
+                    raise ThreshError("volume-size", problem)
+            except ThreshError as error:
+                if len(self.indices) == 1:
+                    raise
+                problem = f"page {index + 1} of the volume: {error}"
+                raise ThreshError(error.code, problem) from error
+        self.clock.lap("read")
+        return pages
+
+    def _threshold(
+        self, method: Method, pages: list[LoadedPage], results: list[PageResult]
+    ) -> list[MaskedPage]:
+        job = self.job
+        for page, result in zip(pages, results, strict=True):
+            describe_page(result.record, page.grey, page.plane.values.shape, page.plane.pixels)
+        clock = Clock()
+        clock.spent["read"] = self.clock.spent["read"]
+        if job.objects.volume:
+            size = pages[0].grey.pixel_size
+            spacing = (size.z, size.y, size.x) if size and size.z else None
+            planes = [page.plane for page in pages]
+            found = segment_volume(method, planes, job.steps, clock, job.pooled, spacing)
+        else:
+            found = [segment(method, pages[0].plane, job.steps, clock, job.pooled)]
+        masked = []
+        for page, result, segmentation in zip(pages, results, found, strict=True):
+            result.clock = clock.shared_by(len(pages))
+            describe_result(job, result.record, segmentation.result)
+            result.record.reference = page.reference
+            pixels = segmentation.result.mask
+            mask = Mask(pixels, None, []) if pixels.dtype == bool else Mask(pixels > 0, pixels, [])
+            masked.append(MaskedPage(page, result, mask, method, segmentation))
+        return masked
+
+    def _as_mask(self) -> list[MaskedPage]:
+        """`thresh score` has no method: its input is the mask."""
+        index, result = self.indices[0], self.results[0]
+        mask = read_mask(self.file, index)
+        region = region_of(self.job, mask.white.shape)
+        white = ~mask.white if self.job.steps.invert else mask.white
+        mask = mask._replace(white=white if region is None else white & region)
+        plane = Plane(mask.white, region)
+        grey = GreyPage(mask.white, None, (0, 1), None, mask.warnings)
+        describe_page(result.record, grey, white.shape, plane.pixels)
+        result.record.white_pixels = count = int(np.count_nonzero(mask.white))
+        result.record.white_fraction = count / plane.pixels
+        result.clock = self.clock
+        self.clock.lap("read")
+        page = LoadedPage(self.input_file, self.file, index, grey, plane, region)
+        return [MaskedPage(page, result, mask)]
+
+    # Each of the last three stages records its own failure, so that none costs the mask.
+
+    def _count(self, planes: list[MaskedPage]) -> None:
+        first = planes[0]
+        if self.job.looks_at_masks or (first.method and first.method.counts):
+            with RecordErrors(self.job, [masked.result for masked in planes]):
+                count_objects(self.job, planes)
+            _clock(first).lap("check")
+
+    def _score(self, masked: MaskedPage) -> None:
+        _clock(masked).resume()
+        if self.job.checks.truth or self.job.checks.reference:
+            with RecordErrors(self.job, [masked.result]):
+                add_scores(self.job, masked)
+            _clock(masked).lap("check")
+
+    def _make_outputs(self, masked: MaskedPage) -> None:
+        with RecordErrors(self.job, [masked.result]):
+            for output in self.outputs:
+                output.send(masked.result, output.make(self.job, masked))
+        _clock(masked).lap("write")
+
+
+def _clock(masked: MaskedPage) -> Clock:
+    assert masked.result.clock
+    return masked.result.clock
+
+
+def is_giant(file: ImageFile, index: int) -> bool:
+    size = file.size(index)
+    return size.width * size.height >= STREAM_PIXELS and file.has_bands(index)
+
+
+def failed(job: Job, group: PageGroup, notice: Notice) -> GroupResult:
+    """An error record for each page that is known, and for each method being compared."""
+    several = group.pages and (group.of > 1 or group.pages[0])
+    numbers = [index + 1 for index in group.pages or ()] if several else [None]
+    path = group.input_file.path
+    records = [Record.start(path, method, n) for n in numbers for method in job.methods or [None]]
+    return GroupResult(group.input_file, [PageResult(r.fail(notice)) for r in records], group.last)

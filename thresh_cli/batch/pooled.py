@@ -1,0 +1,100 @@
+"""`--pooled`: one decision from the summed histograms of every page of every input.
+
+Pages are read again for each pass, so a pool of any size needs the memory of one page.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from operator import add
+from typing import Any
+
+from ..engine.base import GlobalMethod
+from ..engine.steps.prepare import foreground_of, prepare
+from ..engine.steps.settings import Steps
+from ..engine.streamed import Join, Measure, PlaneRows, decide_over, joined
+from ..errors import Notice, ThreshError
+from ..plan.job import Job
+from ..reading.image_file import ImageFile
+from ..workers import memory
+from ..workers.order import Work
+from .groups import PageGroup, visit
+from .loading import load_page, memory_needed
+from .pipeline import is_giant
+
+# Does some work on every group, given what to do with a group that is lost.
+Mapper = Callable[[Work, Callable[[PageGroup, Notice], Any]], Iterable[Any]]
+MIXED_CHANNELS = Notice(
+    "mixed-channels", "the pool mixes a stack's channels, which differ; pick one with --channel N"
+)
+
+
+def _planes(job: Job, group: PageGroup, file: ImageFile, index: int) -> Iterator[PlaneRows]:
+    if is_giant(file, index) and file.streamable(index):
+        from .banding import needs_whole, read_bands
+
+        if not needs_whole(job, file.grey_rows(index, 0, 1)):
+            yield from (piece for _, piece in read_bands(job, file, index) if piece)
+            return
+    with memory.budget.hold(memory_needed(job, file, index)):
+        page = load_page(job, group.input_file, file, index)
+        if not page.mismatch:
+            yield PlaneRows(page.plane)
+
+
+def _measure_group(job: Job, measure: Measure, join: Join, group: PageGroup) -> Any:
+    """The group's sum and its channels. A page that fails is reported when the masks are made."""
+
+    def handle(file: ImageFile, group: PageGroup) -> tuple[Any, set[int | None]]:
+        total, channels = None, set()
+        for index in group.pages or ():
+            with suppress(Exception):
+                page = None
+                for piece in _planes(job, group, file, index):
+                    page = joined(join, page, measure(piece))
+                total = joined(join, total, page)
+                channels.add(file.place(index).channel)
+        return total, channels
+
+    with suppress(Exception):
+        if not group.input_file.error:
+            return visit(job, group, handle)
+    return None, set()
+
+
+def _vote(steps: Steps, piece: PlaneRows) -> float:
+    from ..engine.steps.lighting import brightness_vote
+
+    assert steps.flatten
+    return brightness_vote(prepare(piece.plane, Steps(smooth=steps.smooth)).plane, steps.flatten)
+
+
+def _refuse_loss(group: PageGroup, notice: Notice) -> None:
+    raise ThreshError(notice.code, f"{group.input_file.path} could not be pooled: {notice.message}")
+
+
+def with_pool(job: Job, over_groups: Mapper) -> Job:
+    """The job with its pooled decision; unchanged if no page can be read."""
+    (method,) = job.methods
+    assert isinstance(method, GlobalMethod)
+    channels: set[int | None] = set()
+
+    def gather(measure: Measure, join: Join) -> Any:
+        total = None
+        for share, seen in over_groups(
+            Work(partial(_measure_group, job, measure, join)), _refuse_loss
+        ):
+            total = joined(join, total, share)
+            channels.update(seen)
+        return total
+
+    steps = job.steps
+    if steps.flatten and steps.foreground == "auto":
+        # One polarity for all, or the pool would mix two kinds of units.
+        polarity = foreground_of(gather(partial(_vote, steps), add) or 0)
+        steps = replace(steps, pool_foreground=polarity)
+    decision = decide_over(method, steps, gather)
+    if decision and len(channels - {None}) > 1:
+        decision = decision._replace(warnings=(*decision.warnings, MIXED_CHANNELS))
+    return job._replace(steps=steps, pooled=decision)

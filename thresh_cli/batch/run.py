@@ -1,0 +1,223 @@
+"""The main process: hand out the pages, feed the outputs and the report, and give the exit code."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
+
+from ..errors import Notice, ThreshError
+from ..outputs import outputs_of
+from ..outputs.masks import Masks
+from ..plan.inputs import suffix_of
+from ..plan.job import Job
+from ..plan.naming import InputFile
+from ..plan.plan import Plan
+from ..reading.open_files import close_idle
+from ..report import formats
+from ..report.problems import Problems
+from ..report.status import Status
+from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
+from ..results.output import Output
+from ..results.record import Record
+from ..text import visible
+from ..workers import signals
+from ..workers.local import local_workers
+from ..workers.order import Work, Workers, in_order
+from ..writing.atomic import STDOUT, write_error
+from .commit import commit
+from .groups import PageGroup, first_groups
+from .pipeline import failed, process
+
+if TYPE_CHECKING:
+    from ..report.comparison import Comparison
+
+
+class Request(NamedTuple):
+    """A job, the files that it is to run on, and how the run is carried out and reported."""
+
+    job: Job
+    plan: Plan
+    # None prints no report.
+    format: str | None
+    quiet: bool
+    pooled: bool
+    all_truth: bool
+    jobs: int
+    scheduler: str | None
+
+
+def execute(request: Request, comparison: "Comparison | None" = None) -> int:
+    with signals.deferred():
+        return _Run(request, comparison).execute()
+
+
+def _format(request: Request, out: TextIO) -> formats.Format:
+    if request.format == "table":
+        from ..report.table import DryRun, Table
+
+        if request.job.dry_run or request.job.command != "compare":
+            return DryRun(out) if request.job.dry_run else Table(out, request.job)
+        from ..report.comparison_table import ComparisonTable
+
+        return ComparisonTable(out, request.job)
+    if request.format == "csv":
+        # A terminal has its own encoding. A file goes to other programs, which expect UTF-8.
+        if not out.isatty() and hasattr(out, "reconfigure"):
+            out.reconfigure(encoding="utf-8", errors="backslashreplace")
+        names = [name for method in request.job.methods for name in method.detail_names]
+        return formats.Csv(out, list(dict.fromkeys(names)))
+    plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
+    return plain[request.format](out) if request.format else formats.Format(out)
+
+
+class _Run:
+    def __init__(self, request: Request, comparison: "Comparison | None") -> None:
+        self.request, self.job, self.comparison = request, request.job, comparison
+        self.started = time.perf_counter()
+        taken = STDOUT in (self.job.destination.file, self.job.objects.table)
+        self.out = sys.stderr if taken else sys.stdout
+        self.report = _format(request, self.out)
+        self.tally, self.masks = Tally(), Masks(self.job)
+        self.problems = Problems(comparing=len(self.job.methods) > 1)
+        self.outputs: list[Output[Any]] = [self.masks]
+        # Records that stream to the terminal would be drawn over by a bar.
+        streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
+        self.status = Status(not request.quiet and not streams, self.out.flush)
+        # For --all-truth: the truths and references that were used, and the inputs that failed.
+        self.used: set[str] = set()
+        self.unchecked: set[InputFile] = set()
+        self.stop_code, self.stop_reason = 0, ""
+
+    def execute(self) -> int:
+        with self._stopping(PIPE_CLOSED), ExitStack() as stack:
+            stack.callback(self.status.stop)
+            stack.callback(close_idle)
+            for kind in outputs_of(self.job):
+                self.outputs.append(kind(self.job))
+            self._work(stack)
+        with self._stopping(PIPE_CLOSED):
+            self.masks.end_file(complete=not self.stop_code)
+            self._add(self.masks.final_records())
+            if self.request.all_truth and not self.stop_code:
+                self._add(self._orphans())
+            self.out.flush()
+        summary = self._summary()
+        for output in self.outputs:
+            with self._stopping(IO_FAILED):
+                for text in output.close(summary | {"stopped": self.stop_reason}):
+                    self.status.say("warning", visible(text))
+        # All the work is done by now, so a reader that has left changes nothing.
+        with self._stopping(self.stop_code):
+            self.report.close(summary)
+            self.out.flush()
+        return self.stop_code or self.tally.exit_code
+
+    @contextmanager
+    def _stopping(self, code_on_closed_pipe: int) -> Iterator[None]:
+        """End one stage early, and let the reports of what was done still be written."""
+        code, reason = 0, ""
+        try:
+            yield
+        except BrokenPipeError:
+            code, reason = code_on_closed_pipe, "the reader of the report left"
+        except KeyboardInterrupt as stop:
+            self.status.say("interrupted", "finished masks are whole; resume with --skip-existing")
+            code, reason = getattr(stop, "code", INTERRUPTED), "interrupted"
+        except (ThreshError, OSError) as raised:
+            error = write_error("the report", raised) if isinstance(raised, OSError) else raised
+            code, reason = IO_FAILED, error.message
+            if reason != self.stop_reason:
+                self.status.say("error", f"{visible(reason)} [{error.code}]")
+        self.stop_code, self.stop_reason = self.stop_code or code, self.stop_reason or reason
+
+    def _work(self, stack: ExitStack) -> None:
+        request, job = self.request, self.job
+        input_files = request.plan.input_files
+        few = len(input_files) < 3 and request.jobs > 1 and not request.scheduler
+        groups = first_groups(job, input_files, look_inside=few)
+        hire: Callable[[Work], Workers] = partial(
+            local_workers, jobs=request.jobs, items=len(groups)
+        )
+        if request.scheduler:
+            from ..workers.cluster import Cluster, Remote
+
+            with signals.interruptible():
+                cluster = stack.enter_context(Cluster(request.scheduler))
+            stack.callback(cluster.everywhere, close_idle)
+            hire = partial(Remote, cluster=cluster)
+
+        def over_groups(work: Work, lost: Callable[[PageGroup, Notice], Any]) -> Iterator[Any]:
+            # Forked workers would share the file offsets of what an earlier pass left open.
+            close_idle()
+            results = in_order(hire(work), groups, lost, self.status)
+            return stack.enter_context(closing(results))
+
+        if request.pooled and not job.dry_run:
+            from .pooled import with_pool
+
+            self.status.start("pooling")
+            job = with_pool(job, over_groups)
+        self.status.start(request.job.command)
+        work = Work(
+            partial(process, job, [type(output) for output in self.outputs]), partial(commit, job)
+        )
+        for group in over_groups(work, partial(failed, job)):
+            for output in self.outputs:
+                output.gather(group)
+            if request.all_truth and any(self._passes_over(e.record) for e in group.results):
+                self.unchecked.add(group.input_file)
+            self._add(self.masks.final_records())
+
+    def _passes_over(self, record: Record) -> bool:
+        """Whether some of this input's truths were not looked for."""
+        picks_planes = record.page and isinstance(self.job.reading.channel, int)
+        return bool(picks_planes or not record.timings_ms)
+
+    def _add(self, records: Iterable[Record]) -> None:
+        for record in records:
+            for kind, text in self.problems.lines(record):
+                self.status.say(kind, text)
+            if self.request.all_truth:
+                self.used.update(filter(None, (record.truth, record.reference, record.updated)))
+            self.tally.add(record)
+            if self.comparison:
+                self.comparison.add(record)
+            for output in self.outputs:
+                output.add(record)
+            self.report.add(record)
+
+    def _orphans(self) -> Iterator[Record]:
+        from ..checks.matching import unmatched
+
+        plan, methods = self.request.plan, self.job.methods
+        for kind, path in unmatched(
+            self.job, self.used, [*self.unchecked, *plan.excluded], plan.input_files
+        ):
+            why = f"image gone: no input of this run has this {kind}; delete it if that was meant"
+            record = Record.start(path, methods[0] if methods else None)
+            setattr(record, kind, path)
+            if self.job.checks.update:
+                record.status, record.note = "skipped", f"the {kind} has no input"
+                record.warnings.append(Notice("no-input", why))
+            yield record if self.job.checks.update else record.reject("input", why)
+
+    def _summary(self) -> dict[str, Any]:
+        left_out = self.request.plan.left_out
+        with suppress(OSError):
+            for kind, text in self.problems.rest():
+                self.status.say(kind, text)
+            if left_out:
+                kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
+                files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
+                self.status.say(
+                    "warning", f"left out {files} that thresh cannot read; export as TIFF"
+                )
+        elapsed = round((time.perf_counter() - self.started) * 1000, 3)
+        summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
+        return summary | {
+            "complete": not self.stop_code,
+            "elapsed_ms": elapsed,
+            "left_out": left_out,
+        }

@@ -1,0 +1,158 @@
+"""A page too large to hold: count it in one pass, then apply and write it in another."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import reduce
+
+import numpy as np
+
+from ..clock import Clock
+from ..engine.base import GlobalMethod
+from ..engine.histogram.plane import no_pixels
+from ..engine.streamed import Applier, Join, Measure, PlaneRows, decide_over, joined
+from ..errors import ThreshError
+from ..outputs.masks import Masks
+from ..plan.job import Job
+from ..plan.naming import InputFile
+from ..plan.overwriting import refuse_overwriting
+from ..reading.image_file import GreyPage, ImageFile
+from ..reading.page import origin_of
+from ..results.pages import PageResult, PendingFile
+from ..text import visible
+from ..workers import limits, memory
+from ..workers.order import pulse
+from ..writing.atomic import STDOUT, Staged
+from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
+from ..writing.png import stream_png
+from .banding import band_height, needs_whole, read_bands
+from .describe import describe_page, describe_result
+from .loading import memory_needed
+
+# Three bands as read, and the one in work with its means and its mask.
+BANDS_IN_MEMORY = 8
+
+
+def try_streaming(
+    job: Job,
+    input_file: InputFile,
+    file: ImageFile,
+    index: int,
+    page_result: PageResult,
+    clock: Clock,
+) -> bool:
+    """False if the page has to be held whole, and there is memory for that."""
+    if not file.streamable(index):
+        turning = "turning it upright, which --no-auto-orient avoids,"
+        _announce(input_file, [turning], memory_needed(job, file, index))
+        return False
+    first = file.grey_rows(index, 0, 1)
+    if causes := needs_whole(job, first):
+        _announce(input_file, causes, memory_needed(job, file, index))
+        return False
+    size = file.size(index)
+    each = size.width * band_height(job, file, index) * size.bytes_per_pixel
+    with memory.budget.hold(BANDS_IN_MEMORY * each):
+        _Stream(job, input_file, file, index, first).run(page_result, clock)
+    return True
+
+
+def _announce(input_file: InputFile, causes: list[str], needed: int) -> None:
+    free = limits.free_memory()
+    says = f"{' and '.join(causes)} need{'s' * (len(causes) == 1)} the whole image in memory"
+    says += f", about {needed / 1e9:.1f} GB"
+    # The estimate is generous, so one that is a little over is still tried.
+    if needed > 1.25 * free:
+        remedy = "a global method without such options works by bands, in little memory"
+        raise ThreshError("out-of-memory", f"{says}, and {free / 1e9:.1f} GB is free; {remedy}")
+    pulse(text=f"{visible(input_file.path)}: {says}")
+
+
+class _Stream:
+    def __init__(
+        self, job: Job, input_file: InputFile, file: ImageFile, index: int, first: GreyPage
+    ) -> None:
+        self.job, self.input_file, self.file, self.index, self.first = (
+            job,
+            input_file,
+            file,
+            index,
+            first,
+        )
+        self.width, self.height, _ = file.size(index)
+        self.share = 0.0
+
+    def _pass(self, last: bool) -> Iterator[tuple[int, PlaneRows | None]]:
+        """How many passes will follow is not known, so each takes half of what is left."""
+        weight = (1 - self.share) / (1 if last else 2)
+        for height, piece in read_bands(self.job, self.file, self.index):
+            yield height, piece
+            self.share += weight * height / self.height
+            pulse(self.share)
+
+    def _gather(self, measure: Measure, join: Join) -> object:
+        parts = (measure(piece) for _, piece in self._pass(last=False) if piece)
+        return reduce(lambda total, part: joined(join, total, part), parts, None)
+
+    def run(self, page_result: PageResult, clock: Clock) -> None:
+        job, record, (method,) = self.job, page_result.record, self.job.methods
+        assert isinstance(method, GlobalMethod)
+        path = (
+            None
+            if record.output
+            else job.destination.path(self.input_file, record.method, record.page)
+        )
+        if path and path != STDOUT:
+            refuse_overwriting(job, path)
+        decision = job.pooled or decide_over(method, job.steps, self._gather)
+        if decision is None:
+            raise no_pixels()
+        clock.lap("histogram")
+        applier = Applier(method, decision, job.steps, bool(job.pooled))
+        masks = (
+            applier.mask(piece) if piece else applier.blank((height, self.width))
+            for height, piece in self._pass(last=True)
+        )
+        if not path:
+            deque(masks, maxlen=0)
+        elif job.destination.kind == "png":
+            self._write_png(path, masks, page_result)
+        else:
+            Masks.send(page_result, self._spool(path, masks))
+        result, pixels = applier.result()
+        describe_page(record, self.first, (self.height, self.width), pixels)
+        describe_result(job, record, result)
+        clock.lap("apply")
+        page_result.clock = clock
+
+    def _write_png(self, path: str, masks: Iterable[np.ndarray], page_result: PageResult) -> None:
+        data = stream_png(masks, self.height, self.first.dpi, self.job.destination.bit_depth)
+        if path == STDOUT:
+            Masks.send(page_result, b"".join(data))
+            page_result.record.output = path
+            return
+        staged = Staged(self.job.locate(path))
+        with staged.guarded():
+            staged.file.writelines(data)
+        page_result.files.append(PendingFile("output", path, staged))
+
+    def _spool(self, path: str, masks: Iterable[np.ndarray]) -> EncodedPage:
+        staged = Staged(path if path == STDOUT else self.job.locate(path))
+        lengths, bits = list[int](), 1
+        with staged.guarded():
+            for rows in _regrouped(masks, TILE):
+                bits = bits_of(rows, self.job.destination.bit_depth)
+                lengths += map(staged.file.write, compress_tiles(rows, bits, False))
+        origin = origin_of(self.input_file.path, self.file, self.index, self.first)
+        spool = Spool(staged.hand_over(), lengths)
+        return EncodedPage(self.width, self.height, bits, False, spool, origin)
+
+
+def _regrouped(masks: Iterable[np.ndarray], height: int) -> Iterator[np.ndarray]:
+    held = None
+    for mask in masks:
+        held = mask if held is None or not len(held) else np.concatenate([held, mask])
+        while len(held) >= height:
+            yield held[:height]
+            held = held[height:]
+    if held is not None and len(held):
+        yield held

@@ -1,0 +1,142 @@
+"""Find the truth or the reference that belongs to an input, and those that belong to none."""
+
+import os
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from ..methods import NAMES
+from ..plan.identity import identity, same_file
+from ..plan.inputs import Finder, suffix_of
+from ..plan.job import Job
+from ..plan.naming import InputFile, page_suffix
+from ..reading.sniff import EXTENSIONS
+
+# Lossless formats first.
+SUFFIXES = "png tif tiff bmp pbm pgm pnm ppm gif jp2 webp jpg jpeg".split()
+
+
+class Match(NamedTuple):
+    path: str
+    # Whether it must have as many pages as the input.
+    whole_stack: bool = False
+
+
+def find_truth(job: Job, input_file: InputFile, method: str, page: int | None) -> Match | None:
+    assert job.checks.truth
+    return _first(job, input_file, job.checks.truth, _truths(job, input_file, method, page))
+
+
+def find_reference(job: Job, input_file: InputFile, page: int | None) -> Match | None:
+    assert job.checks.reference
+    folder = job.checks.reference
+    own = Match(own_reference(job, input_file), True)
+    paged = _by_stem(folder, input_file, [input_file.stem], page) if page else ()
+    # Where a.png and a.jpg are both inputs, neither may take the other's reference.
+    others = (
+        match._replace(whole_stack=True)
+        for match in _by_stem(folder, input_file, [input_file.stem])
+    )
+    return _first(job, input_file, folder, (*paged, own, *others))
+
+
+def own_reference(job: Job, input_file: InputFile) -> str:
+    """Where an approved copy of the input belongs."""
+    assert job.checks.reference
+    name = "stdin.png" if input_file.path == "-" else os.path.basename(input_file.path)
+    return os.path.join(job.checks.reference, input_file.folder, name)
+
+
+def own_truth(job: Job, input_file: InputFile, method: str, page: int | None) -> str:
+    """Where the input's own mask belongs, as a truth."""
+    assert job.checks.truth
+    return os.path.join(
+        job.checks.truth, job.destination.template.png_name(input_file, method, page)
+    )
+
+
+def names_a_folder(job: Job, path: str) -> bool:
+    """A folder that is still to be made has no image's ending."""
+    if os.path.exists(job.locate(path)):
+        return os.path.isdir(job.locate(path))
+    may_be_new = job.checks.update or path == job.checks.reference
+    return may_be_new and suffix_of(path) not in EXTENSIONS
+
+
+def _first(
+    job: Job, input_file: InputFile, given: str, candidates: Iterable[Match]
+) -> Match | None:
+    if not names_a_folder(job, given):
+        is_new = job.checks.update and not os.path.exists(job.locate(given))
+        return None if is_new else Match(given)
+    # An image is not its own truth, though a mask being scored or a reference may be.
+    not_itself = job.methods and not (
+        given == job.checks.reference and same_file(given, os.path.dirname(input_file.path))
+    )
+    for match in candidates:
+        path = job.locate(match.path)
+        if os.path.isfile(path) and not (
+            not_itself and same_file(path, job.locate(input_file.path))
+        ):
+            return match
+    return None
+
+
+def _by_stem(
+    root: str, input_file: InputFile, stems: Iterable[str], page: int | None = None
+) -> Iterator[Match]:
+    for stem in dict.fromkeys(stems):
+        start = os.path.join(root, input_file.folder, stem + page_suffix(page))
+        for extension in SUFFIXES:
+            yield Match(f"{start}.{extension}")
+            yield Match(f"{start}.{extension.upper()}")
+
+
+def _truths(job: Job, input_file: InputFile, method: str, page: int | None) -> Iterator[Match]:
+    assert job.checks.truth
+    root, name = job.checks.truth, os.path.basename(input_file.path)
+    stems = [input_file.stem, os.path.splitext(name)[0]]
+    if not job.methods:
+        stems += [input_file.stem.removesuffix(f"_{known}") for known in NAMES]
+    same_name = [Match(os.path.join(root, input_file.folder, name))] * (input_file.stem != stems[1])
+    yield from () if page else same_name
+    yield from _by_stem(root, input_file, stems, page)
+    yield Match(own_truth(job, input_file, method, page))
+    whole = [*same_name, *_by_stem(root, input_file, stems)] if page else []
+    gathered = os.path.join(root, job.destination.template.name(input_file, method, None))
+    whole += [Match(gathered + suffix) for suffix in (".tif", ".tiff", ".pdf")]
+    yield from (match._replace(whole_stack=True) for match in whole)
+
+
+def unmatched(
+    job: Job, used: Iterable[str], unchecked: Sequence[InputFile], input_files: Sequence[InputFile]
+) -> Iterator[tuple[str, str]]:
+    """Each "truth" and "reference" with no input. `unchecked` inputs never looked for theirs."""
+    taken: set[Hashable] = set(
+        map(identity, [*used, *(input_file.path for input_file in input_files)])
+    )
+    # One folder may hold the golden masks of several methods.
+    others = set(NAMES) - {method.name for method in job.methods} if job.methods else set()
+    for kind, root in (("truth", job.checks.truth), ("reference", job.checks.reference)):
+        if not (root and os.path.isdir(root)):
+            continue
+        known = {
+            os.path.join(root, input_file.folder, input_file.stem) for input_file in input_files
+        }
+        excused = {
+            os.path.join(root, input_file.folder, input_file.stem) for input_file in unchecked
+        }
+        for item in Finder(True, job.written_folders).find([root]):
+            stem = os.path.splitext(item.path)[0]
+            base, _, method = stem.rpartition("_")
+            theirs = kind == "truth" and method in others and _owner(base, known)
+            if not (item.named or theirs or _owner(stem, excused) or identity(item.path) in taken):
+                yield kind, item.path
+
+
+def _owner(stem: str, stems: set[str]) -> bool:
+    """Whether it is one of `stems` or lies below one, but for a page's and a method's suffix."""
+    base, _, last = stem.rpartition("_")
+    if (last in NAMES or (last[:1] == "p" and last[1:].isdigit())) and _owner(base, stems):
+        return True
+    parts = stem.split(os.sep)
+    return any(os.sep.join(parts[: at + 1]) in stems for at in range(len(parts)))

@@ -1,0 +1,72 @@
+"""The body of every library function: a caller's array and keywords, through the engine."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..clock import Clock
+from ..errors import ThreshError, require
+from .base import Method
+from .histogram.plane import Plane
+from .result import Result
+from .segment import segment
+from .steps.settings import Options, Steps
+from .validation import require_known
+
+GREY_MODES = ("1", "L", "I", "F")
+
+
+def run(method: Method, image: Any, options: Options) -> Result:
+    # Every method imports this module, and the command has no use for a `Page`.
+    from ..reading.page import Page
+
+    require_known(options, [*method.params, *Options.__annotations__])
+    settings: dict[str, Any] = dict(options)
+    valid = settings.pop("valid", None)
+    steps = Steps(**settings)
+    method.require_fit(steps)
+    if isinstance(image, Page):
+        page = image
+    else:
+        values, colour = _grey_and_colour(image, method.wants_colour)
+        page = Page(np.atleast_2d(values), colour=colour)
+    shape = page.values.shape if page is image else values.shape
+    limits: list[Any] = [] if page.valid is None else [page.valid]
+    if valid is not None:
+        limits.append(np.asarray(valid, bool))
+        require(limits[-1].shape == shape, "valid must have the shape of the image")
+    if isinstance(image, np.ma.MaskedArray) and image.size:
+        limits.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
+    valid = np.atleast_2d(np.logical_and.reduce(limits)) if limits else None
+    plane = Plane(page.values, valid, page._span, page.colour)
+    result = segment(method, plane, steps, Clock()).result
+    return replace(
+        result,
+        mask=result.mask.reshape(shape),
+        warnings=[*page.warnings, *result.warnings],
+        page=replace(page, valid=plane.valid),
+    )
+
+
+def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    if hasattr(image, "getbands") and image.mode.split(";")[0] not in GREY_MODES:
+        # A Pillow image says what its samples mean; as an array, a palette image is only indices.
+        from PIL import Image
+
+        page = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+        image, takes_rgb = page.convert("RGB"), True
+    is_path = isinstance(image, str | bytes) or hasattr(image, "__fspath__")
+    require(not is_path, "a method takes an array or a page; read a file with read_pages")
+    values = np.asarray(image)
+    if takes_rgb and values.ndim == 3 and values.shape[2] == 3 and values.dtype.kind in "iuf":
+        from ..reading.colour import luma
+
+        return luma(values), values
+    if values.ndim not in (1, 2):
+        raise ThreshError(
+            "unsupported",
+            f"expected a 2-D grey image, not shape {values.shape}; pass one channel or plane,"
+            " or convert colour to grey first",
+        )
+    return values, None

@@ -1,0 +1,186 @@
+"""The one way through: prepare, count, search, apply, finish, measure."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..clock import Clock
+from ..errors import Notice
+from . import mask_warnings, separability
+from .base import Details, GlobalMethod, GreyMethod, LocalMethod, Method, PairMethod
+from .decision import Decision, constant_notice, decide, whole_levels
+from .histogram.plane import Levels, Plane
+from .histogram.scale import Scale, above, is_shallow
+from .result import Result
+from .steps.finish import Finished, Spacing, class_greys, finish
+from .steps.prepare import Prepared, prepare
+from .steps.settings import Steps
+
+
+class RawMask(NamedTuple):
+    """A mask as the method gave it, before the finishing steps."""
+
+    mask: np.ndarray
+    prepared: Prepared
+    decision: Decision | None
+    details: Details
+    warnings: list[Notice]
+    seeds: np.ndarray | None = None
+    pooled: bool = False
+
+
+class Segmentation(NamedTuple):
+    """A result, with the working that a plot shows."""
+
+    result: Result
+    plane: Plane
+    decision: Decision | None
+
+
+def segment(
+    method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
+) -> Segmentation:
+    """Threshold one plane, by its own histogram or by a pool's decision."""
+    raw = raw_mask(method, plane, steps, clock, pooled)
+    dark = objects_are_dark(method, steps)
+    segmentation = conclude(raw, finish(raw.mask, plane.valid, steps, dark, raw.seeds), steps)
+    clock.lap("apply")
+    return segmentation
+
+
+def segment_volume(
+    method: Method,
+    planes: list[Plane],
+    steps: Steps,
+    clock: Clock,
+    pooled: Decision | None,
+    spacing: Spacing,
+) -> list[Segmentation]:
+    """Threshold each plane, and finish them as one, so that an object is kept or dropped whole."""
+    from .steps.volume import stacked, stacked_valid
+
+    raws = [raw_mask(method, plane, steps, clock, pooled) for plane in planes]
+    seeds = None
+    if any(raw.seeds is not None for raw in raws):
+        blank = np.zeros(planes[0].values.shape, np.float32)
+        seeds = stacked([blank if raw.seeds is None else raw.seeds for raw in raws])
+    masks, dark = stacked([raw.mask for raw in raws]), objects_are_dark(method, steps)
+    finished = finish(masks, stacked_valid(planes), steps, dark, seeds, spacing)
+    segmentations = [
+        conclude(raw, finished._replace(mask=mask), steps)
+        for raw, mask in zip(raws, finished.mask, strict=True)
+    ]
+    clock.lap("apply")
+    return segmentations
+
+
+def objects_are_dark(method: Method, steps: Steps) -> bool:
+    """In a draft. With no word on the objects, they are whatever ends up white."""
+    named = method.foreground or steps.foreground
+    return steps.invert if named == "auto" else named == "dark"
+
+
+def raw_mask(
+    method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
+) -> RawMask:
+    lighting = steps
+    if steps.flatten and steps.foreground == "auto" and method.foreground:
+        lighting = replace(steps, foreground=method.foreground)
+    prepared = prepare(plane, lighting, pooled.scale.extent if pooled else None)
+    plane = prepared.plane
+    clock.lap("prepare")
+    if isinstance(method, GlobalMethod):
+        decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
+        details, warnings = dict(decision.details), list(decision.warnings)
+        if (weak := steps.hysteresis) is not None:
+            from .steps.hysteresis import grown
+
+            dark = objects_are_dark(method, steps)
+            mask = grown(mask, prepared.unbounded, weak, dark)
+            warnings += mask_warnings.idle_hysteresis(weak, decision.threshold, dark)
+        return RawMask(mask, prepared, decision, details, warnings, pooled=bool(pooled))
+    assert isinstance(method, LocalMethod)
+    mask, details, notices, seeds = method.segment(plane, steps)
+    warnings = list(notices)
+    if plane.extent.low == plane.extent.high:
+        warnings.append(constant_notice(plane.extent))
+    else:
+        warnings += mask_warnings.featureless(plane, mask, method.foreground)
+    return RawMask(mask, prepared, None, details, warnings, seeds)
+
+
+def plain_cut(raw: RawMask, steps: Steps) -> float | None:
+    """The threshold, if the finished mask is just that cut of the plane, or its inverse."""
+    prepared, decision = raw.prepared, raw.decision
+    untouched = prepared.plane is prepared.unbounded and not steps.tidies
+    if decision and untouched and raw.mask.dtype == bool:
+        return None if isinstance(decision.method, PairMethod) else decision.threshold
+    return None
+
+
+def conclude(
+    raw: RawMask, finished: Finished, steps: Steps, classes: separability.Classes | None = None
+) -> Segmentation:
+    """Measure the finished mask, unless `classes` has, and say what is doubtful about it."""
+    prepared, decision, mask = raw.prepared, raw.decision, finished.mask
+    plane = prepared.plane
+    classes = classes or separability.measure(plane, mask, plain_cut(raw, steps), steps.invert)
+    warnings = list(raw.warnings)
+    if not raw.pooled:
+        warnings += mask_warnings.low_contrast(plane, classes)
+        if decision and decision.cut and not steps.min_size:
+            warnings += mask_warnings.lopsided(classes)
+    moved: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
+    if steps.hysteresis is not None:
+        moved.append({"step": "hysteresis", "low": steps.hysteresis})
+    result = Result(
+        threshold=decision.threshold if decision else None,
+        details=raw.details,
+        mask=mask,
+        white_pixels=classes.white,
+        white_fraction=classes.white / sum(classes.sizes),
+        separability=classes.separability,
+        uniformity=classes.uniformity,
+        threshold_units=prepared.units,
+        steps=prepared.applied + moved + finished.applied,
+        warnings=warnings,
+        objects_are_white=finished.objects_are_white,
+    )
+    return Segmentation(result, plane, decision)
+
+
+def _threshold(
+    method: GlobalMethod, prepared: Prepared, offset: float, clock: Clock, pooled: Decision | None
+) -> tuple[Decision, np.ndarray]:
+    levels: Levels | None = None
+
+    def count(counter: GlobalMethod, scale: Scale) -> np.ndarray:
+        nonlocal levels
+        levels = Levels(prepared.plane, scale)
+        counts = counter.count(levels)
+        clock.lap("histogram")
+        return counts
+
+    if isinstance(method, GreyMethod) and is_shallow(prepared.plane.values.dtype):
+        # The figures need this histogram in any case, and it gives the plane's extent.
+        prepared.plane.counts()
+        clock.lap("histogram")
+    decision = pooled or decide(method, prepared.plane.extent, count, offset)
+    clock.lap("search")
+    return decision, apply(decision, prepared, levels)
+
+
+def apply(decision: Decision, prepared: Prepared, levels: Levels | None = None) -> np.ndarray:
+    """The mask that a decision gives. `levels` are those that were counted, if still at hand."""
+    if decision.cut and isinstance(decision.method, PairMethod):
+        levels = levels or Levels(prepared.plane, decision.scale)
+        return decision.method.apply(levels, whole_levels(decision.cut))
+    values = prepared.unbounded.values
+    if "thresholds" not in decision.details:
+        return above(values, decision.threshold)
+    thresholds = decision.details["thresholds"] or [decision.threshold]
+    mask = np.zeros(values.shape, np.uint8)
+    for threshold, grey in zip(thresholds, class_greys(len(thresholds) + 1)[1:], strict=True):
+        np.maximum(mask, above(values, threshold) * grey, out=mask)
+    return mask

@@ -1,0 +1,154 @@
+"""The engine for pixels that are never all in memory: a pool of pages, or a giant one in bands."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import Notice
+from . import separability
+from .base import GlobalMethod, Method
+from .decision import Decision, decide
+from .histogram.plane import Levels, Plane, RowLevels, no_pixels
+from .histogram.scale import Extent, Scale, is_shallow
+from .result import Result
+from .segment import RawMask, apply, conclude, objects_are_dark, plain_cut
+from .steps.finish import Finished, finish
+from .steps.prepare import clip_levels, prepare
+from .steps.settings import Steps
+from .variance import Variance
+
+# Each pass narrows the range up to 65,536 times, so these cover every float32 outlier.
+CLIP_PASSES = 12
+SAMPLE_ROWS = 32
+MIXED_DEPTH = Notice(
+    "mixed-depth", "the pool mixes bit depths, and their values are compared unscaled; pool apart"
+)
+
+
+class PlaneRows(NamedTuple):
+    """The `rows` count. The others are there for the windows that reach into them."""
+
+    plane: Plane
+    rows: slice = slice(None)
+
+
+Measure = Callable[[PlaneRows], Any]
+Join = Callable[[Any, Any], Any]
+# Measures every piece, and joins the results; None if there is no piece.
+Gather = Callable[[Measure, Join], Any]
+
+
+def joined(join: Join, total: Any, part: Any) -> Any:
+    return part if total is None else total if part is None else join(total, part)
+
+
+class _FirstPass(NamedTuple):
+    extent: Extent
+    spans: frozenset[tuple[float, float]]
+    # Where the levels do not depend on the extent, they are counted in the same pass.
+    levels: tuple[int, int | None] | None
+    counts: np.ndarray | None
+
+    def join(self, other: "_FirstPass") -> "_FirstPass":
+        alike = self.counts is not None and self.levels == other.levels
+        counted = (self.levels, self.counts + other.counts) if alike else (None, None)  # type: ignore[operator]
+        return _FirstPass(self.extent.join(other.extent), self.spans | other.spans, *counted)
+
+
+def _first_pass(steps: Steps, method: GlobalMethod, piece: PlaneRows) -> _FirstPass:
+    plane = prepare(piece.plane, replace(steps, clip=0)).plane
+    scale = method.scale(plane.extent)
+    levels = counts = None
+    if is_shallow(plane.extent.dtype) and scale.origin is not None and not steps.clip:
+        levels, counts = scale[1:], method.count(RowLevels(Levels(plane, scale), piece.rows))
+    return _FirstPass(plane.extent, frozenset([plane.extent.span]), levels, counts)
+
+
+def _count(steps: Steps, method: GlobalMethod, scale: Scale, piece: PlaneRows) -> np.ndarray:
+    plane = prepare(piece.plane, steps, scale.extent).plane
+    return method.count(RowLevels(Levels(plane, scale), piece.rows))
+
+
+def decide_over(method: GlobalMethod, steps: Steps, gather: Gather) -> Decision | None:
+    """As if the pieces were one image."""
+    first: _FirstPass | None = gather(partial(_first_pass, steps, method), _FirstPass.join)
+    if first is None:
+        return None
+
+    def count(counter: GlobalMethod, scale: Scale) -> np.ndarray:
+        if counter is method and first.counts is not None and first.levels == scale[1:]:
+            return first.counts
+        return gather(partial(_count, steps, counter, scale), add)
+
+    extent = first.extent
+    if steps.clip:
+        extent = _clipped(extent, steps.clip, partial(count, Variance()))
+    decision = decide(method, extent, count, steps.offset)
+    mixed = (MIXED_DEPTH,) if len(first.spans) > 1 else ()
+    return decision._replace(warnings=decision.warnings + mixed)
+
+
+def _clipped(extent: Extent, percent: float, count: Callable[[Scale], np.ndarray]) -> Extent:
+    """Narrow the extent to the percentiles, again where an outlier made the bins too coarse."""
+    for _ in range(CLIP_PASSES):
+        if extent.low == extent.high:
+            break
+        scale = Scale.fine(extent)
+        low, high = clip_levels(count(scale), percent)
+        if scale.origin is not None:
+            return extent._replace(low=scale.value(low), high=scale.value(high))
+        extent = extent._replace(low=scale.value(low - 1), high=scale.value(high))
+        if high - low > scale.size // 4:
+            break
+    return extent
+
+
+class Applier:
+    """Masks an image piece by piece, and adds up the figures of the whole."""
+
+    def __init__(self, method: Method, decision: Decision, steps: Steps, pooled: bool) -> None:
+        self.decision, self.steps, self.pooled = decision, steps, pooled
+        self.dark = objects_are_dark(method, steps)
+        self.extent: Extent | None = None
+        self.classes: separability.Classes | None = None
+        # A few rows of the fullest piece, which stand for the image where noise is judged.
+        self.sample: tuple[int, RawMask, Finished] | None = None
+
+    def blank(self, shape: tuple[int, int]) -> np.ndarray:
+        return np.zeros(shape, np.uint8 if "thresholds" in self.decision.details else bool)
+
+    def mask(self, piece: PlaneRows) -> np.ndarray:
+        decision, extent = self.decision, self.decision.scale.extent
+        prepared = prepare(piece.plane, self.steps, extent)
+        plane = prepared.plane.part(piece.rows, extent)
+        mask = apply(decision, prepared)[piece.rows]
+        finished = finish(mask, plane.valid, self.steps, self.dark)
+        raw = RawMask(
+            mask, prepared, decision, decision.details, [*decision.warnings], None, self.pooled
+        )
+        classes = separability.measure(plane, mask, plain_cut(raw, self.steps), self.steps.invert)
+        self.classes = joined(separability.Classes.join, self.classes, classes)
+        self.extent = joined(Extent.join, self.extent, prepared.plane.extent)
+        if not self.sample or plane.pixels > self.sample[0]:
+            few = plane.part(np.arange(0, len(mask), max(len(mask) // SAMPLE_ROWS, 1)))
+            nothing = self.blank((0, 0))
+            raw = raw._replace(mask=nothing, prepared=prepared._replace(plane=few, unbounded=few))
+            self.sample = plane.pixels, raw, finished._replace(mask=nothing)
+        return mask
+
+    def result(self) -> tuple[Result, int]:
+        """With no mask in it, and the number of pixels that counted."""
+        if not (self.sample and self.classes and self.extent):
+            raise no_pixels()
+        # In a pool, the image's own range is narrower than the one that it was measured on.
+        whole, own = self.decision.scale.extent, self.extent
+        share = whole.share_of(own.high - own.low)
+        classes = self.classes._replace(
+            means=[mean / (share or 1) for mean in self.classes.means],
+            variance=self.classes.variance / share**2 if share else 0.0,
+        )
+        return conclude(*self.sample[1:], self.steps, classes).result, sum(classes.sizes)

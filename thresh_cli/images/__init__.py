@@ -1,1 +1,0 @@
-"""Files to planes and masks to files: all that knows a format."""

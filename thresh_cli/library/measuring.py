@@ -1,0 +1,112 @@
+"""Score a mask, and label and measure its objects."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..checks import scores
+from ..engine.result import Result
+from ..engine.validation import require_choice
+from ..errors import ThreshError, require
+from ..reading.raster import PixelSize
+
+MaskLike = Result | list[Result] | np.ndarray | str | os.PathLike[str]
+
+
+def _white(mask: Any) -> np.ndarray:
+    """A file of several pages, or a list of masks, is a volume."""
+    if isinstance(mask, str | os.PathLike):
+        from .files import read_masks
+
+        mask = read_masks(mask)
+        return mask[0] if len(mask) == 1 else _white(mask)
+    if isinstance(mask, list | tuple) and mask and isinstance(mask[0], Result | np.ndarray):
+        planes = [_white(plane) for plane in mask]
+        require(len({plane.shape for plane in planes}) == 1, "the planes must have one size")
+        return np.stack(planes)
+    if hasattr(mask, "getbands") and mask.mode in ("P", "PA"):
+        mask = mask.convert("L")
+    pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
+    require(pixels.dtype.kind in "biuf" and pixels.ndim, f"{type(mask).__name__} is not a mask")
+    return np.atleast_2d(pixels) != 0
+
+
+def _objects(mask: Any) -> np.ndarray:
+    if isinstance(mask, list | tuple) and mask and isinstance(mask[0], Result):
+        return _white([_objects(plane) for plane in mask])
+    objects = _white(mask)
+    if isinstance(mask, Result):
+        objects ^= not mask.objects_are_white
+        if mask.page and mask.page.valid is not None:
+            objects &= mask.page.valid
+    return objects
+
+
+def score(
+    mask: MaskLike, truth: MaskLike, *, positive: str | None = None, valid: np.ndarray | None = None
+) -> dict[str, Any]:
+    """How well a mask matches a truth, as the `scores` of a report.
+
+    mask, truth: each a method's result, an array in which all but 0 is white, or a file's path.
+    positive: the colour of the objects, "white" or "black". By default, the truth's rarer one.
+    valid: a boolean array, False at the pixels that are not scored.
+
+    >>> score(np.array([[1, 1, 0, 0, 0]]), np.array([[1, 0, 0, 0, 0]]))["precision"]
+    0.5
+    """
+    require_choice("positive", positive, None, "white", "black")
+    ours, theirs = _white(mask), _white(truth)
+    if ours.shape != theirs.shape or ours.ndim != 2 or not ours.size:
+        problem = (
+            f"the mask is {ours.shape} and the truth {theirs.shape}; both must be one 2-D size"
+        )
+        raise ThreshError("truth-size", problem)
+    region = None if valid is None else np.asarray(valid, bool)
+    fits = region is None or (region.shape == ours.shape and region.any())
+    require(fits, "valid must have the shape of the mask, and be True somewhere")
+    return scores.score(ours, theirs, positive, region)
+
+
+def label_objects(mask: MaskLike) -> np.ndarray:
+    """Number the objects from 1, as `--labels` does; the ground is 0.
+
+    mask: a method's result, a file's path, or an array in which all but 0 is object. Pixels that
+        meet at a corner are joined, and a 3-D array or a list of results is a volume.
+
+    >>> label_objects(np.array([[True, False, True]])).tolist()
+    [[1, 0, 2]]
+    """
+    from ..engine.steps.regions import label
+
+    objects = _objects(mask)
+    require(objects.ndim <= 3, f"expected a plane or a volume, not shape {objects.shape}")
+    return label(objects)[0]
+
+
+def measure_objects(
+    mask: MaskLike, image: np.ndarray | None = None, *, pixel_size: PixelSize | None = None
+) -> list[dict[str, Any]]:
+    """One dictionary for each object, with the columns of the `--objects` table.
+
+    mask: as for `label_objects`, whose numbers the rows have.
+    image: the values for `mean`, `min`, `max` and `sum`. A result brings its own.
+    pixel_size: `(x, y, z, unit)`, for calibrated sizes. A result of a `Page` brings its own.
+
+    >>> [row["area"] for row in measure_objects(np.array([[True, True, False, True]]))]
+    [2, 1]
+    """
+    from ..objects.measure import measure
+
+    labels = label_objects(mask)
+    page = mask.page if isinstance(mask, Result) else None
+    if isinstance(mask, list) and (
+        pages := [m.page for m in mask if isinstance(m, Result) and m.page]
+    ):
+        page = replace(pages[0], values=np.stack([each.values for each in pages]), valid=None)
+    values = np.atleast_2d(image) if image is not None else page.values if page else None
+    require(values is None or values.shape == labels.shape, "image must have the mask's shape")
+    require(pixel_size is None or len(pixel_size) == 4, "pixel_size is (x, y, z, unit)")
+    size = PixelSize(*pixel_size) if pixel_size else page.pixel_size if page else None
+    return list(measure(labels, values, page.valid if page else None, size))

@@ -1,0 +1,1 @@
+"""The other methods that take one threshold from a histogram."""

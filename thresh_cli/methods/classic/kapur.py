@@ -1,0 +1,30 @@
+"""Kapur, Sahoo and Wong (1985): the threshold with the largest sum of class entropies."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ...engine.base import GreyMethod
+from ...engine.library import run
+from ...engine.result import Result
+from ...engine.search.criteria import n_log_n, ordered_entropy
+from ...engine.steps.settings import Options
+
+
+@dataclass(frozen=True)
+class Kapur(GreyMethod):
+    name = "kapur"
+    criterion_name = "total entropy"
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return ordered_entropy(counts, n_log_n(counts))
+
+
+def kapur(image: np.ndarray, **options: Unpack[Options]) -> Result:
+    """Kapur's (1985) maximum-entropy threshold. The mask is `image > threshold`.
+
+    >>> kapur(np.array([[10, 12, 200, 210]], np.uint8)).threshold
+    12
+    """
+    return run(Kapur(), image, options)

@@ -1,0 +1,33 @@
+"""The mean grey level as the threshold (Glasbey, 1993)."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ...engine.base import Cut, GreyMethod
+from ...engine.library import run
+from ...engine.result import Result
+from ...engine.search.histograms import mean_level, nearest_split, only_splits
+from ...engine.steps.settings import Options
+
+
+@dataclass(frozen=True)
+class Mean(GreyMethod):
+    name = "mean"
+    criterion_name = "mean − threshold, in levels"
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return only_splits(counts, mean_level(counts) - np.arange(counts.size))
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        return Cut((nearest_split(counts, mean_level(counts)),))
+
+
+def mean(image: np.ndarray, **options: Unpack[Options]) -> Result:
+    """The mean grey level, rounded down to a whole level. The mask is `image > threshold`.
+
+    >>> mean(np.array([[10, 12, 200, 211]], np.uint8)).threshold
+    108
+    """
+    return run(Mean(), image, options)

@@ -1,0 +1,37 @@
+"""Doyle (1962): the threshold that makes a given share of the pixels black."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ...engine.base import GreyMethod
+from ...engine.library import run
+from ...engine.result import Result
+from ...engine.search.histograms import only_splits
+from ...engine.steps.settings import Options
+from ...errors import require
+
+
+@dataclass(frozen=True)
+class Percentile(GreyMethod):
+    name = "percentile"
+    criterion_name = "negative distance from the share"
+    percent: float = 50.0
+
+    def __post_init__(self) -> None:
+        require(0 < self.percent < 100, f"percent must be between 0 and 100, not {self.percent}")
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return only_splits(counts, -abs(counts.cumsum() / counts.sum() - self.percent / 100))
+
+
+def percentile(image: np.ndarray, percent: float = 50.0, **options: Unpack[Options]) -> Result:
+    """Doyle's (1962) threshold. The mask is `image > threshold`.
+
+    percent: the share of pixels to make black, as nearly as the levels allow.
+
+    >>> percentile(np.array([[10, 12, 200, 210]], np.uint8), percent=75).threshold
+    200
+    """
+    return run(Percentile(percent), image, options)

@@ -1,0 +1,43 @@
+"""Shanbhag (1994): the threshold at which both classes hold the same information."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ...engine.coarse import CoarseMethod
+from ...engine.library import run
+from ...engine.result import Result
+from ...engine.search.histograms import ends, placed
+from ...engine.steps.settings import Options
+
+
+def _information(counts: np.ndarray) -> np.ndarray:
+    """Of the class that starts at the first level, for each level but the last as its end.
+
+    A level's membership falls from 1 to a half with the share of the class that precedes it.
+    """
+    counts = counts[:-1]
+    sizes = counts.cumsum()
+    preceding = np.tril((sizes - counts) / sizes[:, None])
+    return -(np.log1p(-preceding / 2) * counts).sum(axis=1) / (2 * sizes)
+
+
+@dataclass(frozen=True)
+class Shanbhag(CoarseMethod):
+    name = "shanbhag"
+    criterion_name = "negative difference in information"
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        low, high = ends(counts)
+        used = counts[low : high + 1]
+        return placed(-abs(_information(used) - _information(used[::-1])[::-1]), low, counts.size)
+
+
+def shanbhag(image: np.ndarray, **options: Unpack[Options]) -> Result:
+    """Shanbhag's (1994) threshold, on 256 levels. The mask is `image > threshold`.
+
+    >>> shanbhag(np.array([[10, 12, 200, 210]], np.uint8)).threshold
+    12
+    """
+    return run(Shanbhag(), image, options)

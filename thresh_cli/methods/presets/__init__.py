@@ -1,0 +1,1 @@
+"""`document` and `cells`, and the small network that both use."""

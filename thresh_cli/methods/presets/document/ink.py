@@ -1,0 +1,98 @@
+"""Ink from paper: one network finds the page's layout, and a second one its strokes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ....engine.histogram.plane import Plane
+from ....errors import Notice
+from ..network import load
+from ..network.unet import TILE
+from . import bilevel
+from .context import BLOCK, Context
+from .filters import blocks, grown, repeated, sample
+from .page import as_bytes
+from .polarity import upright
+
+WEIGHTS = Path(__file__).with_name("ink.npz")
+# An offset from black to the brightest grey moves the cut by DIAL logits. From 1 / RESCUE of that,
+# it also keeps every visible mark, except beside strokes whose logits reach SURE.
+DIAL, RESCUE, SURE = 24, 9, 3
+# A stroke that is kept without being sure gets this many logits, so that it stays whole.
+BENEFIT = 0.7
+# Doubt takes this many blocks with marks that were left out. Either they came within NEARLY logits
+# of the cut, or they cover LEAST_MARKED of the page; and they are these shares of the inked blocks.
+LEAST_DOUBTFUL, NEARLY, LEAST_MARKED = 30, 1.5, 0.01
+NEARLY_SHARE, DROPPED_SHARE = 0.1, 0.5
+# Ink fainter than FADED hardly shows through paper, so marks with this share of its darkness stay.
+FADED, LEAST_ON_FADED = 0.4, 0.25
+FAINT_MARKS = Notice(
+    "faint-marks",
+    "faint marks were left out as show-through or stains; if they are writing, try --offset 20",
+)
+
+
+def find_ink(
+    plane: Plane, foreground: str = "auto", offset: float = 0, tile: int = TILE
+) -> tuple[np.ndarray, list[Notice]]:
+    """True at ink, and any doubts. A positive `offset`, in grey levels, keeps more."""
+    if plane.extent.low == plane.extent.high:
+        return np.zeros(plane.values.shape, bool), []
+    if (black := bilevel.black_pixels(plane)) is not None:
+        return bilevel.ink_of(black, foreground), []
+    grey = _papered_over(as_bytes(plane.values), plane.valid)
+    colour = None if plane.colour is None else _papered_over(as_bytes(plane.colour), plane.valid)
+    context = Context(*upright(grey, colour, foreground))
+    dial = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
+    ink, peaks = _strokes(context, -DIAL * dial, tile)
+    kept = np.count_nonzero(peaks > 0)
+    apart = ~grown(peaks > 0, 1)
+    nearly, dropped = (
+        np.count_nonzero(which & apart) for which in (peaks > -NEARLY, context.marks)
+    )
+    many_dropped = dropped > max(LEAST_DOUBTFUL, LEAST_MARKED * peaks.size, DROPPED_SHARE * kept)
+
+    # The network is sure that some marks are not ink, so a plain cut has to bring them back.
+    least = 1 - RESCUE * dial
+    if dial >= 0 and many_dropped and context.ink < FADED and kept > LEAST_DOUBTFUL:
+        least = min(least, LEAST_ON_FADED)
+    cut = context.picture_cut()
+    if least < 1:
+        cut = np.maximum(cut, context.plain_cut(least) * (grown(peaks, 1) < SURE))
+    if cut.any():
+        ink |= context.page.grey < repeated(cut, 2 * BLOCK, ink.shape)
+    doubtful = many_dropped or nearly > max(LEAST_DOUBTFUL, NEARLY_SHARE * kept)
+    # Someone who turns the dial has seen the page, and a faded page has had its marks restored.
+    warn = doubtful and not dial and least == 1
+    return ink[: grey.shape[0], : grey.shape[1]], [FAINT_MARKS] if warn else []
+
+
+def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+    """With the page's usual colour at excluded pixels."""
+    if valid is None:
+        return image
+    some = sample(image)[sample(valid)]
+    usual = np.median(some if some.size else image[valid], axis=0).astype(np.uint8)
+    return np.where(valid if image.ndim == 2 else valid[..., None], image, usual)
+
+
+def _strokes(context: Context, cut: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ink, and each block's highest logit."""
+    network = load(WEIGHTS)
+    votes = np.empty(context.page.grey.shape, np.uint8)
+    peaks = np.empty(context.near_ink.shape, np.float32)
+    for seen, kept, (rows, columns) in network.tiles(context.page.half.shape, tile):
+        logits = network.forward(context.channels(*seen))[:, *kept]
+        # The network gives the four pixels of each square of the half-size page.
+        for corner, plane in enumerate(logits):
+            passed = (plane > cut).view(np.uint8) + (plane > cut - BENEFIT)
+            votes[corner // 2 :: 2, corner % 2 :: 2][rows, columns] = passed
+        highest = blocks(np.maximum, logits.max(0), BLOCK, np.float32)
+        place = peaks[rows.start // BLOCK :, columns.start // BLOCK :]
+        place[: highest.shape[0], : highest.shape[1]] = highest
+    best = grown(peaks, 1)
+    needed = np.where((best > 0) & (best < SURE), np.uint8(1), np.uint8(2))
+    if cut >= 0:
+        # Outside the page, only a sure stroke is more than grain.
+        needed[(best < SURE) & (context.regions[0] > 0.5)] = 3
+    return votes >= repeated(needed, 2 * BLOCK, votes.shape), peaks

@@ -1,0 +1,90 @@
+"""Gather the records, write the page, and clear out earlier pictures."""
+
+import os
+import time
+from contextlib import suppress
+from typing import Any
+
+from ...errors import ThreshError
+from ...plan.job import Job
+from ...results.output import Output
+from ...results.pages import GroupResult, MaskedPage
+from ...results.record import Record
+from ...text import visible
+from ...writing.atomic import write_atomically
+from . import store
+from .html import index_html
+from .layers import ReviewPictures, pictures_of, pictures_of_orphan
+from .rows import KINDS, Row, Rows
+
+UNFINISHED = "it is still running, or it was killed"
+
+
+class Review(Output[ReviewPictures]):
+    @classmethod
+    def make(cls, job: Job, masked: MaskedPage) -> ReviewPictures:
+        return pictures_of(job, masked)
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.folder, self.command = job.pictures["html"], f"thresh {job.command}"
+        self.path = os.path.join(self.folder, "index.html")
+        self.started = time.strftime("%Y-%m-%d %H:%M")
+        self.rows = Rows()
+        self.pictures: dict[Record, ReviewPictures | None] = {}
+        # If this run is killed, the last one's page must not pass for its own.
+        self._write([], {"stopped": UNFINISHED})
+
+    def gather(self, group: GroupResult) -> None:
+        self.pictures |= {result.record: self.sent(result) for result in group.results}
+
+    def add(self, record: Record) -> None:
+        self.rows.add(record, self.pictures.pop(record, None) or self._orphan(record))
+
+    def _orphan(self, record: Record) -> ReviewPictures | None:
+        """The record of a truth or reference with no image has that file as its input."""
+        kind = "truth" if record.truth else "reference"
+        if getattr(record, kind) == record.input and not record.error:
+            # The record has failed already, and says why.
+            with suppress(ThreshError, MemoryError):
+                pictures, files = pictures_of_orphan(self.job, kind, record.input)
+                for file in files:
+                    assert isinstance(file.data, bytes)
+                    write_atomically(file.path, file.data)
+                return pictures
+        return None
+
+    def close(self, summary: dict[str, Any]) -> list[str]:
+        rows, stored = self.rows.ranked(), store.stored(self.folder)
+        used: set[str] = set()
+        unseen = 0
+        for row in rows:
+            names = {name for layer in row["layers"].values() for name, _ in layer["files"]}
+            if names <= stored:
+                used |= names
+            else:
+                # After an error, the record's remaining files are not written.
+                unseen += row["kind"] != "error"
+                row["layers"] = {}
+        self._write(rows, summary)
+        store.remove(self.folder, stored - used)
+        lack = f"{self.path} lacks the pictures of {unseen:,} of the records"
+        return [f"{lack}; every worker must be able to write to its folder"] if unseen else []
+
+    def _write(self, rows: list[Row], summary: dict[str, Any]) -> None:
+        methods = [
+            {"name": method["method"], "score": (method["scores"] or {}).get("f_measure")}
+            for method in summary.get("methods", ())
+        ]
+        run = {
+            "title": self.command,
+            "started": self.started,
+            "stopped": visible(summary["stopped"]),
+            "leftOut": [visible(path) for path in summary.get("left_out", ())],
+            "methods": methods,
+            "winner": visible(summary.get("command") or ""),
+            "kinds": KINDS,
+            "address": f"{store.PICTURES}/*{store.SUFFIX}",
+            "records": rows,
+        }
+        write_atomically(self.path, index_html(run))

@@ -1,0 +1,116 @@
+"""Records as the page's data: what each shows, and why it needs a look."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+from ...report.problems import described, failures
+from ...report.table import threshold_text
+from ...report.tally import method_ms
+from ...results.record import Record
+from ...text import figure, visible
+from .features import Features
+from .layers import ReviewPictures
+from .outliers import outliers
+
+Row = dict[str, Any]
+# The most urgent first.
+KINDS = ("error", "failed", "unusual", "warning", "updated", "changed", "skipped", "ok")
+FIGURES = ("threshold", "white_fraction", "objects")
+SCORES = ("f_measure", "precision", "recall", "iou", "drd", "differing_pixels")
+PATHS = ("output", "truth", "reference", "labels")
+
+
+class Rows:
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        # A record is compared only with those of its own method and channel.
+        self.batches: defaultdict[Hashable, list[tuple[Row, Features]]] = defaultdict(list)
+
+    def add(self, record: Record, pictures: ReviewPictures | None) -> None:
+        row = {
+            "input": visible(record.input),
+            "page": record.page,
+            "method": record.method,
+            "threshold": threshold_text(record) if record.threshold_units else None,
+            "reasons": _reasons(record, pictures),
+            "figures": _figures(record, pictures),
+            "facts": _facts(record),
+            "layers": dict(pictures.layers) if pictures else {},
+            "spots": pictures.boxes if pictures else [],
+            "oddest": (False, 0.0),
+        }
+        self.rows.append(row)
+        if pictures and pictures.features:
+            self.batches[record.method, record.channel].append((row, pictures.features))
+
+    def ranked(self) -> list[Row]:
+        """In the run's order, each with its `kind` and its `rank` by urgency. Call it once."""
+        for batch in self.batches.values():
+            every = outliers([features for _, features in batch], beyond=0)
+            for (row, _), slight_too in zip(batch, every, strict=True):
+                if slight_too:
+                    row["figures"]["oddness"] = round(max(o.degree for o in slight_too), 2)
+                odd = [outlier for outlier in slight_too if outlier.degree > 1]
+                row["reasons"] += [("unusual", outlier.why) for outlier in odd]
+                row["oddest"] = odd[0][:2] if odd else row["oddest"]
+        for row in self.rows:
+            row["reasons"].sort(key=lambda reason: KINDS.index(reason[0]))
+            row["kind"] = row["reasons"][0][0] if row["reasons"] else "ok"
+        for rank, row in enumerate(sorted(self.rows, key=_urgency, reverse=True)):
+            row["rank"] = rank
+            del row["oddest"]
+        return self.rows
+
+
+def _urgency(row: Row) -> tuple[float, ...]:
+    figures = row["figures"]
+    differing = figures.get("changed_pixels") or 0
+    if row["kind"] == "failed":
+        differing += figures.get("differing_pixels") or 0
+    return -KINDS.index(row["kind"]), *row["oddest"], differing
+
+
+def _reasons(record: Record, pictures: ReviewPictures | None) -> list[tuple[str, str]]:
+    reasons = [("error", described(record.error))] if record.error else []
+    reasons += [("failed", text) for text in failures(record)]
+    reasons += [("warning", described(notice)) for notice in record.warnings]
+    if record.updated:
+        reasons.append(("updated", f"wrote {visible(record.updated)}"))
+    if pictures and (count := pictures.changed_pixels):
+        reasons.append(
+            ("changed", f"differs from its reference in {count:,} pixel{'s' * (count > 1)}")
+        )
+    if record.note:
+        reasons.append(("skipped", record.note))
+    return reasons
+
+
+def _figures(record: Record, pictures: ReviewPictures | None) -> dict[str, float]:
+    """The numbers that the page can sort by."""
+    figures = {name: getattr(record, name) for name in FIGURES}
+    figures |= {name: (record.scores or {}).get(name) for name in SCORES}
+    if record.threshold_units and record.timings_ms:
+        figures["time"] = method_ms(record)
+    if pictures and "mask" not in pictures.layers:
+        # The white of a mask of changes is said better by their count.
+        figures |= {"white_fraction": None, "changed_pixels": pictures.changed_pixels}
+    return {name: n for name, n in figures.items() if n is not None and math.isfinite(n)}
+
+
+def _facts(record: Record) -> dict[str, str]:
+    place = [f"{axis} {at}" for axis in ("channel", "z", "t") if (at := getattr(record, axis))]
+    facts = {
+        "Size": record.width and f"{record.width} × {record.height}, {record.dtype}",
+        "Plane": ", ".join(place),
+        "Method": " ".join([record.method, *_settings(record.params)]),
+        "Steps": "; ".join(" ".join(_settings(step)).partition("=")[2] for step in record.steps),
+        "Details": " ".join(_settings(record.details)),
+        **{name.title(): getattr(record, name) for name in PATHS},
+    }
+    return {name: visible(text) for name, text in facts.items() if text}
+
+
+def _settings(values: dict[str, Any]) -> list[str]:
+    return [f"{name}={figure(value)}" for name, value in values.items() if value is not None]

@@ -1,0 +1,26 @@
+"""The check that comes before every file is replaced."""
+
+import os
+from collections.abc import Iterable
+
+from ..errors import ThreshError
+from ..writing.signature import is_foreign
+from .identity import same_file
+from .job import Job
+
+
+def refuse_overwriting(job: Job, path: str, answers: Iterable[tuple[str, str]] = ()) -> None:
+    """Nothing may replace an input, or one of these truths and references (`Record.answers`)."""
+    place = job.locate(path)
+    if not os.path.isfile(place):
+        return
+    for kind, answer in answers:
+        if same_file(place, job.locate(answer)):
+            problem = f"{path} is the {kind}, and is kept; add --no-write or choose another -o"
+            raise ThreshError("overwrite", problem)
+    if job.protected.holds(place, job.cwd):
+        raise ThreshError("overwrite", f"{path} is an input; choose another -o or --name")
+    # Only a name that the user typed in full may cost a document.
+    if path != job.destination.file and is_foreign(place):
+        problem = f"{path} was not written by thresh, and is kept; choose another -o or --name"
+        raise ThreshError("overwrite", problem)

@@ -1,0 +1,1 @@
+"""TIFF and the microscope formats that are built on it."""

@@ -1,0 +1,283 @@
+"""An image file, opened by content, whose pages come out as the viewer shows them."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from ..errors import Notice, ThreshError
+from .alpha import AlphaCounts, settle, tally
+from .colour import both, equals, one_channel, to_grey, to_rgb
+from .failures import Explained, check_pixels, corrupt
+from .failures import unreadable as unreadable
+from .raster import (
+    DEFAULT_MAX_PIXELS,
+    SIDEWAYS,
+    Dpi,
+    ExtraTag,
+    PixelSize,
+    Place,
+    Raster,
+    Size,
+    Span,
+    StackShape,
+)
+from .sniff import HEAD_BYTES, identify, reader_for
+
+
+class Reading(NamedTuple):
+    """The user's choices about how a file becomes grey values."""
+
+    channel: str | int | None = None
+    alpha: str = "white"
+    auto_orient: bool = True
+    ignore_values: tuple[float, ...] = ()
+    max_pixels: int = DEFAULT_MAX_PIXELS
+    # For a PDF page that has to be rendered.
+    dpi: float = 300
+
+
+# One page, or inclusive ranges of pages, counted from 1. None is every page.
+Pages = int | tuple[tuple[int, int], ...] | None
+
+
+class GreyPage(NamedTuple):
+    """A page as one value a pixel. `valid` is False at excluded pixels, or None for none."""
+
+    values: np.ndarray
+    valid: np.ndarray | None
+    span: Span
+    dpi: Dpi | None
+    warnings: list[Notice]
+    channel: int | None = None
+    pixel_size: PixelSize | None = None
+    # Height × width × 3, where it was asked for, the page has colour and no channel is picked.
+    colour: np.ndarray | None = None
+
+
+def orient(array: np.ndarray, orientation: int) -> np.ndarray:
+    """Turn stored rows and columns upright, by the EXIF numbering."""
+    if orientation in SIDEWAYS:
+        array = array.swapaxes(0, 1)
+    down = -1 if orientation in (3, 4, 7, 8) else 1
+    across = -1 if orientation in (2, 3, 6, 7) else 1
+    return array[::down, ::across]
+
+
+def _open(source: str | bytes) -> IO[bytes]:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    file = open(source, "rb")  # noqa: SIM115
+    if file.seekable():
+        return file
+    with file:
+        return io.BytesIO(file.read())
+
+
+class ImageFile:
+    """Use it in a `with` block. Every failure is a `ThreshError` or a `MemoryError`."""
+
+    def __init__(self, source: str | bytes, reading: Reading) -> None:
+        self.reading = reading
+        self._explained = Explained()
+        self._tallies: dict[int, AlphaCounts] = {}
+        self._kept: dict[int, Raster] | None = None
+        with self._explained:
+            self.file = _open(source)
+            try:
+                head = self.file.read(HEAD_BYTES)
+                self.kind = self._explained.kind = identify(head)
+                self.reader = reader_for(
+                    self.kind, head, self.file, reading.dpi, reading.max_pixels
+                )
+            except BaseException:
+                self.file.close()
+                raise
+        self.pages = self.reader.pages
+
+    def __enter__(self) -> "ImageFile":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.reader.close()
+
+    def select(self, pages: Pages) -> list[int]:
+        """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        chosen = list(range(self.pages))
+        if pages is not None:
+            ranges = ((pages, pages),) if isinstance(pages, int) else pages
+            if (last := max(last for _, last in ranges)) > self.pages:
+                raise ThreshError("no-page", f"there is no page {last}; the file has {self.pages}")
+            chosen = sorted({index for first, last in ranges for index in range(first - 1, last)})
+        channel = self.reading.channel
+        if not isinstance(channel, int):
+            return chosen
+        if self._has_channel_planes:
+            lost = self.pages - 1 if self.reader.cut_short else None
+            chosen = [at for at in chosen if at == lost or (self.place(at).channel or 1) == channel]
+        if not chosen:
+            where = "the stack" if pages is None else "the chosen pages"
+            raise ThreshError("no-channel", f"there is no channel {channel} in {where}")
+        return chosen
+
+    @cached_property
+    def _has_channel_planes(self) -> bool:
+        return any(self.place(index).channel for index in range(self.pages))
+
+    def place(self, index: int) -> Place:
+        """The page's series, channel, z and t, from metadata alone."""
+        with self._explained:
+            return self.reader.place(index)
+
+    def page_number(self, index: int) -> int | None:
+        """As a record has it: from 1, or None in a file of one page."""
+        return index + 1 if self.pages > 1 else None
+
+    def depth_of(self, index: int) -> int:
+        """A plane's place along z, from 0. The pages of a file with no axes are its planes."""
+        place = self.place(index)
+        return place.z - 1 if place.z else 0 if place.t or place.channel else index
+
+    def stack_shape(self, series: int) -> StackShape | None:
+        """A microscope series' axes but Y, X and samples, as stored: ("TZC", (5, 7, 2))."""
+        with self._explained:
+            return self.reader.stack_shape(series)
+
+    @property
+    def frame_interval(self) -> float | None:
+        """Seconds from one time point to the next."""
+        with self._explained:
+            return self.reader.frame_interval()
+
+    @property
+    def imagej_unit(self) -> str | None:
+        with self._explained:
+            return self.reader.imagej_unit()
+
+    def _turn(self, index: int) -> int:
+        return self.reader.orientation(index) if self.reading.auto_orient else 1
+
+    def pixel_size(self, index: int) -> PixelSize | None:
+        """The calibration of the upright page. A scan's DPI is not one."""
+        with self._explained:
+            size = self.reader.pixel_size(index)
+            if size and self._turn(index) in SIDEWAYS:
+                return size._replace(x=size.y, y=size.x)
+            return size
+
+    def geo_tags(self, index: int) -> list[ExtraTag]:
+        """Georeferencing as tifffile's `extratags`; none for a turned page, which it won't fit."""
+        with self._explained:
+            return self.reader.geo_tags(index) if self._turn(index) == 1 else []
+
+    def has_text(self, index: int) -> bool:
+        """Whether a PDF page has text that can be searched."""
+        with self._explained:
+            return self.reader.has_text(index)
+
+    def size(self, index: int) -> Size:
+        """From the header alone. Refuses a page over the limit."""
+        with self._explained:
+            size = self.reader.size(index)
+            if size.width <= 0 or size.height <= 0:
+                raise corrupt(self.kind, f"it claims {size.width} × {size.height} pixels")
+        check_pixels(size.width, size.height, self.reading.max_pixels)
+        return size
+
+    @contextmanager
+    def decoding_once(self) -> Iterator[None]:
+        """Inside, a page's samples are kept, for a caller that wants them in several forms."""
+        self._kept = {}
+        try:
+            yield
+        finally:
+            self._kept = None
+
+    def raster(self, index: int, luma: bool) -> Raster:
+        """The samples, upright. With `luma`, colour may come back as its grey."""
+        # A decoder's own luma can differ by a level from that of its colours, so it is asked.
+        if self._kept and index in self._kept and not luma:
+            return self._kept[index]
+        raster = self._decode(index, luma)
+        if self._kept is not None and not raster.luma_only:
+            self._kept[index] = raster
+        return raster
+
+    def _decode(self, index: int, luma: bool) -> Raster:
+        self.size(index)
+        with self._explained:
+            raster = self.reader.read(index, luma)
+        if raster.alpha is not None:
+            raster = self._settled(index, raster, tally([raster]))
+        turn, dpi, valid = raster.orientation, raster.dpi, raster.valid
+        if turn == 1 or not self.reading.auto_orient:
+            return raster
+        return raster._replace(
+            samples=orient(raster.samples, turn),
+            valid=None if valid is None else orient(valid, turn),
+            dpi=(dpi[1], dpi[0]) if dpi and turn in SIDEWAYS else dpi,
+        )
+
+    def grey_page(self, index: int, colour: bool = False) -> GreyPage:
+        """The page's grey values; with `colour`, also its RGB."""
+        as_grey = self._sample_channel(index) is None
+        raster = self.raster(index, luma=as_grey)
+        grey = self._to_grey(index, raster)
+        if as_grey:
+            grey.warnings.extend(one_channel(raster))
+        if colour and self.reading.channel is None:
+            raster = self.raster(index, luma=False) if raster.luma_only else raster
+            return grey._replace(colour=to_rgb(raster, self.reading.alpha))
+        return grey
+
+    def has_bands(self, index: int) -> bool:
+        """Whether the page is stored in tiles or strips that can be read apart."""
+        with self._explained:
+            return self.reader.band_rows(index) is not None
+
+    def streamable(self, index: int) -> bool:
+        """Whether `grey_rows` can read this page without holding all of it."""
+        with self._explained:
+            return self.has_bands(index) and self._turn(index) == 1
+
+    def band_rows(self, index: int) -> int:
+        """Rows are cheapest to read in multiples of this, the height of a tile or strip."""
+        with self._explained:
+            return self.reader.band_rows(index) or self.size(index).height
+
+    def grey_rows(self, index: int, top: int, bottom: int) -> GreyPage:
+        """Rows `top` to `bottom - 1` of a streamable page, as `grey_page` gives them.
+
+        The first call on a page with alpha reads all of it, in parts, to judge that band.
+        The warning `one-channel` is about a whole picture, and is never given here.
+        """
+        height, read = self.size(index).height, self.reader.read_rows
+        with self._explained:
+            raster = read(index, top, min(bottom, height))
+            if raster.alpha is not None:
+                if index not in self._tallies:
+                    step = self.band_rows(index)
+                    parts = ((row, min(row + step, height)) for row in range(0, height, step))
+                    self._tallies[index] = tally(read(index, *part) for part in parts)
+                raster = self._settled(index, raster, self._tallies[index])
+        return self._to_grey(index, raster)
+
+    def _settled(self, index: int, raster: Raster, found: AlphaCounts) -> Raster:
+        return settle(raster, found, self._sample_channel(index), self.reading.alpha)
+
+    def _sample_channel(self, index: int) -> str | int | None:
+        """What `--channel` picks within the page, once `select` has picked among the pages."""
+        channel = self.reading.channel
+        return None if isinstance(channel, int) and self.place(index).channel else channel
+
+    def _to_grey(self, index: int, raster: Raster) -> GreyPage:
+        within = self._sample_channel(index)
+        values, valid, warnings, span = to_grey(raster, within, self.reading.alpha)
+        for ignored in self.reading.ignore_values:
+            valid = both(valid, ~equals(values, ignored))
+        picked = self.reading.channel
+        channel = picked if isinstance(picked, int) else self.place(index).channel
+        return GreyPage(values, valid, span, raster.dpi, warnings, channel, self.pixel_size(index))

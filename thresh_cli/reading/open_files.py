@@ -1,0 +1,42 @@
+"""Files that stay open from one page to the next, since opening reads all their headers."""
+
+import os
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+
+from .image_file import ImageFile, Reading
+
+# An input, its truth and its reference.
+KEPT_OPEN = 3
+
+_idle: list[tuple[Hashable, ImageFile]] = []
+_idle_lock = threading.Lock()
+
+
+@contextmanager
+def opened(source: str | bytes, reading: Reading, keep: bool) -> Iterator[ImageFile]:
+    """With `keep`, the file stays open for its next page."""
+    key = file = None
+    if keep and isinstance(source, str) and os.path.isfile(source):
+        info = os.stat(source)
+        key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
+        with _idle_lock:
+            at = next((at for at, (other, _) in enumerate(_idle) if other == key), None)
+            file = None if at is None else _idle.pop(at)[1]
+    file = file or ImageFile(source, reading)
+    try:
+        yield file
+    finally:
+        if key and file.pages > 1:
+            with _idle_lock:
+                _idle.append((key, file))
+            close_idle(KEPT_OPEN * threading.active_count())
+        else:
+            file.__exit__()
+
+
+def close_idle(but: int = 0) -> None:
+    with _idle_lock:
+        while len(_idle) > but:
+            _idle.pop(0)[1].__exit__()

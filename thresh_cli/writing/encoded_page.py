@@ -1,0 +1,80 @@
+"""One page of a TIFF or PDF, compressed by a worker and ready to be put in its file."""
+
+import io
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..reading.page import Origin
+
+TILE = 512
+
+
+class Spool(NamedTuple):
+    """The tiles of a page too large for memory, one after another in a hidden file."""
+
+    path: str
+    lengths: list[int]
+
+    def tiles(self) -> Iterator[bytes]:
+        with open(self.path, "rb") as file:
+            yield from map(file.read, self.lengths)
+
+    def remove(self) -> None:
+        if os.path.exists(self.path):
+            os.unlink(self.path)
+
+
+class EncodedPage(NamedTuple):
+    """A 1-bit page is Group 4, and an 8-bit page deflated."""
+
+    width: int
+    height: int
+    bits: int
+    # Whether a 0 bit is white, as in a fax. Group 4 has shorter codes for a ground of zeros.
+    zero_is_white: bool
+    data: bytes | Spool
+    origin: Origin
+
+
+def bits_of(mask: np.ndarray, bit_depth: int) -> int:
+    return bit_depth if mask.dtype == bool else 8
+
+
+def encode_page(
+    mask: np.ndarray, bit_depth: int, zero_is_white: bool, origin: Origin
+) -> EncodedPage:
+    bits = bits_of(mask, bit_depth)
+    data = compress(mask, bits, zero_is_white)
+    return EncodedPage(mask.shape[1], len(mask), bits, zero_is_white and bits == 1, data, origin)
+
+
+def compress(mask: np.ndarray, bits: int, zero_is_white: bool) -> bytes:
+    if bits == 8:
+        from imagecodecs import deflate_encode
+
+        greys = mask * np.uint8(255) if mask.dtype == bool else np.ascontiguousarray(mask)
+        return bytes(deflate_encode(greys, level=6))
+    from PIL import Image, TiffImagePlugin
+
+    packed = np.packbits(~mask if zero_is_white else mask, axis=1)
+    image = Image.frombytes("1", (mask.shape[1], len(mask)), packed.tobytes())
+    # Pillow offers libtiff's encoder only for a whole file, so the one strip is taken out of it.
+    file = io.BytesIO()
+    image.save(file, "TIFF", compression="group4", strip_size=packed.size)
+    file.seek(0)
+    tags = TiffImagePlugin.ImageFileDirectory_v2(file.read(8))
+    file.seek(tags.next)
+    tags.load(file)
+    (start,), (length,) = tags[TiffImagePlugin.STRIPOFFSETS], tags[TiffImagePlugin.STRIPBYTECOUNTS]
+    return file.getvalue()[start : start + length]
+
+
+def compress_tiles(rows: np.ndarray, bits: int, zero_is_white: bool) -> Iterator[bytes]:
+    """A row of tiles, from at most `TILE` rows of a mask."""
+    for left in range(0, rows.shape[1], TILE):
+        tile = rows[:, left : left + TILE]
+        padded = np.pad(tile, [(0, TILE - length) for length in tile.shape])
+        yield compress(padded, bits, zero_is_white)
