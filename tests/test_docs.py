@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -40,6 +41,19 @@ def shell(tmp_path, monkeypatch):
         return subprocess.run(["sh", "-ec", define + script], env=ENVIRONMENT).returncode
 
     return run
+
+
+def test_the_readme_shows_a_real_table_of_good_masks(shell):
+    def without_times(table):
+        return [line.split()[:5] for line in table.splitlines() if ".png" in line]
+
+    command, shown = blocks("../README.md", "console")[0].removeprefix("$ ").split("\n", 1)
+    shutil.copytree(SAMPLES, "sample_images")
+    assert shell(f"{command} --expect 'f_measure>0.95' --no-write") == 0
+    assert shell(f"{command} > table.txt") == 0
+    assert without_times(Path("table.txt").read_text()) == without_times(shown) != []
+    install = blocks("../README.md", "sh")[1].strip()
+    assert command.startswith(install.split(" && .venv/bin/")[-1])
 
 
 @pytest.mark.parametrize("job", [0, 1], ids=["screenshots", "masks"])
