@@ -4,8 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from thresh_cli.cli import main
-
-from .data import DATA
+from tools.data import DATA
 
 
 class Run:

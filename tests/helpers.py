@@ -11,8 +11,7 @@ from PIL import Image
 import thresh_cli
 from thresh_cli.engine.base import GlobalMethod
 from thresh_cli.methods import NAMES, method_class
-
-from .data import ROOT
+from tools.data import ROOT
 
 AUTOMATIC = [name for name in NAMES if method_class(name).automatic]
 GLOBAL = [name for name in AUTOMATIC if issubclass(method_class(name), GlobalMethod)]

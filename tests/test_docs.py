@@ -16,9 +16,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 import thresh_cli
 from thresh_cli.objects.table import PLANE
+from tools.data import ROOT, SAMPLES
 
 from .checks.test_reference import screen
-from .data import ROOT, SAMPLES
 from .helpers import ENVIRONMENT, load, picture, save, shape, written
 from .objects.test_objects import balls, calibrated, rows
 from .report.test_reports import KEYS

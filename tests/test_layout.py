@@ -4,7 +4,7 @@ import ast
 from collections import Counter
 from graphlib import TopologicalSorter
 
-from .data import ROOT
+from tools.data import ROOT
 
 PACKAGE = ROOT / "thresh_cli"
 MODULES = sorted(PACKAGE.rglob("*.py"))

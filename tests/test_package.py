@@ -13,8 +13,8 @@ import thresh_cli
 from thresh_cli.cli import main
 from thresh_cli.engine.steps.settings import Options
 from thresh_cli.methods import NAMES, method_class
+from tools.data import SAMPLES
 
-from .data import SAMPLES
 from .helpers import AUTOMATIC, ENVIRONMENT, function
 
 

@@ -11,8 +11,8 @@ from PIL import Image
 from scipy import ndimage
 
 from tests.helpers import ENVIRONMENT
-from tests.outputs.review.batches import cells
-from tests.outputs.review.browser import address, chromium, settle
+from tools.batches import cells
+from tools.browser import address, chromium, settle
 
 SHAPE = 240, 320
 

@@ -8,8 +8,7 @@ from thresh_cli.checks.scores import score
 from thresh_cli.conditions import parse
 from thresh_cli.errors import ThreshError
 from thresh_cli.methods import NAMES
-
-from ..data import SAMPLES
+from tools.data import SAMPLES
 
 
 def test_every_score_on_a_case_worked_by_hand():

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tests.benchmarks.cell_variants import VARIANTS
-from tests.benchmarks.matching import matched_f, median_diameter, regions
-from tests.training.cell_sets import examples
 from thresh_cli import cells
 from thresh_cli.methods.presets.cells.features import without_hot_pixels
 from thresh_cli.methods.presets.cells.model import WEIGHTS
+from tools.benchmarks.cell_variants import VARIANTS
+from tools.benchmarks.matching import matched_f, median_diameter, regions
+from tools.training.cell_sets import examples
 
 Y, X = np.mgrid[:200, :240]
 

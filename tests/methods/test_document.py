@@ -10,9 +10,8 @@ from thresh_cli.checks.scores import score
 from thresh_cli.engine.histogram.plane import Plane
 from thresh_cli.methods.presets.document.filters import closing
 from thresh_cli.methods.presets.document.ink import find_ink
-
-from ..benchmarks.changed_pages import VARIANTS
-from ..data import DATA, ROOT
+from tools.benchmarks.changed_pages import VARIANTS
+from tools.data import DATA, ROOT
 
 BODY = [(30, 30 + 50 * row, 32, "Pack my box with five dozen jugs.") for row in range(7)]
 

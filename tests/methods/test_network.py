@@ -46,7 +46,7 @@ def test_any_tile_size_gives_the_same_bits(tile):
 
 def test_the_network_agrees_with_the_twin_that_is_trained():
     torch = pytest.importorskip("torch")
-    from tests.training.twin import UNet
+    from tools.training.twin import UNet
 
     torch.manual_seed(0)
     twin, inputs = UNet(3, [[8], [12, 12], [16, 16]], 2), torch.randn(1, 3, 40, 48)

@@ -13,9 +13,9 @@ import pytest
 from thresh_cli.outputs.review.output import Review
 from thresh_cli.plan.job import Job
 from thresh_cli.results.record import Record
+from tools.browser import CHROMIUM, address, chromium, settle
 
 from ...helpers import load, picture, save, shape
-from .browser import CHROMIUM, address, chromium, settle
 
 pytest.importorskip("playwright", reason="needs Playwright, from the test extra")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")

@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter
 
 from thresh_cli.outputs.review.features import image_features, mask_features, sample
 from thresh_cli.outputs.review.outliers import outliers
+from tools.batches import FAULTS, cells, photographed, writing
 
 from ...helpers import save
-from .batches import FAULTS, cells, photographed, writing
 from .reading import ranked
 
 BAD = [7, 100, 199]

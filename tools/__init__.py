@@ -1,0 +1,1 @@
+"""What builds and measures thresh, and is no part of the package."""

@@ -1,0 +1,4 @@
+"""Names for the size of an array, and for a rectangle in one."""
+
+Shape = tuple[int, ...]
+Place = tuple[slice, ...]

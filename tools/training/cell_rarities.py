@@ -1,0 +1,56 @@
+"""Draw the rare kinds of field that are easily mistaken: beads, mixed sizes, and bare noise."""
+
+import numpy as np
+
+from .cell_drawing import SIDE, X, Y, blur, dirt, grain, nuclei, outlines, ramp, spread
+
+
+def beads(rng: np.random.Generator, diameter: float) -> tuple[np.ndarray, np.ndarray]:
+    """Spots with no edge at all, which only their number and likeness tell from glare."""
+    image, labels = np.zeros((SIDE, SIDE), np.float32), np.zeros((SIDE, SIDE), np.int32)
+    variety, sizes = rng.uniform(0, 0.6), rng.uniform(0, 0.25)
+    longest, room = rng.choice([1, 1, 1.6]), spread(rng, diameter, max(3 * diameter, 70))
+    placed = np.empty((0, 2))
+    for y, x in rng.uniform(0, SIDE, (int(np.clip(2 * (SIDE / room) ** 2, 4, 150)), 2)):
+        if (np.hypot(*(placed - (y, x)).T) < room).any():
+            continue
+        placed = np.vstack([placed, (y, x)])
+        radius, stretch = (
+            diameter / 2 * np.exp(rng.normal(0, sizes)),
+            rng.uniform(1, longest) ** 0.5,
+        )
+        window = tuple(slice(max(0, int(at - 4 * radius)), int(at + 4 * radius)) for at in (y, x))
+        own = (X[window] - x + 1j * (Y[window] - y)) * np.exp(1j * rng.uniform(0, 7)) / radius
+        distance = np.hypot(own.real / stretch, own.imag * stretch)
+        image[window] += np.exp(rng.normal(0, variety) - 0.95 * distance**2)
+        labels[window][distance < 1] = len(placed)
+    return image + 0.3 * dirt(rng, diameter, plain=True) * (rng.random() < 0.3), labels
+
+
+def mixed(rng: np.random.Generator, diameter: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nuclei with a few giants among them, or a few small and very bright ones that divide."""
+    image, labels, _ = nuclei(rng, diameter)
+    giant = rng.random() < 0.6
+    size = diameter * (rng.uniform(2.5, 7) if giant else rng.uniform(0.55, 0.9))
+    added = np.zeros_like(image)
+    shapes = zip(range(3 if giant else 10), outlines(rng, size, False), strict=False)
+    for _, (window, _, radius, distance) in shapes:
+        cover = ramp((1 - distance) * radius)
+        added[window] += cover * (spread(rng, 0.7, 2) if giant else spread(rng, 2, 7))
+        labels[window][distance < 1] = labels.max() + 1
+    added *= 1 + rng.uniform(0, 0.12) * grain(rng, diameter / 4)
+    return np.where(added > 0, blur(image, diameter), image) + blur(
+        added, rng.uniform(0.5, 1.5)
+    ), labels
+
+
+def field(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
+    """As `cell_drawing.field`."""
+    kind = rng.random()
+    if kind < 0.15:
+        noise = grain(rng, rng.choice([0.1, 0.1, 1.5, 2.5])) * spread(rng, 0.2, 4)
+        return np.rint(noise), np.zeros((SIDE, SIDE), np.int32), spread(rng, 4, 20)
+    diameter = spread(rng, 4, 45) if kind < 0.65 else spread(rng, 12, 24)
+    image, labels = (beads if kind < 0.65 else mixed)(rng, diameter)
+    noise = spread(rng, 0.003, 0.08) * (rng.random() < 0.75)
+    return (image + noise * grain(rng, 0.1)).astype(np.float32), labels, diameter

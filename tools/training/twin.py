@@ -1,0 +1,104 @@
+"""The PyTorch twin of `thresh_cli.methods.presets.network`, and its export to whole weights."""
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from thresh_cli.methods.presets.network import Network
+from thresh_cli.methods.presets.network.layers import LIMIT, MOST_WEIGHT, UNIT
+
+# The size of a filter's weights after training, which sets how far a step moves them.
+USUAL_WEIGHT = 0.05
+
+
+class Convolution(nn.Sequential):
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(
+            nn.Conv2d(inputs, outputs, 3, padding=1, bias=False),
+            nn.BatchNorm2d(outputs),
+            nn.Hardtanh(0, LIMIT, inplace=True),
+        )
+
+    def folded(self) -> tuple[torch.Tensor, torch.Tensor]:
+        """Weights and biases with the normalisation worked in."""
+        convolution, norm, _ = self
+        gain = norm.weight / (norm.running_var + norm.eps).sqrt()
+        return convolution.weight * gain.view(-1, 1, 1, 1), norm.bias - gain * norm.running_mean
+
+    def unfold(self, weights: torch.Tensor, bias: torch.Tensor) -> None:
+        """The reverse of `folded`, which the next batch completes."""
+        convolution, norm, _ = self
+        gain = weights.square().mean((1, 2, 3)).sqrt().clamp(min=1e-6) / USUAL_WEIGHT
+        convolution.weight.copy_(weights / gain.view(-1, 1, 1, 1))
+
+        def undo_normalising(_: nn.Module, inputs: tuple[torch.Tensor, ...]) -> None:
+            variance, mean = torch.var_mean(inputs[0], (0, 2, 3))
+            norm.weight.copy_(gain * (variance + norm.eps).sqrt())
+            norm.bias.copy_(bias + gain * mean)
+            hook.remove()
+
+        hook = norm.register_forward_pre_hook(undo_normalising)
+
+
+class UNet(nn.Module):
+    """`levels` gives the widths of the convolutions on the way down, such as [[8], [16, 16]]."""
+
+    def __init__(self, inputs: int, levels: list[list[int]], outputs: int) -> None:
+        super().__init__()
+        ends = [widths[-1] for widths in levels]
+        self.down = nn.ModuleList(
+            nn.Sequential(*map(Convolution, [first, *widths], widths))
+            for first, widths in zip([inputs, *ends], levels, strict=False)
+        )
+        self.narrow = nn.ModuleList(map(nn.Conv2d, ends[1:], ends, [1] * len(ends)))
+        self.up = nn.ModuleList(Convolution(width, width) for width in ends[:-1])
+        self.out = nn.Conv2d(ends[0], outputs, 1)
+        self.direct = nn.Conv2d(inputs, outputs, 1)
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        inputs = inputs.clamp(-LIMIT, LIMIT)
+        levels: list[torch.Tensor] = []
+        for layers in self.down:
+            levels.append(layers(functional.max_pool2d(levels[-1], 2) if levels else inputs))
+        values = levels.pop()
+        for narrow, up in zip(self.narrow[::-1], self.up[::-1], strict=True):
+            coarse = functional.interpolate(narrow(values), scale_factor=2)
+            values = up(functional.hardtanh(levels.pop() + coarse, 0, LIMIT))
+        return self.out(values) + self.direct(inputs)
+
+    @torch.no_grad()
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What `Network` takes."""
+        arrays = {}
+        for name, module in self.named_modules():
+            if isinstance(module, Convolution):
+                weights, bias = module.folded()
+            elif isinstance(module, nn.Conv2d) and module.kernel_size == (1, 1):
+                weights, bias = module.weight, module.bias
+            else:
+                continue
+            arrays[name], arrays[f"{name}.power"] = _bytes(weights.permute(0, 2, 3, 1).numpy())
+            arrays[f"{name}.bias"] = bias.numpy().copy()
+        return arrays
+
+    @torch.no_grad()
+    def resume(self, network: Network, inputs: torch.Tensor) -> None:
+        """Take up a `Network`'s weights, given a batch of typical inputs."""
+        for name, layer in network.layers.items():
+            weights = torch.from_numpy(layer.weights).permute(0, 3, 1, 2)
+            module, bias = self.get_submodule(name), torch.from_numpy(layer.bias[:, 0] / UNIT)
+            if isinstance(module, Convolution):
+                module.unfold(weights, bias)
+            else:
+                module.load_state_dict({"weight": weights, "bias": bias})
+        self(inputs)
+
+
+def _bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each filter as signed bytes and a power of two, small enough for its sums to be exact."""
+    sizes = np.abs(weights).reshape(len(weights), -1)
+    step = np.maximum(sizes.max(1) / 127, sizes.sum(1) / (MOST_WEIGHT - sizes.shape[1]))
+    power = np.ceil(np.log2(np.maximum(step, 2.0**-40))).astype(np.int8)
+    rounded = np.rint(np.ldexp(weights, -power.reshape(-1, 1, 1, 1)))
+    return np.ascontiguousarray(rounded, np.int8), power
