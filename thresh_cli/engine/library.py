@@ -1,12 +1,14 @@
 """The body of every library function: a caller's array and keywords, through the engine."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..clock import Clock
 from ..errors import ThreshError, require
+from ..reading.page import Page
 from .base import Method
 from .histogram.plane import Plane
 from .result import Result
@@ -17,10 +19,17 @@ from .validation import require_known
 GREY_MODES = ("1", "L", "I", "F")
 
 
-def run(method: Method, image: Any, options: Options) -> Result:
-    # Every method imports this module, and the command has no use for a `Page`.
-    from ..reading.page import Page
+class PillowImage(Protocol):
+    """Described and not imported, because the library needs only numpy."""
 
+    def getbands(self) -> tuple[str, ...]: ...
+
+
+PixelsLike = ArrayLike | PillowImage
+ImageLike = PixelsLike | Page
+
+
+def run(method: Method, image: ImageLike, options: Options) -> Result:
     require_known(options, [*method.params, *Options.__annotations__])
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)

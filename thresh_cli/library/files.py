@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..checks import mask_files
+from ..engine.library import PixelsLike
 from ..engine.result import Result
 from ..engine.validation import require_choice, require_whole
 from ..errors import require
@@ -23,7 +24,7 @@ from ..writing.encoded_page import encode_page
 from ..writing.png import encode_png
 
 Path = str | os.PathLike[str]
-MaskLike = Result | np.ndarray
+MaskPage = Result | PixelsLike
 DEFAULT_DPI = 300
 
 
@@ -95,7 +96,11 @@ def read_masks(path: Path) -> list[np.ndarray]:
 
 
 def write_mask(
-    path: Path, mask: MaskLike | Iterable[MaskLike], *, bit_depth: int = 1, dpi: float | None = None
+    path: Path,
+    mask: Result | np.ndarray | Iterable[MaskPage],
+    *,
+    bit_depth: int = 1,
+    dpi: float | None = None,
 ) -> None:
     """Write a .png, .tif or .pdf, whole or not at all.
 
@@ -110,7 +115,7 @@ def write_mask(
     require_choice("bit_depth", bit_depth, 1, 8)
     require(dpi is None or 1 <= dpi <= 1e6, "dpi must be from 1 to a million")
     one = isinstance(mask, Result) or (isinstance(mask, np.ndarray) and mask.ndim != 3)
-    given: Iterable[MaskLike] = [mask] if one else mask  # type: ignore[assignment, list-item]
+    given: Iterable[MaskPage] = [mask] if one else mask  # type: ignore[assignment, list-item]
     pages = (_page_to_write(each, target, dpi) for each in given)
     if kind == "png":
         first = list(islice(pages, 2))
@@ -127,7 +132,7 @@ def write_mask(
         container.staged.discard()
 
 
-def _page_to_write(mask: MaskLike, target: str, dpi: float | None) -> tuple[np.ndarray, Origin]:
+def _page_to_write(mask: MaskPage, target: str, dpi: float | None) -> tuple[np.ndarray, Origin]:
     pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
     origin = mask.page._origin if isinstance(mask, Result) and mask.page else Origin()
     fits = pixels.dtype in (bool, np.uint8) and pixels.ndim == 2 and pixels.size

@@ -1,18 +1,20 @@
 """Score a mask, and label and measure its objects."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..checks import scores
+from ..engine.library import PixelsLike
 from ..engine.result import Result
 from ..engine.validation import require_choice
 from ..errors import ThreshError, require
 from ..reading.raster import PixelSize
 
-MaskLike = Result | list[Result] | np.ndarray | str | os.PathLike[str]
+MaskLike = Result | Sequence[Result] | PixelsLike | str | os.PathLike[str]
 
 
 def _white(mask: Any) -> np.ndarray:
@@ -45,7 +47,7 @@ def _objects(mask: Any) -> np.ndarray:
 
 
 def score(
-    mask: MaskLike, truth: MaskLike, *, positive: str | None = None, valid: np.ndarray | None = None
+    mask: MaskLike, truth: MaskLike, *, positive: str | None = None, valid: PixelsLike | None = None
 ) -> dict[str, Any]:
     """How well a mask matches a truth, as the `scores` of a report.
 
@@ -86,7 +88,10 @@ def label_objects(mask: MaskLike) -> np.ndarray:
 
 
 def measure_objects(
-    mask: MaskLike, image: np.ndarray | None = None, *, pixel_size: PixelSize | None = None
+    mask: MaskLike,
+    image: PixelsLike | None = None,
+    *,
+    pixel_size: tuple[float, float, float | None, str] | None = None,
 ) -> list[dict[str, Any]]:
     """One dictionary for each object, with the columns of the `--objects` table.
 
@@ -105,7 +110,9 @@ def measure_objects(
         pages := [m.page for m in mask if isinstance(m, Result) and m.page]
     ):
         page = replace(pages[0], values=np.stack([each.values for each in pages]), valid=None)
-    values = np.atleast_2d(image) if image is not None else page.values if page else None
+    values = (
+        np.atleast_2d(np.asanyarray(image)) if image is not None else page.values if page else None
+    )
     require(values is None or values.shape == labels.shape, "image must have the mask's shape")
     require(pixel_size is None or len(pixel_size) == 4, "pixel_size is (x, y, z, unit)")
     size = PixelSize(*pixel_size) if pixel_size else page.pixel_size if page else None
