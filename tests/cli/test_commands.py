@@ -73,7 +73,7 @@ def test_wrong_usage_exits_2_and_writes_nothing(thresh, line):
     assert "Error: " in run.err
 
 
-@pytest.mark.parametrize("name", main.commands)
+@pytest.mark.parametrize("name", [name for name in main.commands if name != "help"])
 def test_each_help_says_when_to_choose_it_and_has_a_valid_example(thresh, name):
     text = thresh(name, "--help").out
     assert "Choose it" in text

@@ -5,17 +5,13 @@ import textwrap
 import click
 
 from .. import __version__
-from ..methods import GROUPS, NAMES
-from . import grey_methods, local_methods, methods, presets, tools, tune
-from .command import COMMANDS
+from ..methods import GROUPS, SUMMARIES
+from .subcommands import COMMANDS, TOOLS
 
 
 class Thresh(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in self._groups().values() for name in names]
-
-    def _groups(self) -> dict[str, tuple[str, ...]]:
-        return GROUPS | {"Tools": tuple(sorted(set(self.commands) - set(NAMES)))}
+        return list(self.commands)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -28,7 +24,7 @@ class Thresh(click.Group):
         return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, names in self._groups().items():
+        for title, names in (GROUPS | {"Tools": TOOLS}).items():
             with formatter.section(title):
                 if title.startswith("More"):
                     # Names alone keep the page to about one screen.
@@ -36,8 +32,10 @@ class Thresh(click.Group):
                     for line in textwrap.wrap(", ".join(names), width, break_on_hyphens=False):
                         formatter.write_text(line)
                     continue
-                rows = [(n.ljust(13), self.commands[n].get_short_help_str(100)) for n in names]
-                formatter.write_dl(rows)
+                formatter.write_dl([(name.ljust(13), self._summary(name)) for name in names])
+
+    def _summary(self, name: str) -> str:
+        return SUMMARIES.get(name) or self.commands[name].get_short_help_str(100)
 
 
 @click.group(
@@ -56,6 +54,3 @@ def main() -> None:
       thresh document scans/ -r -o out/
       thresh COMMAND --help          when to choose it, and its options
     """
-
-
-__all__ = ["grey_methods", "local_methods", "main", "methods", "presets", "tools", "tune"]

@@ -7,22 +7,77 @@ from typing import Any
 import click
 
 from ..errors import ThreshError, explain
+from ..methods import NAMES
 from ..text import visible
 
 IO_FAILED, INTERRUPTED = 3, 130
-COMMANDS: dict[str, click.Command] = {}
 
 
 class Option(click.Option):
-    """An option under a heading of the help page."""
+    """An option under a heading of the help page. `-h` shows only the `common` ones."""
 
-    def __init__(self, section: str, *names: str, **settings: Any) -> None:
+    def __init__(self, section: str, *names: str, common: bool = False, **settings: Any) -> None:
         shown = settings.get("default") not in (None, 0) and not settings.get("is_flag")
         super().__init__(list(names), **{"show_default": shown, **settings})
-        self.section = section
+        self.section, self.common = section, common
+
+
+def _show_short_help(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+    if not asked or ctx.resilient_parsing:
+        return
+    command, formatter = ctx.command, ctx.make_formatter()
+    command.format_usage(ctx, formatter)
+    command.format_help_text(ctx, formatter)
+    rows = [o.get_help_record(ctx) for o in command.params if isinstance(o, Option) and o.common]
+    with formatter.section("Common options"):
+        formatter.write_dl([row for row in rows if row], col_max=24)
+    click.echo(f"{formatter.getvalue()}\nFor every option, run `{ctx.command_path} --help`.")
+    ctx.exit()
+
+
+SHORT_HELP = Option(
+    "Running",
+    "-h",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_short_help,
+    help="Show only the common options.",
+)
 
 
 class Command(click.Command):
+    """A subcommand that takes inputs. Its help is `text`, or else the callback's docstring."""
+
+    def __init__(
+        self,
+        name: str,
+        callback: Callable[..., int],
+        options: list[Option],
+        text: str | None = None,
+    ) -> None:
+        inputs = click.Argument(
+            ["inputs"], nargs=-1, metavar="INPUT...", type=click.Path(readable=False)
+        )
+        super().__init__(
+            name,
+            context_settings={"help_option_names": ["--help"]},
+            callback=callback,
+            params=[inputs, *options, SHORT_HELP],
+            help=text or callback.__doc__,
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if self.name in NAMES and error.option_name in ("--threshold", "-t"):
+                ctx.fail(
+                    f"{self.name} finds its own threshold; to give one, run"
+                    " `thresh fixed INPUT --threshold V`"
+                )
+            raise
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(ctx):
@@ -47,12 +102,3 @@ class Command(click.Command):
             print(f"error: {visible(notice.message)} [{notice.code}]", file=sys.stderr)
             code = IO_FAILED
         ctx.exit(code)
-
-
-def register(
-    name: str, text: str | None, options: list[Option], callback: Callable[..., int]
-) -> None:
-    inputs = click.Argument(
-        ["inputs"], nargs=-1, metavar="INPUT...", type=click.Path(readable=False)
-    )
-    COMMANDS[name] = Command(name, help=text, params=[inputs, *options], callback=callback)

@@ -79,7 +79,7 @@ _check, _running = partial(Option, "Checks"), partial(Option, "Running")
 
 # fmt: off
 FINDING = [
-    _input("-r", "--recursive", is_flag=True, help="Descend into subfolders."),
+    _input("-r", "--recursive", is_flag=True, common=True, help="Descend into subfolders."),
     _input("--files-from", type=PATH, metavar="FILE",
            help="Read inputs from a list of lines or NULs; - is standard input."),
     _input("--exclude", multiple=True, metavar="GLOB",
@@ -97,7 +97,8 @@ FINDING = [
 ]
 PIXELS = [
     _input("--channel", type=WordOrNumber(CHANNEL_NAMES, POSITIVE, "a number from 1"),
-           metavar="NAME|N", help=f"Instead of luma: a number from 1, {', '.join(CHANNEL_NAMES)}."),
+           metavar="NAME|N", common=True,
+           help=f"Instead of luma: a number from 1, {', '.join(CHANNEL_NAMES)}."),
     _input("--ignore-value", type=NUMBER, multiple=True, metavar="V",
            help="Leave out pixels of this value (repeatable)."),
 ]
@@ -115,18 +116,20 @@ STEPS = [
     _step("--range", type=NUMBER, nargs=2, metavar="LO HI", help="Bound values for the search."),
     _step("--clip", type=NUMBER, default=0, metavar="PERCENT",
           help="Bound this share of pixels at each end, against outliers."),
-    _step("--offset", type=NUMBER, default=0, metavar="V", help="Add this to the threshold."),
+    _step("--offset", type=NUMBER, default=0, metavar="V", common=True,
+          help="Add this to the threshold."),
     _step("--hysteresis", type=NUMBER, metavar="LOW",
           help="Grow objects into the pixels beyond this weaker threshold."),
-    _step("--fill-holes", is_flag=True, help="Fill the holes in objects."),
-    _step("--separate", is_flag=True, help="Cut touching objects apart."),
-    _step("--min-size", type=int, default=0, metavar="N", help="Drop objects of fewer pixels."),
+    _step("--fill-holes", is_flag=True, common=True, help="Fill the holes in objects."),
+    _step("--separate", is_flag=True, common=True, help="Cut touching objects apart."),
+    _step("--min-size", type=int, default=0, metavar="N", common=True,
+          help="Drop objects of fewer pixels."),
     _step("--max-size", type=int, metavar="N", help="Drop objects of more pixels."),
     _step("--clear-border", is_flag=True, help="Drop objects at the image's edge."),
 ]
-INVERT = _step("--invert", is_flag=True, help="Swap black and white.")
+INVERT = _step("--invert", is_flag=True, common=True, help="Swap black and white.")
 MASKS = [
-    _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE|-",
+    _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE|-", common=True,
             help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png takes one."),
     _output("--as", type=click.Choice(["png", "tiff", "pdf"]),
             help="A TIFF or PDF holds all the pages of its input.  [default: png]"),
@@ -137,16 +140,18 @@ MASKS = [
     _output("--no-write", is_flag=True, help="Write no masks; only report."),
     _output("--skip-existing", is_flag=True, help="Keep the masks that exist, to resume a batch."),
 ]
-COUNT = Option("Objects", "--count", is_flag=True, help="Count the objects in each mask.")
+COUNT = Option("Objects", "--count", is_flag=True, common=True,
+               help="Count the objects in each mask.")
 OBJECTS = [
     COUNT,
-    Option("Objects", "--objects", type=PATH, metavar="FILE.csv",
+    Option("Objects", "--objects", type=PATH, metavar="FILE.csv", common=True,
            help="Write a row of sizes and intensities for each object."),
     Option("Objects", "--labels", type=PATH, metavar="DIR",
            help="Write images whose pixels are the objects' numbers."),
     Option("Objects", "--volume", is_flag=True, help="Join objects across a stack's z planes."),
 ]
-HTML = _report("--html", type=PATH, metavar="DIR", help="Write a web page to review the batch.")
+HTML = _report("--html", type=PATH, metavar="DIR", common=True,
+               help="Write a web page to review the batch.")
 PICTURES = [
     HTML,
     _report("--plot", type=PATH, metavar="DIR", help="Plot each histogram and its threshold."),
@@ -154,14 +159,15 @@ PICTURES = [
 ]
 REPORT = [
     _report("--format", type=click.Choice(FORMATS), help="The report.  [default: table]"),
-    _report("--json", is_flag=True, help="Short for --format json."),
+    _report("--json", is_flag=True, common=True, help="Short for --format json."),
     _report("-q", "--quiet", is_flag=True, help="No table and no progress bar; only problems."),
 ]
 CHECKS = [
-    _check("--truth", type=PATH, metavar="FILE|DIR", help="Correct masks to score against."),
+    _check("--truth", type=PATH, metavar="FILE|DIR", common=True,
+           help="Correct masks to score against."),
     _check("--positive", type=click.Choice(["white", "black"]),
            help="The colour scored as the object.  [default: the truth's rarer colour]"),
-    _check("--expect", multiple=True, metavar="CONDITION",
+    _check("--expect", multiple=True, metavar="CONDITION", common=True,
            help="Exit 1 unless it holds, as in 'f_measure>=0.9' or 'objects=3..5' (repeatable)."),
     _check("--all-truth", is_flag=True, help="Fail for a truth or reference that has no input."),
     _check("--diff-dir", type=PATH, metavar="DIR", help="Draw what differs."),

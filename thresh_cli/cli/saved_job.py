@@ -9,8 +9,8 @@ from ..errors import ThreshError, nearest, require
 from ..methods import NAMES
 from ..plan.inputs import MAGIC, split_glob
 from ..plan.lists import read_list
-from .command import COMMANDS
 from .job_file import Table, load_job
+from .subcommands import COMMANDS
 
 RUNNABLE = (*NAMES, "compare", "score")
 # What the job says of the second is set aside when the command line gives the first.

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from . import options as shared
-from .command import Option, register
+from .command import Command, Option
 
 
 def tune(**settings: Any) -> int:
@@ -23,10 +23,10 @@ def tune(**settings: Any) -> int:
     return execute(settings)
 
 
-_own = partial(Option, "Tuning")
+_own = partial(Option, "Tuning", common=True)
 _BORROWED = ("positive", "json", "quiet", "jobs", "debug")
 # fmt: off
-register("tune", tune.__doc__, [
+command = Command("tune", tune, [
     _own("--truth", type=shared.PATH, metavar="FILE|DIR",
          help="The correct masks. Inputs that have none are left out."),
     _own("--save", type=shared.PATH, metavar="FILE",
@@ -34,5 +34,5 @@ register("tune", tune.__doc__, [
     _own("--job", metavar="NAME", help="The saved job's name.  [default: tuned]"),
     *shared.FINDING, *shared.PIXELS, shared.ALPHA,
     *(o for o in (*shared.CHECKS, *shared.REPORT, *shared.RUNNING) if o.name in _BORROWED),
-], tune)
+])
 # fmt: on

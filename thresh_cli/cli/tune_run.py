@@ -17,10 +17,11 @@ from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
 from . import options as shared
-from .command import COMMANDS, IO_FAILED
+from .command import IO_FAILED
 from .given import given_options, input_words
 from .job_file import OWN
 from .job_saving import from_file, save_job, with_job
+from .method_command import own_options
 from .request import Settings, make_request
 
 DEFAULT_JOB = "tuned"
@@ -134,7 +135,7 @@ def _job(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
 
 def _recipe_keys() -> set[str]:
     """What an earlier job of the same name must lose, to give the masks that were scored."""
-    own = [o for n in NAMES for o in COMMANDS[n].params if getattr(o, "section", "") == "Method"]
+    own = [o for n in NAMES for o in own_options(n)]
     shaping = [*own, *READING, *shared.STEPS, shared.INVERT, shared.POOLED]
     keys = {flag[2:] for option in shaping for flag in option.opts + option.secondary_opts}
     return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"} | {"reference", "volume"}

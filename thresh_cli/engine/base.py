@@ -9,6 +9,7 @@ import numpy as np
 
 from ..bands import bands
 from ..errors import Notice, require
+from .help import Help
 from .histogram.counting import histogram
 from .histogram.plane import Levels, Plane
 from .histogram.scale import TABLE_LEVELS, Extent, Scale
@@ -45,6 +46,7 @@ class LocalMask(NamedTuple):
 
 class Method(Checked):
     name: ClassVar[str]
+    help: ClassVar[Help]
     # Working memory beyond the image, which decides how many images may run at once.
     bytes_per_pixel: ClassVar[int] = 4
     # Whether it runs with no parameters given, as `thresh compare` needs.

@@ -6,9 +6,10 @@ from typing import Unpack
 import numpy as np
 
 from ..engine.base import Cut, Details, PairMethod
+from ..engine.help import NEIGHBOURHOOD, Help
 from ..engine.histogram.plane import Levels
 from ..engine.histogram.scale import Scale
-from ..engine.library import run
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.search.criteria import Scatter, corner_moments
 from ..engine.steps.settings import Options
@@ -18,6 +19,13 @@ from ..engine.steps.settings import Options
 class GradOtsu(PairMethod):
     name = "grad-otsu"
     criterion_name = "between-class scatter"
+
+    help = Help(
+        "Choose it to reproduce Wu and Zhang (2009). Its threshold is nearly always within 1 of"
+        " otsu's, and it does no better under noise.",
+        example="part.png --neighbours 4 --plot plots/",
+        flags=NEIGHBOURHOOD,
+    )
 
     @property
     def detail_names(self) -> tuple[str, ...]:
@@ -64,7 +72,7 @@ class GradOtsu(PairMethod):
 
 
 def grad_otsu(
-    image: np.ndarray, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
+    image: ImageLike, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
 ) -> Result:
     """Otsu on the 256 × 256 table of `f` and `d = |f − g|` (Wu and Zhang, 2009).
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..engine.base import Cut, Details, PairMethod, level_sum
 from ..engine.corner import line_report
+from ..engine.help import NEIGHBOURHOOD, Help
 from ..engine.histogram.scale import Extent, Scale
-from ..engine.library import run
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.steps.settings import Options
 from .otsu import Otsu
@@ -17,6 +18,14 @@ from .otsu import Otsu
 @dataclass(frozen=True)
 class Intercept(PairMethod):
     name = "intercept"
+
+    help = Help(
+        "Choose it for moderate noise where edges matter, and for noisy 16-bit data, whose"
+        " every level it uses. It is Otsu on grey level plus local mean (He et al., 2012), so"
+        " the threshold is about twice a grey level.",
+        example="scans/ -r -o out/ --json",
+        flags=NEIGHBOURHOOD,
+    )
 
     @property
     def detail_names(self) -> tuple[str, ...]:
@@ -45,7 +54,7 @@ class Intercept(PairMethod):
 
 
 def intercept(
-    image: np.ndarray, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
+    image: ImageLike, window: int = 3, neighbours: int = 8, **options: Unpack[Options]
 ) -> Result:
     """Otsu on grey level plus local mean (He et al., 2012). White is `f + g > threshold`.
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
-from ..engine.library import run
+from ..engine.help import Flag, Help
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.steps.settings import Options
 from ..engine.variance import Variance
@@ -17,11 +16,26 @@ class Otsu(Variance):
     name = "otsu"
     alpha: float = 1.0
 
+    help = Help(
+        "Choose it first, for clean objects on an even ground. It takes the threshold with the"
+        " largest variance between the classes (Otsu, 1979).",
+        example="photos/ -o masks/",
+        flags=(
+            Flag(
+                "alpha",
+                "A number up to 1 (the default) weights the classes; try 0.8 when one is small."
+                " A word says what is behind transparent pixels (white by default). Repeat for"
+                " both.",
+                metavar="A|white|black|exclude",
+            ),
+        ),
+    )
+
     def __post_init__(self) -> None:
         require(0 < self.alpha <= 1, f"alpha must be above 0 and at most 1, not {self.alpha}")
 
 
-def otsu(image: np.ndarray, alpha: float = 1.0, **options: Unpack[Options]) -> Result:
+def otsu(image: ImageLike, alpha: float = 1.0, **options: Unpack[Options]) -> Result:
     """Otsu's (1979) threshold. The mask is `image > threshold`.
 
     It maximises `P0^alpha (μ0 − μ)² + P1^alpha (μ1 − μ)²`. Every level of 8- and 16-bit
@@ -29,6 +43,7 @@ def otsu(image: np.ndarray, alpha: float = 1.0, **options: Unpack[Options]) -> R
 
     alpha: above 0 and at most 1; near 0.8 helps when one class is small.
 
+    >>> import numpy as np
     >>> otsu(np.array([[10, 12, 200, 210]], np.uint8)).mask
     array([[False, False,  True,  True]])
     """

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..engine.base import Cut, Details, PairMethod, has_both_colours, level_sum
 from ..engine.corner import corner_report, corner_white, line_report
+from ..engine.help import NEIGHBOURHOOD, UNDECIDED, Flag, Help
 from ..engine.histogram.scale import Scale
-from ..engine.library import run
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.search.criteria import Scatter, corner_moments
 from ..engine.steps.settings import Options
@@ -21,6 +22,21 @@ class Otsu2d(PairMethod):
     criterion_name = "between-class scatter"
     split: str = "corner"
     undecided: str = "mean"
+
+    help = Help(
+        "Choose it when otsu leaves speckle. It searches the 2-D histogram of each pixel and"
+        " its neighbourhood (Liu and Li, 1993), and rounds off details thinner than the window.",
+        example="noisy.png --window 5",
+        flags=(
+            *NEIGHBOURHOOD,
+            Flag(
+                "split",
+                "Divide the histogram at a corner, or along a diagonal line.",
+                choices=("corner", "line"),
+            ),
+            UNDECIDED,
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,7 +81,7 @@ class Otsu2d(PairMethod):
 
 
 def otsu2d(
-    image: np.ndarray,
+    image: ImageLike,
     window: int = 3,
     neighbours: int = 8,
     split: str = "corner",

@@ -8,9 +8,10 @@ from typing import Unpack
 import numpy as np
 
 from ..engine.base import Cut, Details, PairMethod
+from ..engine.help import NEIGHBOURHOOD, UNDECIDED, Flag, Help
 from ..engine.histogram.plane import Levels
 from ..engine.histogram.scale import Scale
-from ..engine.library import run
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.search.criteria import Scatter
 from ..engine.search.swarm import Swarm
@@ -41,6 +42,25 @@ class Pso(PairMethod):
     chaos_steps: int = 5
     seed: int = 0
     runs: int = 1
+
+    help = Help(
+        "Choose it to study the chaotic swarm of Wu and Zhang (2009). For masks, grad-otsu and"
+        " otsu2d find the exact optimum in a few milliseconds.",
+        example="part.png --runs 20 --seed 1 --json",
+        flags=(
+            Flag("objective", "The criterion to search.", choices=("grad-otsu", "otsu2d")),
+            Flag("particles", "The size of the swarm.", common=False),
+            Flag("iterations", "Steps in a run.", common=False),
+            Flag("max_velocity", "Levels a step.", common=False),
+            Flag("chaos", "The chaotic swarm, or the basic one.", common=False),
+            Flag("chaos_radius", "How far a stalled particle looks.", common=False),
+            Flag("chaos_steps", "How many places it tries.", common=False),
+            Flag("seed", "Same seed, same result."),
+            Flag("runs", "Keep the best of this many; report their spread."),
+            *NEIGHBOURHOOD,
+            UNDECIDED,
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -137,7 +157,7 @@ def _plateau_start(scatter: Scatter, position: tuple[int, int]) -> tuple[int, in
 
 
 def pso(
-    image: np.ndarray,
+    image: ImageLike,
     window: int = 3,
     neighbours: int = 8,
     *,

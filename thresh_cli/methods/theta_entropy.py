@@ -8,8 +8,9 @@ from typing import Unpack
 import numpy as np
 
 from ..engine.base import PairMethod, level_sum
+from ..engine.help import NEIGHBOURHOOD, Flag, Help
 from ..engine.histogram.scale import TABLE_LEVELS
-from ..engine.library import run
+from ..engine.library import ImageLike, run
 from ..engine.result import Result
 from ..engine.search.criteria import n_log_n, ordered_entropy
 from ..engine.steps.settings import Options
@@ -40,6 +41,16 @@ class ThetaEntropy(PairMethod):
     criterion_name = "total entropy"
     theta: float = 45.0
 
+    help = Help(
+        "Choose it when the object is too small for Otsu to notice. It cuts the 2-D histogram"
+        " at an angle (Wu and Zhang, 2010).",
+        example="target.png --theta 60",
+        flags=(
+            Flag("theta", "0 to 90. Larger resists noise; smaller keeps edges.", metavar="DEGREES"),
+            *NEIGHBOURHOOD,
+        ),
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require(0 <= self.theta <= 90, f"theta must be from 0 to 90 degrees, not {self.theta}")
@@ -69,7 +80,7 @@ class ThetaEntropy(PairMethod):
 
 
 def theta_entropy(
-    image: np.ndarray,
+    image: ImageLike,
     theta: float = 45.0,
     window: int = 3,
     neighbours: int = 8,

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...engine.base import Cut, Details, PairMethod, has_both_colours
 from ...engine.corner import corner_report, corner_white
+from ...engine.help import NEIGHBOURHOOD, UNDECIDED, Help
 from ...engine.histogram.scale import Scale
-from ...engine.library import run
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import corner_sums, entropy_sum, n_log_n
 from ...engine.steps.settings import Options
@@ -20,6 +21,12 @@ class Entropy2d(PairMethod):
     name = "entropy2d"
     criterion_name = "total entropy"
     undecided: str = "mean"
+
+    help = Help(
+        "Choose it as theta-entropy's baseline (Abutaleb, 1989).",
+        example="target.png --plot plots/",
+        flags=(*NEIGHBOURHOOD, UNDECIDED),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,7 +51,7 @@ class Entropy2d(PairMethod):
 
 
 def entropy2d(
-    image: np.ndarray,
+    image: ImageLike,
     window: int = 3,
     neighbours: int = 8,
     undecided: str = "mean",

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
 from ...engine.base import GreyMethod
+from ...engine.help import Flag, Help
 from ...engine.histogram.scale import Extent
-from ...engine.library import run
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...errors import require
@@ -20,6 +19,21 @@ class Fixed(GreyMethod):
     automatic = False
     threshold: float | None = None
     fraction: float | None = None
+
+    help = Help(
+        "Choose it to pin a value in a pipeline, so that a change in the images shows in the"
+        " masks.",
+        example="shots/ --threshold 128 --expect 'objects==4'",
+        flags=(
+            Flag("threshold", "White is above this value.", metavar="V", short="-t", as_typed=True),
+            Flag(
+                "fraction",
+                "Or cut this far, from 0 to 1, between each image's darkest and brightest pixel.",
+                metavar="F",
+                as_typed=True,
+            ),
+        ),
+    )
 
     def __post_init__(self) -> None:
         require(
@@ -36,7 +50,7 @@ class Fixed(GreyMethod):
 
 
 def fixed(
-    image: np.ndarray,
+    image: ImageLike,
     threshold: float | None = None,
     fraction: float | None = None,
     **options: Unpack[Options],
@@ -46,6 +60,7 @@ def fixed(
     threshold: a value in the image's units.
     fraction: from 0 to 1, how far it is from the darkest to the brightest pixel.
 
+    >>> import numpy as np
     >>> fixed(np.array([[10, 12, 200, 210]], np.uint8), fraction=0.5).threshold
     110.0
     """

@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import class_means, placed
 from ...engine.steps.settings import Options
@@ -16,6 +17,12 @@ from ...engine.steps.settings import Options
 class Huang(CoarseMethod):
     name = "huang"
     criterion_name = "negative fuzziness"
+
+    help = Help(
+        "Choose it to keep dim objects and their soft edges; it cuts lower than otsu on"
+        " fluorescence (Huang and Wang, 1995).",
+        example="cytoplasm.tif --smooth 1",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, lower, upper = class_means(counts)
@@ -29,7 +36,7 @@ class Huang(CoarseMethod):
         return placed(-(fuzziness * shares).sum(axis=1), low, counts.size)
 
 
-def huang(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def huang(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Huang and Wang's (1995) fuzzy threshold, on 256 levels. The mask is `image > threshold`.
 
     >>> huang(np.array([[10, 12, 200, 210]], np.uint8)).threshold

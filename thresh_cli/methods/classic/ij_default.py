@@ -7,7 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import ends, nearest_split
 from ...engine.steps.settings import Options
@@ -30,6 +31,11 @@ class IjDefault(CoarseMethod):
     name = "ij-default"
     criterion_name = Isodata.criterion_name
 
+    help = Help(
+        "Choose it to repeat a Fiji protocol that says Default, or names no method.",
+        example="nuclei.tif --fill-holes",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return Isodata().criterion(_trimmed(counts))
 
@@ -41,7 +47,7 @@ class IjDefault(CoarseMethod):
         return Cut((nearest_split(counts, level + gap[level] + 0.5),))
 
 
-def ij_default(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def ij_default(image: ImageLike, **options: Unpack[Options]) -> Result:
     """ImageJ's Default threshold, on 256 levels. The mask is `image > threshold`.
 
     >>> ij_default(np.array([[10, 12, 200, 210]], np.uint8)).threshold

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import ends, placed, two_peaks
 from ...engine.steps.settings import Options
@@ -17,6 +18,11 @@ from ...engine.steps.settings import Options
 class Intermodes(CoarseMethod):
     name = "intermodes"
     criterion_name = "smoothed histogram"
+
+    help = Help(
+        "Choose it for two clear peaks of similar height (Prewitt and Mendelsohn, 1966).",
+        example="grains.png",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, high = ends(counts)
@@ -28,7 +34,7 @@ class Intermodes(CoarseMethod):
         return None if peaks is None else Cut((low + int(peaks.sum()) // 2,))
 
 
-def intermodes(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def intermodes(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Midway between two peaks (Prewitt and Mendelsohn, 1966). The mask is `image > threshold`.
 
     The histogram has 256 levels, and is smoothed until two peaks are left. If that never

@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import class_means, placed
 from ...engine.steps.settings import Options
@@ -16,6 +17,12 @@ from ...engine.steps.settings import Options
 class Isodata(GreyMethod):
     name = "isodata"
     criterion_name = "midpoint of the means − threshold"
+
+    help = Help(
+        "Choose it to match an intermeans threshold from another tool (Ridler and Calvard,"
+        " 1978). It is usually close to otsu.",
+        example="grains.png --fill-holes",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, lower, upper = class_means(counts)
@@ -27,7 +34,7 @@ class Isodata(GreyMethod):
         return Cut((int(np.argmax(np.isfinite(gap) & (gap < 1))),))
 
 
-def isodata(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def isodata(image: ImageLike, **options: Unpack[Options]) -> Result:
     """The intermeans threshold (Ridler and Calvard, 1978). The mask is `image > threshold`.
 
     >>> isodata(np.array([[10, 12, 200, 210]], np.uint8)).threshold

@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import n_log_n, ordered_entropy
 from ...engine.steps.settings import Options
@@ -17,11 +18,17 @@ class Kapur(GreyMethod):
     name = "kapur"
     criterion_name = "total entropy"
 
+    help = Help(
+        "Choose it for a small object in a clean 8-bit image, or as theta-entropy's baseline"
+        " (Kapur, Sahoo and Wong, 1985).",
+        example="target.png",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return ordered_entropy(counts, n_log_n(counts))
 
 
-def kapur(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def kapur(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Kapur's (1985) maximum-entropy threshold. The mask is `image > threshold`.
 
     >>> kapur(np.array([[10, 12, 200, 210]], np.uint8)).threshold

@@ -7,7 +7,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import sums_above
 from ...engine.search.histograms import class_means, placed
@@ -18,6 +19,11 @@ from ...engine.steps.settings import Options
 class Li(GreyMethod):
     name = "li"
     criterion_name = "negative cross entropy"
+
+    help = Help(
+        "Choose it for fluorescence where otsu loses the dim objects (Li and Tam, 1998).",
+        example="nuclei.tif --clip 0.1",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, lower, upper = class_means(counts)
@@ -40,7 +46,7 @@ class Li(GreyMethod):
         return Cut((low + min(level, lower.size - 1e-6),))
 
 
-def li(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def li(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Li's threshold, which need not be a whole number. The mask is `image > threshold`.
 
     >>> int(li(np.array([[10, 12, 200, 210]], np.uint8)).threshold)

@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import mean_level, nearest_split, only_splits
 from ...engine.steps.settings import Options
@@ -17,6 +18,12 @@ class Mean(GreyMethod):
     name = "mean"
     criterion_name = "mean − threshold, in levels"
 
+    help = Help(
+        "Choose it where the objects cover about half of the image, or as a first guess"
+        " (Glasbey, 1993).",
+        example="tissue.png --offset 10",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return only_splits(counts, mean_level(counts) - np.arange(counts.size))
 
@@ -24,7 +31,7 @@ class Mean(GreyMethod):
         return Cut((nearest_split(counts, mean_level(counts)),))
 
 
-def mean(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def mean(image: ImageLike, **options: Unpack[Options]) -> Result:
     """The mean grey level, rounded down to a whole level. The mask is `image > threshold`.
 
     >>> mean(np.array([[10, 12, 200, 211]], np.uint8)).threshold

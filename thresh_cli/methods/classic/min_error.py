@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import sums_above
 from ...engine.search.histograms import ends, mean_level, placed
@@ -47,6 +48,12 @@ class MinError(GreyMethod):
     name = "min-error"
     criterion_name = "next estimate − threshold, in levels"
 
+    help = Help(
+        "Choose it for a narrow background peak beside objects of very varied brightness"
+        " (Kittler and Illingworth, 1986).",
+        example="cells.tif --min-size 50",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, high = ends(counts)
         moves = _crossings(counts[low : high + 1]) - np.arange(high - low)
@@ -66,7 +73,7 @@ class MinError(GreyMethod):
         return Cut((low + level,))
 
 
-def min_error(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def min_error(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Minimum error (Kittler and Illingworth, 1986), iterated from the mean as ImageJ does.
 
     The mask is `image > threshold`. There is a warning if the iteration does not settle.

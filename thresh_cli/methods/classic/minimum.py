@@ -7,7 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import nearest_split, only_splits, two_peaks
 from ...engine.steps.settings import Options
@@ -17,6 +18,11 @@ from ...engine.steps.settings import Options
 class Minimum(CoarseMethod):
     name = "minimum"
     criterion_name = "smoothed histogram"
+
+    help = Help(
+        "Choose it for two peaks with a clear valley between them (Prewitt and Mendelsohn, 1966).",
+        example="grains.png --plot plots/",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return only_splits(counts, two_peaks(counts)[0])
@@ -30,7 +36,7 @@ class Minimum(CoarseMethod):
         return Cut((nearest_split(counts, valley),))
 
 
-def minimum(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def minimum(image: ImageLike, **options: Unpack[Options]) -> Result:
     """The valley between two peaks (Prewitt and Mendelsohn, 1966). White is above it.
 
     The histogram has 256 levels, and is smoothed until two peaks are left. If that never

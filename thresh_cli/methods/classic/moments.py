@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import mean_level, nearest_split, only_splits
 from ...engine.steps.settings import Options
@@ -25,6 +26,11 @@ class Moments(GreyMethod):
     name = "moments"
     criterion_name = "dark share − share that keeps the moments"
 
+    help = Help(
+        "Choose it for bright objects with blurred edges (Tsai, 1985).",
+        example="puncta.tif --flatten 21",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return only_splits(counts, _excess(counts))
 
@@ -32,7 +38,7 @@ class Moments(GreyMethod):
         return Cut((nearest_split(counts, int(np.count_nonzero(_excess(counts) <= 0))),))
 
 
-def moments(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def moments(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Tsai's (1985) moment-preserving threshold. The mask is `image > threshold`.
 
     >>> moments(np.array([[10, 12, 14, 90, 200, 210]], np.uint8)).threshold

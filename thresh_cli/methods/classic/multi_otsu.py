@@ -6,8 +6,9 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, Details, GreyMethod
+from ...engine.help import Flag, Help
 from ...engine.histogram.scale import Scale
-from ...engine.library import run
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.validation import require_whole
@@ -78,6 +79,12 @@ class MultiOtsu(GreyMethod):
     name = "multi-otsu"
     classes: int = 3
 
+    help = Help(
+        "Choose it when the image has several materials. The search is exact at any bit depth.",
+        example="core.tif --classes 4 --format value",
+        flags=(Flag("classes", "How many classes, from 2 to 256.", metavar="N"),),
+    )
+
     def __post_init__(self) -> None:
         require_whole("classes", self.classes, 2, MAX_CLASSES)
 
@@ -113,7 +120,7 @@ class MultiOtsu(GreyMethod):
         return thresholds[0], {"thresholds": thresholds}
 
 
-def multi_otsu(image: np.ndarray, classes: int = 3, **options: Unpack[Options]) -> Result:
+def multi_otsu(image: ImageLike, classes: int = 3, **options: Unpack[Options]) -> Result:
     """Split into several classes. The mask is uint8, with the classes spread from 0 to 255.
 
     `details["thresholds"]` has every threshold, and `threshold` is the lowest.

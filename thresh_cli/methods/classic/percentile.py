@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import GreyMethod
-from ...engine.library import run
+from ...engine.help import Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import only_splits
 from ...engine.steps.settings import Options
@@ -19,6 +20,12 @@ class Percentile(GreyMethod):
     criterion_name = "negative distance from the share"
     percent: float = 50.0
 
+    help = Help(
+        "Choose it when you know how much of the image the objects cover (Doyle, 1962).",
+        example="fibres.tif --percent 90",
+        flags=(Flag("percent", "The share to make black.", metavar="P"),),
+    )
+
     def __post_init__(self) -> None:
         require(0 < self.percent < 100, f"percent must be between 0 and 100, not {self.percent}")
 
@@ -26,7 +33,7 @@ class Percentile(GreyMethod):
         return only_splits(counts, -abs(counts.cumsum() / counts.sum() - self.percent / 100))
 
 
-def percentile(image: np.ndarray, percent: float = 50.0, **options: Unpack[Options]) -> Result:
+def percentile(image: ImageLike, percent: float = 50.0, **options: Unpack[Options]) -> Result:
     """Doyle's (1962) threshold. The mask is `image > threshold`.
 
     percent: the share of pixels to make black, as nearly as the levels allow.

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import first_best, sums_above
 from ...engine.search.histograms import nearest_split, only_splits
@@ -24,6 +25,12 @@ WEIGHTS = {(True, False): (0, 1, 3), (False, True): (3, 1, 0)}
 class Renyi(CoarseMethod):
     name = "renyi"
     criterion_name = "total entropy of order ½"
+
+    help = Help(
+        "Choose it for small bright spots, as a steadier kapur or yen (Sahoo, Wilkins and"
+        " Yeager, 1997).",
+        example="spots.tif --flatten 15",
+    )
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         roots = np.sqrt(counts)
@@ -42,7 +49,7 @@ class Renyi(CoarseMethod):
         return Cut((nearest_split(counts, total // (4 * int(counts.sum()))),))
 
 
-def renyi(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def renyi(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Rényi's entropy (Sahoo et al., 1997), on 256 levels. The mask is `image > threshold`.
 
     >>> renyi(np.array([[10, 12, 200, 210]], np.uint8)).threshold

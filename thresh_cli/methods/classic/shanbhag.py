@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.coarse import CoarseMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import ends, placed
 from ...engine.steps.settings import Options
@@ -28,13 +29,18 @@ class Shanbhag(CoarseMethod):
     name = "shanbhag"
     criterion_name = "negative difference in information"
 
+    help = Help(
+        "Choose it to repeat a Fiji protocol that names it (Shanbhag, 1994).",
+        example="section.png",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         low, high = ends(counts)
         used = counts[low : high + 1]
         return placed(-abs(_information(used) - _information(used[::-1])[::-1]), low, counts.size)
 
 
-def shanbhag(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def shanbhag(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Shanbhag's (1994) threshold, on 256 levels. The mask is `image > threshold`.
 
     >>> shanbhag(np.array([[10, 12, 200, 210]], np.uint8)).threshold

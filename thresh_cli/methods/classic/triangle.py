@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.histograms import ends, placed
 from ...engine.steps.settings import Options
@@ -30,6 +31,12 @@ class Triangle(GreyMethod):
     name = "triangle"
     criterion_name = "depth below the line to the peak"
 
+    help = Help(
+        "Choose it for faint, sparse objects that make a tail and no second peak (Zack, Rogers"
+        " and Latt, 1977).",
+        example="neurites.tif --min-size 20",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         depths, end, bright = _depths(counts)
         start = end - depths.size + 1 if bright else end
@@ -42,7 +49,7 @@ class Triangle(GreyMethod):
         return Cut((end - max(inwards, 1) if bright else end + inwards,))
 
 
-def triangle(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def triangle(image: ImageLike, **options: Unpack[Options]) -> Result:
     """The triangle threshold (Zack et al., 1977). The mask is `image > threshold`.
 
     >>> triangle(np.array([[10, 10, 10, 11, 50]], np.uint8)).threshold

@@ -6,7 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import GreyMethod
-from ...engine.library import run
+from ...engine.help import Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.search.criteria import sums_above
 from ...engine.steps.settings import Options
@@ -17,6 +18,11 @@ class Yen(GreyMethod):
     name = "yen"
     criterion_name = "entropic correlation"
 
+    help = Help(
+        "Choose it for a few small bright spots on a plain ground (Yen, Chang and Chang, 1995).",
+        example="spots.tif --flatten 15",
+    )
+
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         squares = counts.astype(float) ** 2
         sizes = counts.cumsum().astype(float) * sums_above(counts)
@@ -24,7 +30,7 @@ class Yen(GreyMethod):
         return np.where(sizes > 0, np.log(np.maximum(sizes, 1) ** 2 / spread), -np.inf)
 
 
-def yen(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def yen(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Yen's (1995) threshold. The mask is `image > threshold`.
 
     >>> yen(np.array([[10, 12, 200, 210]], np.uint8)).threshold

@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.library import run
+from ...engine.help import WINDOW, Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod
@@ -17,6 +18,19 @@ class Bernsen(WindowMethod):
     name = "bernsen"
     window: int = 31
     contrast: float = 15.0
+
+    help = Help(
+        "Choose it for crisp, clean objects under uneven light (Bernsen, 1986).",
+        example="print.png --window 51 --contrast 40",
+        flags=(
+            WINDOW,
+            Flag(
+                "contrast",
+                "A window with a smaller range, in 255ths of full scale, is all one class.",
+                metavar="C",
+            ),
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,7 +46,7 @@ class Bernsen(WindowMethod):
 
 
 def bernsen(
-    image: np.ndarray, window: int = 31, contrast: float = 15.0, **options: Unpack[Options]
+    image: ImageLike, window: int = 31, contrast: float = 15.0, **options: Unpack[Options]
 ) -> Result:
     """Bernsen's (1986) local threshold: white is above the middle of the window's range.
 

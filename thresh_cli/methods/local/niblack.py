@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
-from ...engine.library import run
+from ...engine.help import WINDOW, Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
@@ -15,6 +14,20 @@ from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
 class Niblack(WindowMethod):
     name = "niblack"
     k: float = 0.2
+
+    help = Help(
+        "Choose it where every window holds both object and ground (Niblack, 1986). It turns"
+        " empty areas into noise, unless --offset moves the threshold away from them.",
+        example="fibres.png --k -0.2 --offset 5",
+        flags=(
+            WINDOW,
+            Flag(
+                "k",
+                "Positive for dark objects, negative for bright. Fiji has the other sign.",
+                short="-k",
+            ),
+        ),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -27,7 +40,7 @@ class Niblack(WindowMethod):
 
 
 def niblack(
-    image: np.ndarray, window: int = 25, k: float = 0.2, **options: Unpack[Options]
+    image: ImageLike, window: int = 25, k: float = 0.2, **options: Unpack[Options]
 ) -> Result:
     """Niblack's (1986) local threshold: white is above `m − k s`.
 
@@ -36,6 +49,7 @@ def niblack(
     window: the side of the square window, in pixels; odd.
     k: from -10 to 10; positive for dark objects, and negative for bright ones.
 
+    >>> import numpy as np
     >>> niblack(np.array([[200, 200, 40, 200]], np.uint8), window=3).mask
     array([[False,  True, False,  True]])
     """

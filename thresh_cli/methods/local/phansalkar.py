@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.library import run
+from ...engine.help import WINDOW, Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
@@ -19,6 +20,13 @@ class Phansalkar(WindowMethod):
     name = "phansalkar"
     window: int = 31
     k: float = 0.25
+
+    help = Help(
+        "Choose it for stained nuclei, vessels or other objects of low contrast (Phansalkar,"
+        " More, Sabale and Joshi, 2011).",
+        example="vessels.tif --window 51",
+        flags=(WINDOW, Flag("k", "Larger gives more white.", short="-k")),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,7 +42,7 @@ class Phansalkar(WindowMethod):
 
 
 def phansalkar(
-    image: np.ndarray, window: int = 31, k: float = 0.25, **options: Unpack[Options]
+    image: ImageLike, window: int = 31, k: float = 0.25, **options: Unpack[Options]
 ) -> Result:
     """Phansalkar's (2011) local threshold: white is above `m (1 + 2 e^(−10 m) + k (2 s − 1))`.
 

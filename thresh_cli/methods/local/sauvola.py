@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
-from ...engine.library import run
+from ...engine.help import WINDOW, Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
@@ -15,6 +14,13 @@ from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
 class Sauvola(WindowMethod):
     name = "sauvola"
     k: float = 0.2
+
+    help = Help(
+        "Choose it for unevenly lit pages when you want to set the window yourself (Sauvola and"
+        " Pietikäinen, 2000). Strokes wider than the window come out hollow.",
+        example="page.jpg --window 51 --k 0.3",
+        flags=(WINDOW, Flag("k", "Larger gives less ink.", short="-k")),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -27,7 +33,7 @@ class Sauvola(WindowMethod):
 
 
 def sauvola(
-    image: np.ndarray, window: int = 25, k: float = 0.2, **options: Unpack[Options]
+    image: ImageLike, window: int = 25, k: float = 0.2, **options: Unpack[Options]
 ) -> Result:
     """Sauvola's (2000) local threshold: white is above `m (1 + k (s / R − 1))`.
 
@@ -36,6 +42,7 @@ def sauvola(
     window: the side of the square window, in pixels; odd.
     k: from -1 to 1; larger gives less ink.
 
+    >>> import numpy as np
     >>> sauvola(np.array([[200, 200, 40, 200]], np.uint8), window=3).mask
     array([[ True,  True, False,  True]])
     """

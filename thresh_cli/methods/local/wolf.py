@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.library import run
+from ...engine.help import WINDOW, Flag, Help
+from ...engine.library import ImageLike, run
 from ...engine.result import Result
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
@@ -15,6 +16,12 @@ from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
 class Wolf(WindowMethod):
     name = "wolf"
     k: float = 0.5
+
+    help = Help(
+        "Choose it for faded or low-contrast text (Wolf and Jolion, 2004).",
+        example="faded.jpg --window 41",
+        flags=(WINDOW, Flag("k", "Larger gives less ink.", short="-k")),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -30,7 +37,7 @@ class Wolf(WindowMethod):
             yield near, mean - self.k * (1 - contrast) * (mean - near.darkest)
 
 
-def wolf(image: np.ndarray, window: int = 25, k: float = 0.5, **options: Unpack[Options]) -> Result:
+def wolf(image: ImageLike, window: int = 25, k: float = 0.5, **options: Unpack[Options]) -> Result:
     """Wolf and Jolion's (2004) local threshold: white is above `m − k (1 − s / R) (m − M)`.
 
     `m` and `s` are the window's mean and deviation, `R` is the largest `s`, and `M` is the

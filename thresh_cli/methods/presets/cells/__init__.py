@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
 from ....engine.base import LocalMask, LocalMethod
+from ....engine.help import Flag, Help
 from ....engine.histogram.plane import Plane
-from ....engine.library import run
+from ....engine.library import ImageLike, run
 from ....engine.result import Result
 from ....engine.steps.settings import Options, Steps
 from ....errors import Notice, require
@@ -24,6 +23,21 @@ class Cells(LocalMethod):
     foreground = "bright"
     counts = True
     bytes_per_pixel = 72
+
+    help = Help(
+        "Choose it for objects of about one size, dim beside bright, in haze, tissue or noise."
+        " A small trained network finds them at any scale. Objects are white in the mask; say"
+        " --foreground dark if they are dark in the image. --offset above 0 keeps less, and"
+        " below 0 more.",
+        example="plate/ --channel 1 --separate --objects nuclei.csv",
+        flags=(
+            Flag(
+                "diameter",
+                "The typical object's width in pixels. By default it is found for each image.",
+                metavar="N",
+            ),
+        ),
+    )
 
     def __post_init__(self) -> None:
         require(
@@ -49,7 +63,7 @@ class Cells(LocalMethod):
         return LocalMask(found.mask, {"object_diameter": found.diameter}, warnings, found.seeds)
 
 
-def cells(image: np.ndarray, diameter: float | None = None, **options: Unpack[Options]) -> Result:
+def cells(image: ImageLike, diameter: float | None = None, **options: Unpack[Options]) -> Result:
     """Nuclei, particles or other blobs on an uneven ground. Objects are white (True).
 
     `foreground="dark"` says that the objects are dark in the image. A positive `offset`, in grey
@@ -57,6 +71,7 @@ def cells(image: np.ndarray, diameter: float | None = None, **options: Unpack[Op
 
     diameter: the typical object's width in pixels; by default it is found from the image.
 
+    >>> import numpy as np
     >>> bool(cells(np.full((40, 40), 100, np.uint16)).mask.any())
     False
     """

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-
 from ....engine.base import LocalMask, LocalMethod
+from ....engine.help import Help
 from ....engine.histogram.plane import Plane
-from ....engine.library import run
+from ....engine.library import ImageLike, run
 from ....engine.result import Result
 from ....engine.steps.settings import Options, Steps
 from .ink import find_ink
@@ -21,6 +20,14 @@ class Document(LocalMethod):
     bytes_per_pixel = 14
     wants_colour = True
 
+    help = Help(
+        "Choose it for scans, photos and screenshots of writing, with stains, shadows,"
+        " show-through or dark borders. Ink comes out black, even if it is light on dark;"
+        " --foreground bright or dark says which it is. --offset 20 keeps fainter marks, and"
+        " --offset -20 drops more.",
+        example="scans/ -r -o pages/",
+    )
+
     @property
     def detail_names(self) -> tuple[str, ...]:
         return ("stroke_width",)
@@ -32,12 +39,13 @@ class Document(LocalMethod):
         return LocalMask(~ink, {"stroke_width": stroke_width(ink)}, warnings)
 
 
-def document(image: np.ndarray, **options: Unpack[Options]) -> Result:
+def document(image: ImageLike, **options: Unpack[Options]) -> Result:
     """Writing on a grey or RGB page. Ink is black (False) and paper white (True).
 
     Light writing on dark comes out black too. `foreground` says which it is, if the image
     leaves doubt, and a positive `offset` keeps more.
 
+    >>> import numpy as np
     >>> bool(document(np.full((40, 40), 230, np.uint8)).mask.all())
     True
     """

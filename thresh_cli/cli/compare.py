@@ -1,4 +1,4 @@
-"""The subcommands that are not methods: `compare`, `score` and `run`."""
+"""The subcommand `compare`."""
 
 import shlex
 from typing import Any
@@ -8,7 +8,7 @@ import click
 from ..errors import require
 from ..methods import NAMES, method_class
 from . import options as shared
-from .command import COMMANDS, Option, register
+from .command import Command, Option
 from .given import given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
@@ -55,79 +55,16 @@ def _arguments() -> list[str]:
     return words
 
 
-def score(**settings: Any) -> int:
-    """Score masks from any tool against a truth.
-
-    Choose it for masks that exist already. It has the reports and checks of the methods.
-
-    \b
-    Example:
-      thresh score fiji_masks/ --truth truth/ --expect 'f_measure>=0.9'
-    """
-    from ..batch.run import execute
-    from .request import make_request
-
-    require(settings["truth"], "score needs --truth FILE or --truth DIR")
-    return execute(make_request("score", (), settings))
-
-
-def run(inputs: tuple[str, ...], job: str | None, config: str | None) -> int:
-    """Run a job that is saved in thresh.toml.
-
-    Choose it to keep a recipe or a check in the repository. The job comes from thresh.toml, or from
-    [tool.thresh] in pyproject.toml, here or in a folder above. Its keys are the flags' names:
-
-    \b
-      [jobs.golden]
-      method = "otsu"
-      inputs = ["shots"]
-      truth = "golden"
-      expect = ["differing_pixels==0"]
-
-    Inputs and any of the method's flags may follow, and win over the job's.
-
-    \b
-    Example:
-      thresh run --job golden --update-truth
-    """
-    from .saved_job import command_line
-
-    require("" not in (job, config), "--job or --config was given an empty value")
-    name, words = command_line(config, job, list(inputs))
-    with COMMANDS[name].make_context("thresh run", words) as context:
-        return COMMANDS[name].invoke(context)
-
-
-register(
-    "run",
-    run.__doc__,
-    [
-        Option("Job", "--job", metavar="NAME", help="One of the file's several jobs."),
-        Option("Job", "--config", type=shared.PATH, metavar="FILE", help="Another file of jobs."),
-    ],
-    run,
-)
-COMMANDS["run"].ignore_unknown_options = True
-_ENDING = [*shared.CHECKS, *shared.RUNNING]
 _OWN = [
-    Option("Comparison", "--methods", metavar="A,B", help="Only these methods."),
+    Option("Comparison", "--methods", metavar="A,B", common=True, help="Only these methods."),
     Option(
         "Comparison",
         "--sheet",
         type=shared.PATH,
         metavar="FILE.png",
+        common=True,
         help="Draw each original beside its labelled masks.",
     ),
 ]
-register(
-    "compare",
-    compare.__doc__,
-    [*_OWN, *SHAPING, shared.COUNT, *shared.REPORT, *shared.PICTURES, *_ENDING],
-    compare,
-)
-register(
-    "score",
-    score.__doc__,
-    [*shared.FINDING, shared.INVERT, *shared.REPORT, shared.HTML, *_ENDING],
-    score,
-)
+_REPORTING = [shared.COUNT, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
+command = Command("compare", compare, [*_OWN, *SHAPING, *_REPORTING, *shared.RUNNING])
