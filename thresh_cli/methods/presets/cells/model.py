@@ -1,4 +1,4 @@
-"""The trained network. `tests/training/cells.py` makes its weights."""
+"""The trained network. `tools/training/cells.py` makes its weights."""
 
 from pathlib import Path
 from typing import NamedTuple
