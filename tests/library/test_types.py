@@ -7,8 +7,7 @@ import sys
 import pytest
 
 import thresh_cli
-
-from ..data import ROOT
+from tools.data import ROOT
 
 OTHER_INPUTS = """
 from PIL import Image

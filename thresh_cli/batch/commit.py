@@ -7,7 +7,7 @@ from ..errors import ThreshError
 from ..plan.identity import same_file
 from ..plan.job import Job
 from ..plan.overwriting import refuse_overwriting
-from ..results.pages import GroupResult, PendingFile, RecordErrors
+from ..results.pages import FailRecordsOnError, GroupResult, PendingFile
 from ..results.record import Record
 from ..writing.atomic import Staged, write_atomically, write_if_new
 from ..writing.signature import is_ours
@@ -20,7 +20,7 @@ def commit(job: Job, group: GroupResult) -> GroupResult:
         record, clock = result.record, result.clock
         if clock:
             clock.resume()
-        with RecordErrors(job, [result]):
+        with FailRecordsOnError(job, [result]):
             for file in result.files:
                 _write(job, record, file)
         result.files, result.clock = [], None

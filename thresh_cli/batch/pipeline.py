@@ -17,11 +17,18 @@ from ..objects.counting import count_objects
 from ..plan.job import Job
 from ..reading.image_file import GreyPage, ImageFile
 from ..results.output import Output
-from ..results.pages import GroupResult, LoadedPage, Mask, MaskedPage, PageResult, RecordErrors
+from ..results.pages import (
+    FailRecordsOnError,
+    GroupResult,
+    LoadedPage,
+    Mask,
+    MaskedPage,
+    PageResult,
+)
 from ..results.record import Record
 from ..workers import memory
 from ..workers.order import Split
-from .describe import describe_page, describe_result
+from .fill_record import describe_page, describe_result
 from .groups import PageGroup, visit, volumes
 from .loading import load_page, memory_needed, region_of
 from .skipping import skip
@@ -51,7 +58,7 @@ def _process_open(
     results: list[PageResult] = []
     for indices in volumes(job, file, group.pages or ()):
         pipeline = Pipeline(job, outputs, group, file, indices, clock)
-        with RecordErrors(job, pipeline.results):
+        with FailRecordsOnError(job, pipeline.results):
             pipeline.run()
         results += pipeline.results
         clock = Clock()
@@ -89,7 +96,7 @@ class Pipeline:
         with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
             pages = self._load() if job.methods else []
             for method, results in zip(job.methods or [None], self.by_method, strict=True):
-                with RecordErrors(job, results):
+                with FailRecordsOnError(job, results):
                     masked = self._threshold(method, pages, results) if method else self._as_mask()
                     self._count(masked)
                     for plane in masked:
@@ -178,19 +185,19 @@ class Pipeline:
     def _count(self, planes: list[MaskedPage]) -> None:
         first = planes[0]
         if self.job.looks_at_masks or (first.method and first.method.counts):
-            with RecordErrors(self.job, [masked.result for masked in planes]):
+            with FailRecordsOnError(self.job, [masked.result for masked in planes]):
                 count_objects(self.job, planes)
             _clock(first).lap("check")
 
     def _score(self, masked: MaskedPage) -> None:
         _clock(masked).resume()
         if self.job.checks.truth or self.job.checks.reference:
-            with RecordErrors(self.job, [masked.result]):
+            with FailRecordsOnError(self.job, [masked.result]):
                 add_scores(self.job, masked)
             _clock(masked).lap("check")
 
     def _make_outputs(self, masked: MaskedPage) -> None:
-        with RecordErrors(self.job, [masked.result]):
+        with FailRecordsOnError(self.job, [masked.result]):
             for output in self.outputs:
                 output.send(masked.result, output.make(self.job, masked))
         _clock(masked).lap("write")

@@ -25,7 +25,7 @@ from ..writing.atomic import STDOUT, Staged
 from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
 from ..writing.png import stream_png
 from .banding import band_height, needs_whole, read_bands
-from .describe import describe_page, describe_result
+from .fill_record import describe_page, describe_result
 from .loading import memory_needed
 
 # Three bands as read, and the one in work with its means and its mask.

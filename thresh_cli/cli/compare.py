@@ -8,8 +8,8 @@ import click
 from ..errors import require
 from ..methods import NAMES, method_class
 from . import options as shared
+from .as_typed import given_options, input_words
 from .command import Command, Option
-from .given import given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]

@@ -17,8 +17,8 @@ from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
 from . import options as shared
+from .as_typed import given_options, input_words
 from .command import IO_FAILED
-from .given import given_options, input_words
 from .job_file import OWN
 from .job_saving import from_file, save_job, with_job
 from .method_command import own_options

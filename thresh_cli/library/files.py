@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from ..checks import mask_files
-from ..engine.library import PixelsLike
 from ..engine.result import Result
+from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice, require_whole
 from ..errors import require
 from ..plan.identity import same_file

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import scores
-from ..engine.library import PixelsLike
 from ..engine.result import Result
+from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice
 from ..errors import ThreshError, require
 from ..reading.raster import PixelSize

@@ -6,11 +6,11 @@ from typing import Unpack
 import numpy as np
 
 from ..engine.base import Cut, Details, PairMethod, level_sum
-from ..engine.corner import line_report
 from ..engine.help import NEIGHBOURHOOD, Help
 from ..engine.histogram.scale import Extent, Scale
-from ..engine.library import ImageLike, run
+from ..engine.pair_threshold import line_report
 from ..engine.result import Result
+from ..engine.run_array import ImageLike, run
 from ..engine.steps.settings import Options
 from .otsu import Otsu
 

@@ -11,8 +11,8 @@ from ..engine.base import Cut, Details, PairMethod
 from ..engine.help import NEIGHBOURHOOD, UNDECIDED, Flag, Help
 from ..engine.histogram.plane import Levels
 from ..engine.histogram.scale import Scale
-from ..engine.library import ImageLike, run
 from ..engine.result import Result
+from ..engine.run_array import ImageLike, run
 from ..engine.search.criteria import Scatter
 from ..engine.search.swarm import Swarm
 from ..engine.steps.settings import Options

@@ -10,8 +10,8 @@ import numpy as np
 from ..engine.base import PairMethod, level_sum
 from ..engine.help import NEIGHBOURHOOD, Flag, Help
 from ..engine.histogram.scale import TABLE_LEVELS
-from ..engine.library import ImageLike, run
 from ..engine.result import Result
+from ..engine.run_array import ImageLike, run
 from ..engine.search.criteria import n_log_n, ordered_entropy
 from ..engine.steps.settings import Options
 from ..errors import require

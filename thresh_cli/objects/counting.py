@@ -21,5 +21,4 @@ def count_objects(job: Job, planes: list[MaskedPage]) -> None:
     labels, count = label(objects if valid is None else objects & valid)
     for masked in planes:
         masked.record.objects = count
-    if wanted.table or wanted.labels:
-        first.objects = LabelledObjects(labels, count, pages)
+    first.objects = LabelledObjects(labels, count, pages)

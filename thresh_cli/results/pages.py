@@ -131,7 +131,7 @@ def _rebuilt(input_file: tuple[Any, ...], plain: list[tuple[Any, Any]], last: bo
     return GroupResult(InputFile(*input_file), results, last)
 
 
-class RecordErrors:
+class FailRecordsOnError:
     """A context in which whatever goes wrong becomes the error of these results' records."""
 
     def __init__(self, job: Job, results: Iterable[PageResult]) -> None:

@@ -6,11 +6,11 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut, Details, PairMethod, has_both_colours
-from ...engine.corner import corner_report, corner_white
 from ...engine.help import NEIGHBOURHOOD, UNDECIDED, Help
 from ...engine.histogram.scale import Scale
-from ...engine.library import ImageLike, run
+from ...engine.pair_threshold import corner_report, corner_white
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.search.criteria import corner_sums, entropy_sum, n_log_n
 from ...engine.steps.settings import Options
 from ...engine.validation import require_choice

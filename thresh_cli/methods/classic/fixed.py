@@ -7,8 +7,8 @@ from typing import Unpack
 from ...engine.base import GreyMethod
 from ...engine.help import Flag, Help
 from ...engine.histogram.scale import Extent
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.steps.settings import Options
 from ...errors import require
 

@@ -6,10 +6,10 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.base import Cut
-from ...engine.coarse import CoarseMethod
 from ...engine.help import Help
-from ...engine.library import ImageLike, run
+from ...engine.levels256 import CoarseMethod
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.search.histograms import ends, placed, two_peaks
 from ...engine.steps.settings import Options
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...engine.base import Cut, Details, GreyMethod
 from ...engine.help import Flag, Help
 from ...engine.histogram.scale import Scale
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.steps.settings import Options
 from ...engine.validation import require_whole
 from ...errors import Notice

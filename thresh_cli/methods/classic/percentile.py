@@ -7,8 +7,8 @@ import numpy as np
 
 from ...engine.base import GreyMethod
 from ...engine.help import Flag, Help
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.search.histograms import only_splits
 from ...engine.steps.settings import Options
 from ...errors import require

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut, GreyMethod
 from ...engine.help import Help
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.search.histograms import ends, placed
 from ...engine.steps.settings import Options
 

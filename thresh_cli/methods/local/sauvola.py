@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from ...engine.help import WINDOW, Flag, Help
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
 

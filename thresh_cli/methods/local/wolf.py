@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 
 from ...engine.help import WINDOW, Flag, Help
-from ...engine.library import ImageLike, run
 from ...engine.result import Result
+from ...engine.run_array import ImageLike, run
 from ...engine.steps.settings import Options
 from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
 

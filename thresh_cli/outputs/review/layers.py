@@ -22,7 +22,7 @@ SLIGHT_PIXELS, SLIGHT_SHARE = 20, 0.0005
 Layer = dict[str, Any]
 
 
-class ReviewPictures(NamedTuple):
+class ReviewEntry(NamedTuple):
     """What the main process is sent of a record."""
 
     layers: dict[str, Layer]
@@ -42,7 +42,7 @@ class _Original(NamedTuple):
 _originals: WeakKeyDictionary[Plane, _Original] = WeakKeyDictionary()
 
 
-def pictures_of(job: Job, masked: MaskedPage) -> ReviewPictures:
+def entry_of(job: Job, masked: MaskedPage) -> ReviewEntry:
     changes = masked.changes if job.checks.reference else None
     record, page, white = masked.record, masked.page, masked.mask.white
     if page.plane not in _originals:
@@ -66,16 +66,16 @@ def pictures_of(job: Job, masked: MaskedPage) -> ReviewPictures:
         is_slight = record.scores["differing_pixels"] <= SLIGHT_PIXELS + SLIGHT_SHARE * white.size
         places = boxes_round(masked.differs) if is_slight else []
         features["score"] = record.scores["f_measure"]
-    return ReviewPictures(layers, features, places, changed)
+    return ReviewEntry(layers, features, places, changed)
 
 
-def pictures_of_orphan(job: Job, kind: str, path: str) -> tuple[ReviewPictures, list[PendingFile]]:
+def entry_of_orphan(job: Job, kind: str, path: str) -> tuple[ReviewEntry, list[PendingFile]]:
     """A "truth" or "reference" whose image is gone. No worker meets it."""
     files: list[PendingFile] = []
     with opened(path, job.reading, keep=False) as file:
         view = _viewed(file.grey_page(0, True))
     layer = _layer(job, files, view.shape, image_levels(view, exact=True))
-    return ReviewPictures({kind: layer}, {}, [], None), files
+    return ReviewEntry({kind: layer}, {}, [], None), files
 
 
 def _layer(

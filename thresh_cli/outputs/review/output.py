@@ -14,16 +14,16 @@ from ...text import visible
 from ...writing.atomic import write_atomically
 from . import store
 from .html import index_html
-from .layers import ReviewPictures, pictures_of, pictures_of_orphan
+from .layers import ReviewEntry, entry_of, entry_of_orphan
 from .rows import KINDS, Row, Rows
 
 UNFINISHED = "it is still running, or it was killed"
 
 
-class Review(Output[ReviewPictures]):
+class Review(Output[ReviewEntry]):
     @classmethod
-    def make(cls, job: Job, masked: MaskedPage) -> ReviewPictures:
-        return pictures_of(job, masked)
+    def make(cls, job: Job, masked: MaskedPage) -> ReviewEntry:
+        return entry_of(job, masked)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -31,27 +31,27 @@ class Review(Output[ReviewPictures]):
         self.path = os.path.join(self.folder, "index.html")
         self.started = time.strftime("%Y-%m-%d %H:%M")
         self.rows = Rows()
-        self.pictures: dict[Record, ReviewPictures | None] = {}
+        self.entries: dict[Record, ReviewEntry | None] = {}
         # If this run is killed, the last one's page must not pass for its own.
         self._write([], {"stopped": UNFINISHED})
 
     def gather(self, group: GroupResult) -> None:
-        self.pictures |= {result.record: self.sent(result) for result in group.results}
+        self.entries |= {result.record: self.sent(result) for result in group.results}
 
     def add(self, record: Record) -> None:
-        self.rows.add(record, self.pictures.pop(record, None) or self._orphan(record))
+        self.rows.add(record, self.entries.pop(record, None) or self._orphan(record))
 
-    def _orphan(self, record: Record) -> ReviewPictures | None:
+    def _orphan(self, record: Record) -> ReviewEntry | None:
         """The record of a truth or reference with no image has that file as its input."""
         kind = "truth" if record.truth else "reference"
         if getattr(record, kind) == record.input and not record.error:
             # The record has failed already, and says why.
             with suppress(ThreshError, MemoryError):
-                pictures, files = pictures_of_orphan(self.job, kind, record.input)
+                entry, files = entry_of_orphan(self.job, kind, record.input)
                 for file in files:
                     assert isinstance(file.data, bytes)
                     write_atomically(file.path, file.data)
-                return pictures
+                return entry
         return None
 
     def close(self, summary: dict[str, Any]) -> list[str]:

@@ -11,7 +11,7 @@ from ...report.tally import method_ms
 from ...results.record import Record
 from ...text import figure, visible
 from .features import Features
-from .layers import ReviewPictures
+from .layers import ReviewEntry
 from .outliers import outliers
 
 Row = dict[str, Any]
@@ -28,22 +28,22 @@ class Rows:
         # A record is compared only with those of its own method and channel.
         self.batches: defaultdict[Hashable, list[tuple[Row, Features]]] = defaultdict(list)
 
-    def add(self, record: Record, pictures: ReviewPictures | None) -> None:
+    def add(self, record: Record, entry: ReviewEntry | None) -> None:
         row = {
             "input": visible(record.input),
             "page": record.page,
             "method": record.method,
             "threshold": threshold_text(record) if record.threshold_units else None,
-            "reasons": _reasons(record, pictures),
-            "figures": _figures(record, pictures),
+            "reasons": _reasons(record, entry),
+            "figures": _figures(record, entry),
             "facts": _facts(record),
-            "layers": dict(pictures.layers) if pictures else {},
-            "spots": pictures.boxes if pictures else [],
+            "layers": dict(entry.layers) if entry else {},
+            "spots": entry.boxes if entry else [],
             "oddest": (False, 0.0),
         }
         self.rows.append(row)
-        if pictures and pictures.features:
-            self.batches[record.method, record.channel].append((row, pictures.features))
+        if entry and entry.features:
+            self.batches[record.method, record.channel].append((row, entry.features))
 
     def ranked(self) -> list[Row]:
         """In the run's order, each with its `kind` and its `rank` by urgency. Call it once."""
@@ -72,13 +72,13 @@ def _urgency(row: Row) -> tuple[float, ...]:
     return -KINDS.index(row["kind"]), *row["oddest"], differing
 
 
-def _reasons(record: Record, pictures: ReviewPictures | None) -> list[tuple[str, str]]:
+def _reasons(record: Record, entry: ReviewEntry | None) -> list[tuple[str, str]]:
     reasons = [("error", described(record.error))] if record.error else []
     reasons += [("failed", text) for text in failures(record)]
     reasons += [("warning", described(notice)) for notice in record.warnings]
     if record.updated:
         reasons.append(("updated", f"wrote {visible(record.updated)}"))
-    if pictures and (count := pictures.changed_pixels):
+    if entry and (count := entry.changed_pixels):
         reasons.append(
             ("changed", f"differs from its reference in {count:,} pixel{'s' * (count > 1)}")
         )
@@ -87,15 +87,15 @@ def _reasons(record: Record, pictures: ReviewPictures | None) -> list[tuple[str,
     return reasons
 
 
-def _figures(record: Record, pictures: ReviewPictures | None) -> dict[str, float]:
+def _figures(record: Record, entry: ReviewEntry | None) -> dict[str, float]:
     """The numbers that the page can sort by."""
     figures = {name: getattr(record, name) for name in FIGURES}
     figures |= {name: (record.scores or {}).get(name) for name in SCORES}
     if record.threshold_units and record.timings_ms:
         figures["time"] = method_ms(record)
-    if pictures and "mask" not in pictures.layers:
+    if entry and "mask" not in entry.layers:
         # The white of a mask of changes is said better by their count.
-        figures |= {"white_fraction": None, "changed_pixels": pictures.changed_pixels}
+        figures |= {"white_fraction": None, "changed_pixels": entry.changed_pixels}
     return {name: n for name, n in figures.items() if n is not None and math.isfinite(n)}
 
 

@@ -6,8 +6,8 @@ from typing import Unpack
 from ....engine.base import LocalMask, LocalMethod
 from ....engine.help import Flag, Help
 from ....engine.histogram.plane import Plane
-from ....engine.library import ImageLike, run
 from ....engine.result import Result
+from ....engine.run_array import ImageLike, run
 from ....engine.steps.settings import Options, Steps
 from ....errors import Notice, require
 from .find import CellSettings, find_cells

@@ -6,8 +6,8 @@ from typing import Unpack
 from ....engine.base import LocalMask, LocalMethod
 from ....engine.help import Help
 from ....engine.histogram.plane import Plane
-from ....engine.library import ImageLike, run
 from ....engine.result import Result
+from ....engine.run_array import ImageLike, run
 from ....engine.steps.settings import Options, Steps
 from .ink import find_ink
 from .strokes import stroke_width

@@ -31,7 +31,7 @@ THUMBNAIL_SIDE = 256
 MAX_DIRECTORIES = 2 * MAX_PAGES
 
 
-class _Open(NamedTuple):
+class _ParsedDirectory(NamedTuple):
     """The directory last used, since parsing one with many tiles is slow."""
 
     number: int
@@ -72,7 +72,7 @@ class TiffReader(Reader):
             self.planes += [(number, plane) for plane in range(depth)]
         self.cut_short = cut_short and not self.packed
         self.pages = len(self.planes) + self.cut_short
-        self._last: _Open | None = None
+        self._last: _ParsedDirectory | None = None
 
     def _find_directories(self) -> tuple[list[int], bool]:
         """tifffile stops silently at a broken link, which would drop the later pages."""
@@ -139,7 +139,7 @@ class TiffReader(Reader):
         self.tiff.filehandle.seek(self.offsets[number])
         return tifffile.TiffPage(self.tiff, number)
 
-    def _open(self, page: int) -> _Open:
+    def _open(self, page: int) -> _ParsedDirectory:
         if page >= len(self.planes):
             raise truncated("TIFF")
         number = self.planes[page][0]
@@ -151,7 +151,7 @@ class TiffReader(Reader):
                 else None
             )
             view = self.directories.tags(pixels.directory.offset, VIEW_TAGS)
-            self._last = _Open(number, pixels, mask, view)
+            self._last = _ParsedDirectory(number, pixels, mask, view)
         return self._last
 
     def size(self, page: int) -> Size:
