@@ -15,7 +15,7 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 
 import thresh_cli
-from thresh_cli.objects.table import PLANE
+from thresh_cli.objects.columns import PLANE
 from tools.data import ROOT, SAMPLES
 
 from .checks.test_reference import screen

@@ -15,7 +15,7 @@ KEYS = (
     "input page output status method params steps threshold threshold_units details width height"
     " dtype white_pixels excluded_pixels white_fraction separability uniformity objects truth"
     " scores checks pictures timings_ms warnings error channel z t pixel_size reference labels"
-    " updated note"
+    " updated note mask rois fields"
 ).split()
 ODD = ["a b.png", "图像.png", "[red]x.png", "{x}.png", "=1+1.png", "-n.png", "<&>.png"]
 if sys.platform == "linux":

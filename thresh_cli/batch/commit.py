@@ -12,7 +12,7 @@ from ..results.record import Record
 from ..writing.atomic import Staged, write_atomically, write_if_new
 from ..writing.signature import is_ours
 
-FIELDS = ("output", "labels", "updated")
+FIELDS = ("output", "labels", "rois", "updated")
 
 
 def commit(job: Job, group: GroupResult) -> GroupResult:

@@ -29,6 +29,8 @@ def describe_result(job: Job, record: Record, result: Result) -> None:
     record.warnings += result.warnings
     if job.checks.blur:
         record.steps = [{"step": "smooth", "sigma": job.checks.blur}, *record.steps]
+    if job.reading.project:
+        record.steps = [{"step": "project", "by": job.reading.project[0]}, *record.steps]
     if job.checks.reference:
         usual = (*USUAL_IN_A_DIFFERENCE, "one-channel", "extra-channels")
         record.warnings = [notice for notice in record.warnings if notice.code not in usual]

@@ -1,28 +1,26 @@
 """One page of an input as a plane, inside the user's region and the memory budget."""
 
-import os
-from functools import lru_cache
-
 import numpy as np
 
-from ..checks.mask_files import read_mask
 from ..engine.histogram.plane import Plane
-from ..errors import require_same_size
+from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.colour import both
-from ..reading.image_file import ImageFile, Reading, unreadable
-from ..results.pages import LoadedPage
+from ..reading.image_file import GreyPage, ImageFile
+from ..results.pages import LoadedPage, RegionMask
 
 # The file's bytes, the decoded samples and one converted copy.
 COPIES_WHILE_READING = 3
 CHECK_BYTES_PER_PIXEL = 12
+CHANNELS_MEASURED = 4
 
 
 def memory_needed(job: Job, file: ImageFile, index: int) -> int:
     size = file.size(index)
     copies = COPIES_WHILE_READING * (3 if job.checks.reference else 1)
     each = copies * size.bytes_per_pixel + job.steps.bytes_per_pixel
+    each += size.bytes_per_pixel * CHANNELS_MEASURED * bool(job.objects.channels)
     each += max((method.bytes_per_pixel for method in job.methods), default=0)
     return size.width * size.height * (each + CHECK_BYTES_PER_PIXEL * job.looks_at_masks)
 
@@ -37,11 +35,12 @@ def load_page(job: Job, input_file: InputFile, file: ImageFile, index: int) -> L
 def _load(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
     shown = bool(job.pictures.keys() - {"plot"})
     grey = file.grey_page(index, shown or any(method.wants_colour for method in job.methods))
-    region = region_of(job, grey.values.shape)
+    mask = region_mask_of(job, input_file, file, index, grey.values.shape)
+    region = region_of(job, grey.values.shape, mask=mask)
     valid = grey.valid if region is None else both(grey.valid, region)
     if not job.checks.reference:
-        plane = Plane(grey.values, valid, grey.span, grey.colour)
-        return LoadedPage(input_file, file, index, grey, plane, region)
+        plane = _plane(job, grey, valid)
+        return LoadedPage(input_file, file, index, grey, plane, region, region_mask=mask)
     from ..checks.reference import CHANGE_SPAN, compare
 
     change = compare(job, input_file, file, index, grey)
@@ -49,32 +48,37 @@ def _load(job: Job, input_file: InputFile, file: ImageFile, index: int) -> Loade
     if not (job.reading.ignore_values or job.reading.alpha == "exclude"):
         valid = region
     plane = Plane(change.values, valid, CHANGE_SPAN)
-    return LoadedPage(input_file, file, index, grey, plane, region, *change[1:])
+    return LoadedPage(input_file, file, index, grey, plane, region, *change[1:], mask)
 
 
-def region_of(job: Job, shape: tuple[int, ...], top: int = 0) -> np.ndarray | None:
-    """For the rows from `top` on; `--mask` only serves a whole image."""
-    region = None
-    if job.region.mask:
-        region = region_mask(job.locate(job.region.mask), job.reading)
-        require_same_size("mask-size", f"--mask {job.region.mask}", region.shape, shape)
+def _plane(job: Job, grey: GreyPage, valid: np.ndarray | None) -> Plane:
+    """A volume may have empty planes, and a plate an empty well whose mask holds no nucleus."""
+    try:
+        return Plane(grey.values, valid, grey.span, grey.colour)
+    except ThreshError as error:
+        if error.code != "no-pixels" or not (job.objects.volume or job.region.matched):
+            raise
+    return Plane.empty(grey.values.shape)
+
+
+def region_mask_of(
+    job: Job, input_file: InputFile, file: ImageFile, index: int, shape: tuple[int, ...]
+) -> RegionMask | None:
+    if not job.region.mask:
+        return None
+    from .region_masks import mask_of
+
+    return mask_of(job, input_file, file, index, shape)
+
+
+def region_of(
+    job: Job, shape: tuple[int, ...], top: int = 0, mask: RegionMask | None = None
+) -> np.ndarray | None:
+    """For the rows from `top` on; a `mask` only serves a whole image."""
+    region = mask.white if mask else None
     if job.region.roi:
         x, y, width, height = job.region.roi
         box = np.zeros(shape, bool)
         box[max(y - top, 0) : max(y + height - top, 0), x : x + width] = True
         region = both(region, box)
     return region
-
-
-def region_mask(path: str, reading: Reading) -> np.ndarray:
-    try:
-        changed = os.stat(path).st_mtime_ns
-    except OSError as error:
-        raise unreadable(error) from error
-    return _cached_mask(os.path.abspath(path), changed, reading)
-
-
-@lru_cache(maxsize=1)
-def _cached_mask(path: str, changed: int, reading: Reading) -> np.ndarray:
-    with ImageFile(path, reading) as file:
-        return read_mask(file, 0).white

@@ -13,7 +13,7 @@ from ..engine.base import Method
 from ..engine.histogram.plane import Plane
 from ..engine.segment import segment, segment_volume
 from ..errors import Notice, ThreshError, explain
-from ..objects.counting import count_objects
+from ..objects.counting import count_objects, note_empty_planes
 from ..plan.job import Job
 from ..reading.image_file import GreyPage, ImageFile
 from ..results.output import Output
@@ -30,7 +30,7 @@ from ..workers import memory
 from ..workers.order import Split
 from .fill_record import describe_page, describe_result
 from .groups import PageGroup, visit, volumes
-from .loading import load_page, memory_needed, region_of
+from .loading import load_page, memory_needed, region_mask_of, region_of
 from .skipping import skip
 
 Outputs = Sequence[type[Output[Any]]]
@@ -158,16 +158,24 @@ class Pipeline:
             result.clock = clock.shared_by(len(pages))
             describe_result(job, result.record, segmentation.result)
             result.record.reference = page.reference
+            result.record.mask = page.region_mask.path if page.region_mask else None
             pixels = segmentation.result.mask
             mask = Mask(pixels, None, []) if pixels.dtype == bool else Mask(pixels > 0, pixels, [])
             masked.append(MaskedPage(page, result, mask, method, segmentation))
+        note_empty_planes(masked)
+        if job.objects.where:
+            from ..objects.where import keep_objects
+
+            keep_objects(job, masked)
         return masked
 
     def _as_mask(self) -> list[MaskedPage]:
         """`thresh score` has no method: its input is the mask."""
         index, result = self.indices[0], self.results[0]
         mask = read_mask(self.file, index)
-        region = region_of(self.job, mask.white.shape)
+        given = region_mask_of(self.job, self.input_file, self.file, index, mask.white.shape)
+        region = region_of(self.job, mask.white.shape, mask=given)
+        result.record.mask = given.path if given else None
         white = ~mask.white if self.job.steps.invert else mask.white
         mask = mask._replace(white=white if region is None else white & region)
         plane = Plane(mask.white, region)

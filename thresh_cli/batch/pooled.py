@@ -39,7 +39,7 @@ def _planes(job: Job, group: PageGroup, file: ImageFile, index: int) -> Iterator
             return
     with memory.budget.hold(memory_needed(job, file, index)):
         page = load_page(job, group.input_file, file, index)
-        if not page.mismatch:
+        if page.plane.pixels and not page.mismatch:
             yield PlaneRows(page.plane)
 
 

@@ -67,7 +67,7 @@ def _format(request: Request, out: TextIO) -> formats.Format:
         if not out.isatty() and hasattr(out, "reconfigure"):
             out.reconfigure(encoding="utf-8", errors="backslashreplace")
         names = [name for method in request.job.methods for name in method.detail_names]
-        return formats.Csv(out, list(dict.fromkeys(names)))
+        return formats.Csv(out, list(dict.fromkeys(names)), request.job.named.columns)
     plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
     return plain[request.format](out) if request.format else formats.Format(out)
 
@@ -177,6 +177,7 @@ class _Run:
 
     def _add(self, records: Iterable[Record]) -> None:
         for record in records:
+            record.fields = self.job.named.values.get(record.input, {})
             for kind, text in self.problems.lines(record):
                 self.status.say(kind, text)
             if self.request.all_truth:

@@ -7,7 +7,7 @@ import numpy as np
 from ..conditions import Check
 from ..errors import ThreshError, require_same_size
 from ..plan.job import Job
-from ..plan.naming import page_suffix
+from ..plan.naming import InputFile, page_suffix
 from ..reading.open_files import opened
 from ..results.pages import Mask, MaskedPage
 from ..results.record import Record
@@ -32,6 +32,8 @@ def add_scores(job: Job, masked: MaskedPage) -> None:
         if job.checks.update and error.code in MENDED:
             return
         raise
+    if region is not None and not region.any():
+        return
     record.warnings += truth.warnings
     record.scores = score(mask.white, truth.white, job.checks.positive, region)
     # Between two many-class masks, a pixel can change class and stay "white".
@@ -48,6 +50,11 @@ def _load_truth(job: Job, masked: MaskedPage) -> Mask:
 
     input_file, record, pages = masked.page.input_file, masked.record, masked.page.file.pages
     match = find_truth(job, input_file, record.method, record.page)
+    if match is None and (name := masked.page.file.reader.own_name(masked.page.at)):
+        # In a stack of several files, a page's truth may be named after its own.
+        path = os.path.join(os.path.dirname(input_file.path), name)
+        own = InputFile(path, input_file.folder, os.path.splitext(name)[0])
+        match = find_truth(job, own, record.method, None)
     if match is None:
         wanted = os.path.join(job.checks.truth or "", input_file.folder, input_file.stem)
         golden = job.destination.template.png_name(input_file, record.method, record.page)
@@ -55,8 +62,9 @@ def _load_truth(job: Job, masked: MaskedPage) -> Mask:
         raise ThreshError("no-truth", f"no truth found as {names}; add it, or check --truth")
     # Named before it is read, so that even a broken truth is not overwritten.
     record.truth = match.path
+    reading = job.reading._replace(project=None)
     try:
-        with opened(job.locate(match.path), job.reading, keep=pages > 1) as file:
+        with opened(job.locate(match.path), reading, keep=pages > 1) as file:
             if file.pages == pages or (file.pages == 1 and not match.whole_stack):
                 return read_mask(file, masked.page.at if file.pages > 1 else 0, strict=True)
             # A stack of masks that was written with the same --channel or --page.

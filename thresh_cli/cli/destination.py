@@ -46,19 +46,14 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     output = job.destination
     assert output.file
     # A named pipe can be read only once, so its pages are counted when it is worked on.
-    sources = (job.source(input_file.path) for input_file in input_files)
-    countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
-    pages = (count_images(source, job.reading, job.pages) for source in countable)
+    paths = [each.path for each in input_files if each.path == "-" or job.is_on_disk(each.path)]
+    pages = (count_images(job.source(path), job.reading, job.pages) for path in paths)
     if output.kind != "png":
         _refuse_stray_glob(output.file, input_files)
         kept = output.skip_existing and os.path.isfile(output.file)
         # An input that is newer than the file cannot be in it.
-        paths = [
-            input_file.path
-            for input_file in input_files
-            if kept and os.path.isfile(input_file.path)
-        ]
-        kept = kept and all(os.path.getctime(p) <= os.path.getmtime(output.file) for p in paths)
+        files = (file for path in paths for file in job.files_of(path) if os.path.isfile(file))
+        kept = kept and all(os.path.getctime(f) <= os.path.getmtime(output.file) for f in files)
         return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
     target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
     require(len(input_files) == 1, f"{target}, but there are {len(input_files)} inputs; {remedy}")

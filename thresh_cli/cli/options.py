@@ -91,7 +91,8 @@ FINDING = [
            help="To render a PDF page that is not one scan, and for new PDF pages with no DPI."),
     _input("--no-auto-orient", is_flag=True, help="Ignore EXIF and TIFF orientation."),
     _input("--roi", type=Box(), help="Use only this rectangle."),
-    _input("--mask", type=PATH, metavar="FILE", help="Use only the white part of this image."),
+    _input("--mask", type=PATH, metavar="FILE|DIR",
+           help="Use only the white part of this image, or of each input's own in a folder."),
     _input("--max-pixels", type=POSITIVE, default=1_000_000_000, metavar="N",
            help="Refuse a larger plane."),
 ]
@@ -101,6 +102,10 @@ PIXELS = [
            help=f"Instead of luma: a number from 1, {', '.join(CHANNEL_NAMES)}."),
     _input("--ignore-value", type=NUMBER, multiple=True, metavar="V",
            help="Leave out pixels of this value (repeatable)."),
+    _input("--pattern", metavar="TEMPLATE",
+           help="Read fields from names, as in 'P1_{well}_w{c}'. {c}, {z} and {t} join files."),
+    _input("--project", type=click.Choice(["max", "mean"]), help="Work on the projection along z."),
+    _input("--pixel-size", metavar="0.65um|X,Y,Zum", help="Give or override the calibration."),
 ]
 ALPHA = _input("--alpha", type=click.Choice(BACKDROPS), default="white",
                help="What is behind transparent pixels, or leave them out.")
@@ -146,6 +151,12 @@ OBJECTS = [
     COUNT,
     Option("Objects", "--objects", type=PATH, metavar="FILE.csv", common=True,
            help="Write a row of sizes and intensities for each object."),
+    Option("Objects", "--measure", metavar="all|2,3|red,dab",
+           help="Add each object's intensities in these channels to the table."),
+    Option("Objects", "--where", multiple=True, metavar="CONDITION",
+           help="Keep the objects for which it holds, as in 'mean_2>500' (repeatable)."),
+    Option("Objects", "--rois", type=PATH, metavar="DIR",
+           help="Write the outlines as zips for Fiji's ROI Manager."),
     Option("Objects", "--labels", type=PATH, metavar="DIR",
            help="Write images whose pixels are the objects' numbers."),
     Option("Objects", "--volume", is_flag=True, help="Join objects across a stack's z planes."),

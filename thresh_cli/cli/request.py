@@ -6,16 +6,16 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from ..batch.loading import region_mask
 from ..batch.run import Request
 from ..conditions import parse
 from ..engine.base import GlobalMethod, Method
 from ..engine.steps.settings import Steps
 from ..errors import Notice, ThreshError, require
 from ..plan.inputs import STDIN, suffix_of
-from ..plan.job import Checks, Destination, Job, Objects, Region
+from ..plan.job import Checks, Destination, Job, Region
 from ..plan.lists import parse_list, read_list
 from ..plan.naming import InputFile
+from ..plan.pattern import Pattern
 from ..plan.plan import Inputs, make_plan
 from ..reading.image_file import Reading
 from ..reading.sniff import EXTENSIONS
@@ -24,6 +24,7 @@ from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
 from .destination import destination_of, one_file, refuse_replacing_images
 from .hints import require_extra
+from .object_options import objects_of, pattern_of, pixel_size_of
 
 Settings = dict[str, Any]
 PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot", "html": "html"}
@@ -37,8 +38,9 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         require(value != "", f"--{name.replace('_', '-')} was given an empty value")
     require_extra(given.get("plot"), "--plot", "matplotlib", "matplotlib")
     require_extra(given["scheduler"], "--scheduler", "distributed", "dask[distributed]")
-    job, report = _job(command, methods, given), _format(given)
-    inputs = _inputs(given)
+    pattern = pattern_of(given, methods)
+    job, report = _job(command, methods, given, pattern), _format(given)
+    inputs = _inputs(given)._replace(pattern=pattern)
     if STDIN in (*inputs.arguments, *inputs.listed):
         require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
         require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
@@ -50,6 +52,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         with suppress(OSError):
             require_our_page(index)
     plan = make_plan(inputs, job, [given["junit"], index], [given["files_from"]])
+    job = job._replace(named=plan.named)
     if not plan.input_files:
         nothing = InputFile(
             given["files_from"], "", "", Notice("no-match", "the list names no file")
@@ -76,12 +79,15 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
     )
 
 
-def _job(command: str, methods: tuple[Method, ...], given: Settings) -> Job:
+def _job(
+    command: str, methods: tuple[Method, ...], given: Settings, pattern: Pattern | None
+) -> Job:
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
     require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
     refuse_replacing_images(given)
-    counting = ("count", "objects", "labels", "volume", "separate", "clear_border", "max_size")
+    # --page picks the planes that go into a projection.
+    project = (given["project"], given["page"]) if given.get("project") else None
     job = Job(
         methods=methods,
         steps=_steps(methods, given),
@@ -92,17 +98,14 @@ def _job(command: str, methods: tuple[Method, ...], given: Settings) -> Job:
             ignore_values=given.get("ignore_value", ()),
             max_pixels=given["max_pixels"],
             dpi=given["dpi"],
+            project=project,
+            pixel_size=pixel_size_of(given.get("pixel_size")),
         ),
-        pages=given["page"],
-        region=Region(given["roi"], given["mask"]),
+        pages=None if project else given["page"],
+        region=Region(given["roi"], given["mask"], os.path.isdir(given["mask"] or "")),
         destination=destination_of(given) if "output" in given else Destination(),
         checks=_checks(given, methods),
-        objects=Objects(
-            counted=any(map(given.get, counting)),
-            table=given.get("objects"),
-            labels=given.get("labels"),
-            volume=given.get("volume", False),
-        ),
+        objects=objects_of(given, pattern),
         pictures={kind: given[name] for kind, name in PICTURE_OPTIONS.items() if given.get(name)},
         sheet=sheet,
         junit=given["junit"],
@@ -113,9 +116,11 @@ def _job(command: str, methods: tuple[Method, ...], given: Settings) -> Job:
     )
     both = job.destination.file == job.objects.table == STDOUT
     require(not both, "-o and --objects cannot both use standard output")
-    if job.region.mask:
+    if job.region.mask and not job.region.matched:
+        from ..batch.region_masks import read_region_mask
+
         try:
-            region_mask(job.region.mask, job.reading)
+            read_region_mask(job, job.region.mask, 0)
         except ThreshError as error:
             raise ThreshError("usage", f"--mask {job.region.mask}: {error}") from error
     return job

@@ -109,7 +109,7 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
         plain = not is_path or item.isprintable() or os.path.lexists(os.path.join(folder, item))
         require(plain, f"{flag} is {item!r}; write paths with / and not \\")
     texts = [_located(item, folder) if is_path else str(item) for item in values]
-    if flag in ("roi", "page", "methods"):
+    if flag in ("roi", "page", "methods", "measure"):
         texts = [",".join(texts)]
     if option.nargs != -1 and not option.multiple:
         wanted = "one value" if option.nargs == 1 else f"a list of {option.nargs} numbers"

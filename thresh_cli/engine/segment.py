@@ -84,6 +84,9 @@ def objects_are_dark(method: Method, steps: Steps) -> bool:
 def raw_mask(
     method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
 ) -> RawMask:
+    if not plane.pixels:
+        nothing, details = Prepared(plane, plane, "image", []), dict.fromkeys(method.detail_names)
+        return RawMask(np.zeros(plane.values.shape, bool), nothing, None, details, [])
     lighting = steps
     if steps.flatten and steps.foreground == "auto" and method.foreground:
         lighting = replace(steps, foreground=method.foreground)

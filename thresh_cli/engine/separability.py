@@ -58,7 +58,7 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: b
     """Classes of a finished mask. Give `threshold` where the mask is that cut or its inverse."""
     dtype, low, high, _ = plane.extent
     if low == high:
-        return Classes([plane.pixels], [0.0], 0.0, int(np.count_nonzero(mask)), [0])
+        return Classes([plane.pixels or 1], [0.0], 0.0, int(np.count_nonzero(mask)), [0])
     greys = [255]
     if is_shallow(dtype):
         first = int(low - type_span(dtype)[0])

@@ -1,7 +1,7 @@
 """Score a mask, and label and measure its objects."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..engine.result import Result
 from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice
 from ..errors import ThreshError, require
+from ..reading.page import Page
 from ..reading.raster import PixelSize
 
 MaskLike = Result | Sequence[Result] | PixelsLike | str | os.PathLike[str]
@@ -92,12 +93,16 @@ def measure_objects(
     image: PixelsLike | None = None,
     *,
     pixel_size: tuple[float, float, float | None, str] | None = None,
+    channels: Mapping[Any, PixelsLike | Page] | None = None,
+    parents: MaskLike | None = None,
 ) -> list[dict[str, Any]]:
     """One dictionary for each object, with the columns of the `--objects` table.
 
     mask: as for `label_objects`, whose numbers the rows have.
     image: the values for `mean`, `min`, `max` and `sum`. A result brings its own.
     pixel_size: `(x, y, z, unit)`, for calibrated sizes. A result of a `Page` brings its own.
+    channels: further images by name or number, each giving `mean_NAME` and so on.
+    parents: an array of labels, or a mask as for `label_objects`, for the column `parent`.
 
     >>> [row["area"] for row in measure_objects(np.array([[True, True, False, True]]))]
     [2, 1]
@@ -116,4 +121,29 @@ def measure_objects(
     require(values is None or values.shape == labels.shape, "image must have the mask's shape")
     require(pixel_size is None or len(pixel_size) == 4, "pixel_size is (x, y, z, unit)")
     size = PixelSize(*pixel_size) if pixel_size else page.pixel_size if page else None
-    return list(measure(labels, values, page.valid if page else None, size))
+    others = {name: _samples(each) for name, each in (channels or {}).items()}
+    numbers = None if parents is None else _parent_numbers(parents)
+    fits = all(each is None or each.shape == labels.shape for each in (numbers, *others.values()))
+    require(fits, "channels and parents must have the mask's shape")
+    valid = page.valid if page else None
+    return list(measure(labels, values, valid, size, channels=others, parents=numbers))
+
+
+def _samples(image: PixelsLike | Page) -> np.ndarray:
+    """With its NaN and its excluded pixels masked."""
+    values = np.atleast_2d(np.asanyarray(image))
+    if isinstance(image, Page) and image.valid is not None:
+        values = np.ma.masked_array(values, ~image.valid)
+    return np.ma.masked_invalid(values) if values.dtype.kind == "f" else values
+
+
+def _parent_numbers(parents: Any) -> np.ndarray:
+    from ..objects.parents import parent_numbers
+
+    white = _objects(parents)
+    if isinstance(parents, str | os.PathLike):
+        from .files import read_pages
+
+        parents = np.reshape([page.values for page in read_pages(parents)], white.shape)
+    is_array = isinstance(parents, np.ndarray)
+    return parent_numbers(white, np.atleast_2d(parents) if is_array else white)

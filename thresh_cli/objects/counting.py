@@ -1,24 +1,54 @@
 """Label and count the objects of a page or a volume."""
 
+from ..errors import Notice
 from ..plan.job import Job
 from ..results.pages import LabelledObjects, MaskedPage
+
+ONE_PLANE = Notice(
+    "one-plane",
+    "--volume found a single plane; to join files into a stack, add --pattern, as in 'name_z{z}'",
+)
+NO_PIXELS = Notice(
+    "empty-plane", "no pixel is left, so the mask is black: all are excluded, or outside --mask"
+)
 
 
 def count_objects(job: Job, planes: list[MaskedPage]) -> None:
     """Only on request, since it takes longer than most methods."""
-    first, wanted = planes[0], job.objects
-    asked = wanted.counted or bool(first.method and first.method.counts)
-    if not (asked or any(e.path == ("objects",) for e in job.checks.expectations)):
+    first = planes[0]
+    if not (_asked(job, first) or any(e.path == ("objects",) for e in job.checks.expectations)):
         return
+    first.objects = labelled(job, planes)
+    for masked in planes:
+        masked.record.objects = first.objects.number
+    if job.objects.volume and len(planes) == 1 and first.record.z is None:
+        first.record.warnings.append(ONE_PLANE)
+
+
+def note_empty_planes(planes: list[MaskedPage]) -> None:
+    """There is no warning for those above and below the objects of a volume's `--mask`."""
+    for masked in planes:
+        page = masked.page
+        if not page.plane.pixels:
+            masked.record.threshold_units = None
+            outside = page.region is not None and not page.region.any()
+            if not (outside and any(other.page.plane.pixels for other in planes)):
+                masked.record.warnings.append(NO_PIXELS)
+
+
+def labelled(job: Job, planes: list[MaskedPage]) -> LabelledObjects:
     from ..engine.steps.regions import label
     from ..engine.steps.volume import stacked, stacked_valid
 
+    first, volume = planes[0], job.objects.volume
+    black = bool(first.segmentation and not first.segmentation.result.objects_are_white)
     # A bare `--expect objects` has always meant the white regions, and scripts rely on that.
-    black = asked and bool(first.segmentation and not first.segmentation.result.objects_are_white)
+    black &= _asked(job, first)
     pages = [masked.page for masked in planes]
-    objects = stacked([masked.mask.white for masked in planes], wanted.volume) ^ black
-    valid = stacked_valid([page.plane for page in pages], wanted.volume)
-    labels, count = label(objects if valid is None else objects & valid)
-    for masked in planes:
-        masked.record.objects = count
-    first.objects = LabelledObjects(labels, count, pages)
+    objects = stacked([masked.mask.white for masked in planes], volume) ^ black
+    valid = stacked_valid([page.plane for page in pages], volume)
+    return LabelledObjects(*label(objects if valid is None else objects & valid), pages)
+
+
+def _asked(job: Job, masked: MaskedPage) -> bool:
+    return job.objects.counted or bool(masked.method and masked.method.counts)

@@ -2,65 +2,72 @@
 
 import csv
 import io
+import os
+from codecs import getwriter
+from tempfile import TemporaryFile
 from typing import Any
 
-from ..engine.steps.volume import stacked, stacked_valid
 from ..plan.job import Job
 from ..results.output import Output
 from ..results.pages import GroupResult, MaskedPage
 from ..text import csv_cell
 from ..writing.atomic import Staged
-from .measure import measure
-
-PLANE = (
-    "input page label area centroid_x centroid_y bbox_x bbox_y bbox_width bbox_height perimeter"
-    " equivalent_diameter eccentricity solidity mean min max sum touches_border calibrated_area"
-    " calibrated_perimeter calibrated_equivalent_diameter unit channel z t"
-).split()
-VOLUME = (
-    "input page label volume centroid_x centroid_y centroid_z bbox_x bbox_y bbox_z bbox_width"
-    " bbox_height bbox_depth equivalent_diameter mean min max sum touches_border calibrated_volume"
-    " calibrated_equivalent_diameter unit channel t"
-).split()
+from .channels import read_channels
+from .columns import PLANE, VOLUME, channel_columns
+from .rows import object_rows
 
 
-class ObjectTable(Output[bytes]):
+class ObjectTable(Output[tuple[bytes, int]]):
+    """The rows wait in a file of their own, since `--measure all` settles the header last."""
+
     @classmethod
-    def make(cls, job: Job, masked: MaskedPage) -> bytes | None:
-        """The page's rows."""
+    def make(cls, job: Job, masked: MaskedPage) -> tuple[bytes, int] | None:
+        """The page's rows, and the highest channel that `all` stood for."""
         if not masked.objects:
             return None
-        (labels, _, pages), record, volume = masked.objects, masked.record, job.objects.volume
-        planes = [page.plane for page in pages]
-        values = stacked([plane.values for plane in planes], volume)
-        depth = masked.page.file.depth_of(masked.page.at)
-        rows = measure(labels, values, stacked_valid(planes, volume), record.pixel_size, depth)
-        about = {name: getattr(record, name) for name in ("page", "channel", "z", "t")}
-        about["input"] = csv_cell(record.input, is_path=True)
+        wanted = job.objects.channels
+        channels = read_channels(masked.objects.pages, wanted, job.objects.volume)
+        highest = max(n for n in (0, *channels) if isinstance(n, int)) if "all" in wanted else 0
         text = io.StringIO()
-        writer = csv.DictWriter(text, _columns(job), extrasaction="ignore", lineterminator="\n")
-        # The unit is the file's own text too.
-        writer.writerows(row | about | {"unit": csv_cell(row.get("unit"))} for row in rows)
-        return text.getvalue().encode()
+        columns = _columns(job, highest)
+        writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+        texts = ("input", "unit", *job.named.columns)
+        for row in object_rows(job, masked.record, masked.objects, channels):
+            writer.writerow(row | {n: csv_cell(row.get(n), is_path=n == "input") for n in texts})
+        return text.getvalue().encode(), highest
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         assert job.objects.table
         self.staged = Staged(job.objects.table)
-        self.staged.file.write(",".join(_columns(job)).encode() + b"\n")
+        self.highest = 0
+        with self.staged.guarded():
+            self.rows = TemporaryFile(dir=os.path.dirname(self.staged.temporary))  # noqa: SIM115
 
     def gather(self, group: GroupResult) -> None:
-        with self.staged.guarded():
-            self.staged.file.writelines(self.sent(result) or b"" for result in group.results)
+        for rows, highest in filter(None, map(self.sent, group.results)):
+            self.highest = max(self.highest, highest)
+            with self.staged.guarded():
+                self.rows.write(rows)
 
     def close(self, summary: dict[str, Any]) -> list[str]:
-        if summary["complete"] and summary["error"] < summary["total"]:
-            self.staged.commit()
-            return []
+        with self.staged.guarded(), io.TextIOWrapper(self.rows, "utf-8", newline="") as rows:
+            if summary["complete"] and summary["error"] < summary["total"]:
+                rows.seek(0)
+                columns = _columns(self.job, self.highest)
+                writer = csv.writer(getwriter("utf-8")(self.staged.file), lineterminator="\n")
+                writer.writerow(columns)
+                writer.writerows(row + [""] * (len(columns) - len(row)) for row in csv.reader(rows))
+                self.staged.commit()
+                return []
         self.staged.discard()
         why = "no image was measured" if summary["complete"] else "the run stopped"
         return [f"{self.staged.path} was not written, since {why}"]
 
 
-def _columns(job: Job) -> list[str]:
-    return VOLUME if job.objects.volume else PLANE
+def _columns(job: Job, highest: int) -> list[str]:
+    """Those of `all` come last, so that a row with fewer channels only lacks its end."""
+    named = [channel for channel in job.objects.channels if channel != "all"]
+    channels = dict.fromkeys([*named, *range(1, highest + 1)])
+    fixed = VOLUME if job.objects.volume else PLANE
+    return [*fixed, *job.named.columns, *channel_columns(channels)]

@@ -19,6 +19,10 @@ def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
         from ..objects.labels import LabelImages
 
         yield LabelImages
+    if job.objects.rois:
+        from ..objects.rois import RoiSets
+
+        yield RoiSets
     if job.checks.update:
         from ..checks.approval import Approvals
 

@@ -23,6 +23,8 @@ class Found(NamedTuple):
     path: str
     named: bool = False
     error: Notice | None = None
+    # For a stack of several files, whose path is only a pattern.
+    stem: str | None = None
 
 
 def natural_key(name: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from ..engine.base import Method
 from ..engine.decision import Decision
 from ..engine.steps.settings import Steps
 from ..reading.image_file import Pages, Reading
+from ..reading.raster import FileStack, Source
 from .identity import Protected
 from .naming import InputFile, Template
 
@@ -17,6 +18,16 @@ class Region(NamedTuple):
 
     roi: tuple[int, int, int, int] | None = None
     mask: str | None = None
+    # Whether `mask` is a folder, with one for each input.
+    matched: bool = False
+
+
+class NameFields(NamedTuple):
+    """What `--pattern` read from the names of the inputs, by their paths."""
+
+    columns: tuple[str, ...] = ()
+    values: dict[str, dict[str, str]] = {}
+    stacks: dict[str, FileStack] = {}
 
 
 class Destination(NamedTuple):
@@ -52,6 +63,10 @@ class Objects(NamedTuple):
     table: str | None = None
     labels: str | None = None
     volume: bool = False
+    rois: str | None = None
+    # `--measure`: numbers, names or "all".
+    channels: tuple[int | str, ...] = ()
+    where: tuple[Expectation, ...] = ()
 
 
 class Job(NamedTuple):
@@ -74,6 +89,7 @@ class Job(NamedTuple):
     dry_run: bool = False
     pooled: Decision | None = None
     protected: Protected = Protected()
+    named: NameFields = NameFields()
     stdin: bytes = b""
     # What relative paths start from, on a worker that has another working folder.
     cwd: str = ""
@@ -81,8 +97,8 @@ class Job(NamedTuple):
 
     @property
     def written_folders(self) -> list[str]:
-        folders = (self.destination.folder, self.objects.labels, *self.pictures.values())
-        return [folder for folder in folders if folder]
+        folders = (self.destination.folder, self.objects.labels, self.objects.rois)
+        return [folder for folder in (*folders, *self.pictures.values()) if folder]
 
     @property
     def looks_at_masks(self) -> bool:
@@ -93,5 +109,17 @@ class Job(NamedTuple):
     def locate(self, path: str) -> str:
         return os.path.join(self.cwd, path) if self.cwd else path
 
-    def source(self, path: str) -> str | bytes:
+    def source(self, path: str) -> Source:
+        if stack := self.named.stacks.get(path):
+            return stack._replace(folder=self.locate(stack.folder))
         return self.stdin if path == "-" else self.locate(path)
+
+    def is_on_disk(self, path: str) -> bool:
+        """Whether an input can be read again, which a pipe cannot."""
+        return path in self.named.stacks or (path != "-" and os.path.isfile(self.locate(path)))
+
+    def files_of(self, path: str) -> list[str]:
+        """Where an input lies, which is in several files if `--pattern` joined them."""
+        stack = self.named.stacks.get(path)
+        paths = [os.path.join(stack.folder, name) for name in stack.files] if stack else [path]
+        return list(map(self.locate, paths))

@@ -10,10 +10,11 @@ from ..reading.sniff import EXTENSIONS
 from ..writing.signature import is_ours
 from .identity import Protected, identity, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
-from .job import Job
+from .job import Job, NameFields
 from .lists import NOT_UTF8, is_miscoded
 from .naming import InputFile
-from .stems import with_stems
+from .pattern import Pattern, apply_pattern
+from .stems import refuse_label_names, with_stems
 
 
 class Inputs(NamedTuple):
@@ -24,6 +25,7 @@ class Inputs(NamedTuple):
     recursive: bool = False
     excludes: Sequence[str] = ()
     root: str | None = None
+    pattern: Pattern | None = None
 
 
 class Plan(NamedTuple):
@@ -32,6 +34,7 @@ class Plan(NamedTuple):
     # Images of formats that cannot be read, and those that `--exclude` matched.
     left_out: list[str]
     excluded: list[InputFile]
+    named: NameFields
 
 
 def make_plan(
@@ -39,7 +42,8 @@ def make_plan(
 ) -> Plan:
     """`writes` and `reads` are the run's further files, such as a JUnit report and a list."""
     answers = [path for path in (job.checks.truth, job.checks.reference) if path]
-    avoided = job.written_folders + list(filter(os.path.isdir, answers))
+    masks = [job.region.mask] if job.region.mask and job.region.matched else []
+    avoided = job.written_folders + list(filter(os.path.isdir, answers)) + masks
     finder = Finder(inputs.recursive, avoided, inputs.excludes)
     found = finder.find([*inputs.arguments, *inputs.listed])
     miscoded = set(filter(is_miscoded, inputs.listed))
@@ -67,10 +71,12 @@ def make_plan(
         problem = f"{path} is a truth or a reference, and would be overwritten; choose another name"
         require(not among or is_ours(path), problem)
 
+    found, named = apply_pattern(inputs.pattern, found) if inputs.pattern else (found, NameFields())
     input_files = with_stems(found, finder, inputs.root, job.destination)
+    refuse_label_names(job, input_files)
     passed_over = [Found(path) for path in finder.excluded if answers]
     excluded = with_stems(passed_over, finder, inputs.root, None)
-    return Plan(input_files, protected, list(finder.left_out), excluded)
+    return Plan(input_files, protected, list(finder.left_out), excluded, named)
 
 
 def _lies_in(folder: str, identities: set[Hashable]) -> bool:

@@ -9,10 +9,11 @@ from functools import cache
 
 from ..errors import ThreshError, require
 from ..reading.image_file import ImageFile, Pages, Reading
+from ..reading.raster import Source
 from ..writing.signature import is_ours
-from .identity import identity, ignores_case, upwards
+from .identity import identity, ignores_case, same_file, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
-from .job import Destination
+from .job import Destination, Job
 from .naming import InputFile
 
 PAGED = re.compile(r"(.*)_p\d{3,}", re.DOTALL)
@@ -35,7 +36,8 @@ def with_stems(
         parent, name = os.path.split(item.path)
         if item.error or item.path == STDIN:
             return InputFile(item.path, "", name if item.error else "stdin", item.error)
-        return InputFile(item.path, below(parent) if common else "", os.path.splitext(name)[0])
+        stem = item.stem or os.path.splitext(name)[0]
+        return InputFile(item.path, below(parent) if common else "", stem)
 
     if output is None:
         return list(map(input_file, found))
@@ -118,6 +120,18 @@ def _distinct(
     return input_files
 
 
+def refuse_label_names(job: Job, input_files: list[InputFile]) -> None:
+    """In one folder, the TIFF mask of `a_labels` could have the name of the labels of `a`."""
+    output, labels = job.destination, job.objects.labels
+    if labels and output.folder and output.kind == "tiff" and same_file(labels, output.folder):
+        for input_file in input_files:
+            require(
+                not _folded(output.template.name(input_file, "", None)).endswith("_labels"),
+                f"the mask of {input_file.path} would be named as labels are;"
+                " give --labels a folder of its own",
+            )
+
+
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
@@ -126,7 +140,7 @@ def _may_have_pages(input_file: InputFile) -> bool:
     return not os.path.isfile(input_file.path) or count_images(input_file.path, Reading(), None) > 1
 
 
-def count_images(source: str | bytes, reading: Reading, pages: Pages) -> int:
+def count_images(source: Source, reading: Reading, pages: Pages) -> int:
     """How many masks a file would give; 1 if it cannot be read, which its record will say."""
     try:
         with ImageFile(source, reading) as file:

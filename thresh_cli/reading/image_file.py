@@ -18,14 +18,19 @@ from .raster import (
     SIDEWAYS,
     Dpi,
     ExtraTag,
+    FileStack,
     PixelSize,
     Place,
     Raster,
     Size,
+    Source,
     Span,
     StackShape,
 )
 from .sniff import HEAD_BYTES, identify, reader_for
+
+# One page, or inclusive ranges of pages, counted from 1. None is every page.
+Pages = int | tuple[tuple[int, int], ...] | None
 
 
 class Reading(NamedTuple):
@@ -38,10 +43,10 @@ class Reading(NamedTuple):
     max_pixels: int = DEFAULT_MAX_PIXELS
     # For a PDF page that has to be rendered.
     dpi: float = 300
-
-
-# One page, or inclusive ranges of pages, counted from 1. None is every page.
-Pages = int | tuple[tuple[int, int], ...] | None
+    # "max" or "mean", and the planes that go into that projection along z.
+    project: tuple[str, Pages] | None = None
+    # In place of the file's own.
+    pixel_size: PixelSize | None = None
 
 
 class GreyPage(NamedTuple):
@@ -80,11 +85,20 @@ def _open(source: str | bytes) -> IO[bytes]:
 class ImageFile:
     """Use it in a `with` block. Every failure is a `ThreshError` or a `MemoryError`."""
 
-    def __init__(self, source: str | bytes, reading: Reading) -> None:
+    def __init__(self, source: Source, reading: Reading) -> None:
         self.reading = reading
         self._explained = Explained()
         self._tallies: dict[int, AlphaCounts] = {}
         self._kept: dict[int, Raster] | None = None
+        if isinstance(source, FileStack):
+            self._join(source)
+        else:
+            self._open(source, reading)
+        self.pages: int = self.reader.pages
+        if reading.project:
+            self._project(*reading.project)
+
+    def _open(self, source: str | bytes, reading: Reading) -> None:
         with self._explained:
             self.file = _open(source)
             try:
@@ -96,6 +110,24 @@ class ImageFile:
             except BaseException:
                 self.file.close()
                 raise
+
+    def _join(self, stack: FileStack) -> None:
+        from .joined import JoinedReader
+
+        each = self.reading._replace(project=None)
+        self.kind = "image"
+        self.reader = JoinedReader(stack, lambda path: ImageFile(path, each))
+
+    def _project(self, how: str, planes: Pages) -> None:
+        from .projection import ProjectedReader
+
+        try:
+            with self._explained:
+                ignored = self.reading.ignore_values
+                self.reader = ProjectedReader(self.reader, how, self._asked(planes), ignored)
+        except BaseException:
+            self.reader.close()
+            raise
         self.pages = self.reader.pages
 
     def __enter__(self) -> "ImageFile":
@@ -104,15 +136,18 @@ class ImageFile:
     def __exit__(self, *_: object) -> None:
         self.reader.close()
 
-    def select(self, pages: Pages) -> list[int]:
-        """The pages to work on, from 0: those asked for that are of the chosen channel."""
+    def _asked(self, pages: Pages) -> list[int]:
         chosen = list(range(self.pages))
         if pages is not None:
             ranges = ((pages, pages),) if isinstance(pages, int) else pages
             if (last := max(last for _, last in ranges)) > self.pages:
                 raise ThreshError("no-page", f"there is no page {last}; the file has {self.pages}")
             chosen = sorted({index for first, last in ranges for index in range(first - 1, last)})
-        channel = self.reading.channel
+        return chosen
+
+    def select(self, pages: Pages) -> list[int]:
+        """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        chosen, channel = self._asked(pages), self.reading.channel
         if not isinstance(channel, int):
             return chosen
         if self._has_channel_planes:
@@ -131,6 +166,17 @@ class ImageFile:
         """The page's series, channel, z and t, from metadata alone."""
         with self._explained:
             return self.reader.place(index)
+
+    def pages_at(self, place: Place) -> dict[int | None, int]:
+        """The page of each channel, in this place's series, z and t."""
+        return self._pages_by_place.get(place._replace(channel=None), {})
+
+    @cached_property
+    def _pages_by_place(self) -> dict[Place, dict[int | None, int]]:
+        pages: dict[Place, dict[int | None, int]] = {}
+        for index, place in enumerate(map(self.place, range(self.pages))):
+            pages.setdefault(place._replace(channel=None), {})[place.channel] = index
+        return pages
 
     def page_number(self, index: int) -> int | None:
         """As a record has it: from 1, or None in a file of one page."""
@@ -155,7 +201,7 @@ class ImageFile:
     @property
     def imagej_unit(self) -> str | None:
         with self._explained:
-            return self.reader.imagej_unit()
+            return None if self.reading.pixel_size else self.reader.imagej_unit()
 
     def _turn(self, index: int) -> int:
         return self.reader.orientation(index) if self.reading.auto_orient else 1
@@ -165,8 +211,11 @@ class ImageFile:
         with self._explained:
             size = self.reader.pixel_size(index)
             if size and self._turn(index) in SIDEWAYS:
-                return size._replace(x=size.y, y=size.x)
-            return size
+                size = size._replace(x=size.y, y=size.x)
+        given = self.reading.pixel_size
+        if given and size and not given.z and size.unit == given.unit:
+            return given._replace(z=size.z)
+        return given or size
 
     def geo_tags(self, index: int) -> list[ExtraTag]:
         """Georeferencing as tifffile's `extratags`; none for a turned page, which it won't fit."""

@@ -2,25 +2,30 @@
 
 import os
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .image_file import ImageFile, Reading
+from .raster import FileStack, Source
 
 # An input, its truth and its reference.
 KEPT_OPEN = 3
 
-_idle: list[tuple[Hashable, ImageFile]] = []
+_idle: list[tuple[object, ImageFile]] = []
 _idle_lock = threading.Lock()
 
 
 @contextmanager
-def opened(source: str | bytes, reading: Reading, keep: bool) -> Iterator[ImageFile]:
+def opened(source: Source, reading: Reading, keep: bool) -> Iterator[ImageFile]:
     """With `keep`, the file stays open for its next page."""
-    key = file = None
-    if keep and isinstance(source, str) and os.path.isfile(source):
+    key: object = None
+    file = None
+    if keep and isinstance(source, FileStack):
+        key = source, reading
+    elif keep and isinstance(source, str) and os.path.isfile(source):
         info = os.stat(source)
         key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
+    if key:
         with _idle_lock:
             at = next((at for at, (other, _) in enumerate(_idle) if other == key), None)
             file = None if at is None else _idle.pop(at)[1]

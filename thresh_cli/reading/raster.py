@@ -91,6 +91,17 @@ class Place(NamedTuple):
     t: int | None = None
 
 
+class FileStack(NamedTuple):
+    """The files of one folder that are read as one stack, each by name with its place."""
+
+    folder: str
+    files: dict[str, Place]
+
+
+# A path, a file's bytes, or several files.
+Source = str | bytes | FileStack
+
+
 class PixelSize(NamedTuple):
     """A calibration: the width and height of a pixel, and the distance between planes."""
 
@@ -148,6 +159,10 @@ class Reader(ABC):
 
     def has_text(self, page: int) -> bool:
         return False
+
+    def own_name(self, page: int) -> str | None:
+        """In a stack of several files, the name of the one that holds just this page."""
+        return None
 
     def band_rows(self, page: int) -> int | None:
         """The height of a tile or strip, if `read_rows` can read this page in parts."""

@@ -9,7 +9,7 @@ from ..results.record import PLAIN, SCHEMA, SCORE_NAMES, Record
 from ..text import as_unicode, csv_cell
 from .problems import failures
 
-PATHS = ("input", "output", "truth", "reference", "labels", "updated")
+PATHS = ("input", "output", "truth", "reference", "labels", "updated", "mask", "rois")
 # The fields from this one on came after 0.1.0, and so follow all of its columns.
 LATER = PLAIN.index("channel")
 _json = json.JSONEncoder(allow_nan=False, check_circular=False).encode
@@ -64,33 +64,38 @@ class Values(Format):
 
 
 class Csv(Format):
-    def __init__(self, out: TextIO, detail_names: list[str]) -> None:
+    def __init__(self, out: TextIO, detail_names: list[str], field_names: tuple[str, ...]) -> None:
         import csv
 
         super().__init__(out)
-        self.detail_names = detail_names
+        self.detail_names, self.field_names = detail_names, field_names
         # No cell holds a carriage return, so the stream's own line ending is safe.
         self.writer = csv.writer(out, lineterminator="\n")
         self.started = False
 
     def add(self, record: Record) -> None:
-        scores, timings = record.scores or {}, record.timings_ms or {}
-        size = record.pixel_size or (None,) * 4
-        row = {
-            **{name: getattr(record, name) for name in PLAIN[:LATER]},
-            **{name: record.details.get(name) for name in self.detail_names},
-            **{name: scores.get(name) for name in (*SCORE_NAMES, "positive")},
-            **{f"{stage}_ms": timings.get(stage) for stage in (*STAGES, "total")},
-            "params": _json(record.params),
-            "steps": _json(record.steps),
-            "failed_checks": "; ".join(failures(record)),
-            "warnings": " ".join(warning.code for warning in record.warnings),
-            "error": record.error and record.error.code,
-            "error_message": record.error and record.error.message,
-            **{f"pixel_size_{name}": v for name, v in zip(PixelSize._fields, size, strict=True)},
-            **{name: getattr(record, name) for name in PLAIN[LATER:]},
-        }
+        row = csv_row(record, self.detail_names)
+        row |= {name: record.fields.get(name) for name in self.field_names}
         if not self.started:
             self.writer.writerow(row)
             self.started = True
         self.writer.writerow(csv_cell(value, name in PATHS) for name, value in row.items())
+
+
+def csv_row(record: Record, detail_names: list[str]) -> dict[str, Any]:
+    scores, timings = record.scores or {}, record.timings_ms or {}
+    size = record.pixel_size or (None,) * 4
+    return {
+        **{name: getattr(record, name) for name in PLAIN[:LATER]},
+        **{name: record.details.get(name) for name in detail_names},
+        **{name: scores.get(name) for name in (*SCORE_NAMES, "positive")},
+        **{f"{stage}_ms": timings.get(stage) for stage in (*STAGES, "total")},
+        "params": _json(record.params),
+        "steps": _json(record.steps),
+        "failed_checks": "; ".join(failures(record)),
+        "warnings": " ".join(warning.code for warning in record.warnings),
+        "error": record.error and record.error.code,
+        "error_message": record.error and record.error.message,
+        **{f"pixel_size_{name}": v for name, v in zip(PixelSize._fields, size, strict=True)},
+        **{name: getattr(record, name) for name in PLAIN[LATER:]},
+    }

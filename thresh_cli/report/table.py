@@ -161,6 +161,7 @@ class Table(Format):
         folders = [
             job.destination.folder * self.wrote if job.destination.folder else None,
             job.objects.labels,
+            job.objects.rois,
         ]
         places = [job.destination.file if self.wrote else None]
         places += [

@@ -19,6 +19,14 @@ from ..writing.atomic import Staged
 from .record import Record
 
 
+class RegionMask(NamedTuple):
+    """A page's `--mask`. `values` are its greys or colours, which may be labels."""
+
+    path: str
+    white: np.ndarray
+    values: np.ndarray
+
+
 class LoadedPage(NamedTuple):
     """One page of an input, ready for a method. `file` is open, and has the other channels."""
 
@@ -36,6 +44,7 @@ class LoadedPage(NamedTuple):
     reference_page: GreyPage | None = None
     # Why the page cannot be compared with a reference; all of it then counts as changed.
     mismatch: str | None = None
+    region_mask: RegionMask | None = None
 
     @property
     def origin(self) -> Origin:
@@ -109,6 +118,14 @@ class MaskedPage:
         assert self.segmentation
         changed = self.mask.white ^ (not self.segmentation.result.objects_are_white)
         return changed if self.page.plane.valid is None else changed & self.page.plane.valid
+
+    def objects_name(self, job: Job) -> str:
+        """How the files of its objects are named. A volume of the whole file needs no page."""
+        assert self.objects
+        page, planes = self.page, len(self.objects.pages)
+        whole_file = job.objects.volume and planes == len(page.file.select(job.pages))
+        number = None if whole_file else self.record.page
+        return job.destination.template.name(page.input_file, self.record.method, number)
 
 
 class GroupResult(NamedTuple):

@@ -71,6 +71,11 @@ class Record:
     updated: str | None = None
     # Why a skipped page has no figures.
     note: str | None = None
+    # The paths of the `--mask` that was used, and of the outlines that `--rois` wrote.
+    mask: str | None = None
+    rois: str | None = None
+    # What `--pattern` read from the input's name.
+    fields: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def start(cls, path: str, method: Method | None, page: int | None = None) -> Self:
@@ -82,8 +87,8 @@ class Record:
 
     @property
     def answers(self) -> list[tuple[str, str]]:
-        """The "truth" and the "reference" that it was held against, each with its path."""
-        named = ("truth", self.truth), ("reference", self.reference)
+        """The "truth", "reference" and "--mask" that it was held against, each with its path."""
+        named = ("truth", self.truth), ("reference", self.reference), ("--mask", self.mask)
         return [(kind, path) for kind, path in named if path]
 
     def fail(self, notice: Notice) -> Self:

@@ -55,6 +55,13 @@ class Plane:
         self.span = span or type_span(values.dtype)
         self._extent: Extent | None = None
 
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> "Plane":
+        """One in which no pixel counts. No method sees it, and its mask is black."""
+        plane = cls(np.zeros(shape, np.uint8))
+        plane.valid, plane.pixels = np.zeros(shape, bool), 0
+        return plane
+
     @property
     def extent(self) -> Extent:
         if self._extent is None:

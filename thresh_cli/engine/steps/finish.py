@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .settings import Steps
+from .volume import guessed_spacing
 
 # A voxel's depth, height and width, where they are known.
 Spacing = tuple[float, float, float] | None
@@ -90,6 +91,8 @@ def _tidy(
     if steps.separate:
         from .separate import separate
 
+        if objects.ndim == 3:
+            spacing = spacing or guessed_spacing(objects)
         objects = separate(objects, seeds, spacing)
     if steps.min_size or steps.max_size or steps.clear_border:
         objects = regions.sifted(objects, valid, steps.min_size, steps.max_size, steps.clear_border)

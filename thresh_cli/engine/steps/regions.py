@@ -13,7 +13,7 @@ def label(objects: np.ndarray) -> tuple[np.ndarray, int]:
 
 def on_border(labels: np.ndarray, count: int, valid: np.ndarray | None = None) -> np.ndarray:
     """For each label, whether it meets a side of the image, or of the box around what is valid."""
-    if valid is not None:
+    if valid is not None and count:
         labels = labels[ndimage.find_objects(valid.view(np.uint8))[0]]
     touches = np.zeros(count + 1, bool)
     for axis in range(labels.ndim):

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..histogram.plane import Plane
 
+# Planes that seem closer than this many pixels are taken to be one pixel apart.
+COARSE_STEP = 1.5
+
 
 def stacked(arrays: Sequence[np.ndarray], volume: bool = True) -> np.ndarray:
     """Without `volume`, the one plane as it is."""
@@ -17,3 +20,13 @@ def stacked_valid(planes: Sequence[Plane], volume: bool = True) -> np.ndarray | 
         return None
     each = [np.ones(p.values.shape, bool) if p.valid is None else p.valid for p in planes]
     return stacked(each, volume)
+
+
+def guessed_spacing(objects: np.ndarray) -> tuple[float, float, float] | None:
+    """A voxel's depth, height and width, if the objects are on the whole as deep as they are wide.
+
+    Lines through such objects cross as many outlines along each axis, for each unit of length.
+    """
+    deep, down, across = (np.count_nonzero(np.diff(objects, axis=axis)) for axis in range(3))
+    step = 2 * deep / max(down + across, 1)
+    return (step, 1, 1) if step >= COARSE_STEP else None
