@@ -1,5 +1,8 @@
 """Show users' text without letting it act: no escape codes, no broken lines, no stray bytes."""
 
+import re
+import sys
+from collections.abc import Iterable
 from contextlib import suppress
 
 
@@ -24,6 +27,24 @@ def _spelled(char: str) -> str:
     # Wide and no-break spaces and the joiners are ordinary in names, and harmless.
     harmless = char.isprintable() or char in "\u00a0\u202f\u3000\u200c\u200d"
     return char if harmless else char.encode("unicode_escape").decode()
+
+
+def command_text(words: Iterable[str]) -> str:
+    """A command as this system's shell takes it."""
+    if sys.platform == "win32":
+        return " ".join(map(_quoted_for_windows, words))
+    import shlex
+
+    return shlex.join(words)
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd and PowerShell both take double quotes. cmd takes no others."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are plain except before a quote.
+    escaped = re.sub(r'(\\*)("|$)', lambda end: end[1] * 2 + end[2] * 2, word)
+    return f'"{escaped}"'
 
 
 def csv_cell(value: object, is_path: bool = False) -> object:

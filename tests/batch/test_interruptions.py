@@ -3,15 +3,12 @@
 import json
 import os
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ..helpers import finish, load, picture, save, shape, spawn, written
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pipes")
 
 
 def default_interrupt():

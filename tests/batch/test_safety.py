@@ -30,8 +30,6 @@ from ..helpers import (
 )
 from .test_interruptions import default_interrupt
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX links and pipes")
-
 
 def errors(run):
     return [record["error"] and record["error"]["code"] for record in run.records]

@@ -1,12 +1,12 @@
 """The subcommand `compare`."""
 
-import shlex
 from typing import Any
 
 import click
 
 from ..errors import require
 from ..methods import NAMES, method_class
+from ..text import command_text
 from . import options as shared
 from .as_typed import given_options, input_words
 from .command import Command, Option
@@ -38,7 +38,7 @@ def compare(**settings: Any) -> int:
     request = make_request("compare", tuple(methods), settings)
     arguments = _arguments()
     comparison = Comparison(
-        [method.name for method in methods], lambda name: shlex.join(["thresh", name, *arguments])
+        [method.name for method in methods], lambda name: command_text(["thresh", name, *arguments])
     )
     return execute(request, comparison)
 

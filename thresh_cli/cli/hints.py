@@ -1,7 +1,6 @@
 """Advice: for habits from other tools, and for an optional package that is missing."""
 
 import os
-import shlex
 import sys
 from importlib.util import find_spec
 
@@ -9,7 +8,7 @@ from ..errors import Notice, ThreshError
 from ..plan.inputs import MAGIC, suffix_of
 from ..plan.naming import KINDS, InputFile
 from ..reading.sniff import EXTENSIONS
-from ..text import visible
+from ..text import command_text, visible
 
 
 def missing_method(words: list[str]) -> str | None:
@@ -17,7 +16,7 @@ def missing_method(words: list[str]) -> str | None:
     first = words[0]
     if not (os.path.exists(first) or suffix_of(first) in EXTENSIONS or MAGIC.search(first)):
         return None
-    rest = visible(shlex.quote(first))
+    rest = visible(command_text([first]))
     return (
         "name a method before the images:\n"
         f"  thresh document {rest}   for scans\n"
@@ -32,7 +31,7 @@ def with_output_hint(input_files: list[InputFile], arguments: tuple[str, ...]) -
     absent = last.error and last.error.code == "not-found" and last.path == arguments[-1]
     if not absent or (suffix_of(last.path) not in KINDS and suffix_of(last.path)):
         return input_files
-    advice = f"no such file; to write the mask there, say -o {shlex.quote(last.path)}"
+    advice = f"no such file; to write the mask there, say -o {command_text([last.path])}"
     return [*input_files[:-1], last._replace(error=Notice("not-found", advice))]
 
 
@@ -42,11 +41,10 @@ def require_extra(wanted: object, option: str, module: str, package: str) -> Non
 
 
 def _installer(package: str) -> str:
-    import shlex
 
     if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
-        return shlex.join(["pipx", "inject", "thresh-cli", package])
+        return command_text(["pipx", "inject", "thresh-cli", package])
     if find_spec("pip"):
-        return shlex.join([sys.executable, "-m", "pip", "install", package])
+        return command_text([sys.executable, "-m", "pip", "install", package])
     # uv makes environments with no pip in them.
-    return shlex.join(["uv", "pip", "install", "--python", sys.executable, package])
+    return command_text(["uv", "pip", "install", "--python", sys.executable, package])

@@ -1,6 +1,5 @@
 """Find and read the file of saved jobs. It is only ever parsed as TOML, and so runs nothing."""
 
-import codecs
 import os
 import tomllib
 from typing import Any
@@ -9,33 +8,39 @@ from ..errors import ThreshError, nearest, require
 from ..plan.identity import upwards
 
 OWN, SHARED = "thresh.toml", "pyproject.toml"
+BOM = "\ufeff"
+# The mark of UTF-32 starts with that of UTF-16.
+WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 Table = dict[str, Any]
 
 
-def read_text(path: str) -> str:
-    """However Notepad saved it, but for a code page, which cannot be told from another."""
+def read_stored(path: str) -> tuple[str, str]:
+    """A file's text, with its byte-order mark and line endings, and its encoding.
+
+    It may be saved in any of Notepad's ways but a code page, which cannot be told from another.
+    """
     try:
         with open(path, "rb") as file:
             data = file.read()
     except OSError as error:
         raise ThreshError("usage", f"cannot read {path}: {error.strerror}") from error
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    marked = (name for name in WIDE if data.startswith(BOM.encode(name)))
+    unmarked = "utf-8" if b"\0" not in data[:2] else "utf-16-le" if data[0] else "utf-16-be"
+    encoding = next(marked, unmarked)
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return data.decode(encoding), encoding
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         problem = f"{path} is not UTF-8 at line {line} (it may be Windows-1252); save it as UTF-8"
         raise ThreshError("usage", problem) from error
 
 
+def plain_text(stored: str) -> str:
+    return stored.removeprefix(BOM).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _table(path: str) -> Table | None:
-    text = read_text(path)
+    text = plain_text(read_stored(path)[0])
     try:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -1,7 +1,10 @@
 """Write one job into a file of saved jobs, and leave the rest of the file as it is."""
 
 import os
+import re
+import tomllib
 from collections.abc import Collection, MutableMapping
+from contextlib import suppress
 from typing import Any
 
 import tomlkit
@@ -9,20 +12,62 @@ from tomlkit.exceptions import TOMLKitError
 
 from ..errors import ThreshError, require
 from ..writing.atomic import STDOUT, write_atomically
-from .job_file import SHARED, read_text
+from .job_file import BOM, SHARED, Table, plain_text, read_stored
 
 
-def with_job(path: str, name: str, job: dict[str, Any], outdated: Collection[str] = ()) -> bytes:
+def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -> bytes:
     """The file's new content. A job of that name keeps its inputs, and its keys not `outdated`."""
     require(path != STDOUT and not os.path.isdir(path), f"--save needs a file, and not {path}")
+    stored, encoding = read_stored(path) if os.path.isfile(path) else ("", "utf-8")
+    text = plain_text(stored)
     try:
-        document = tomlkit.parse(read_text(path) if os.path.isfile(path) else "")
-    except (TOMLKitError, RecursionError) as error:
+        wanted = _parsed(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ThreshError("usage", f"--save {path} is not valid TOML: {error}") from error
-    shared = os.path.basename(path) == SHARED or "tool" in document
-    table: MutableMapping[str, Any] = document
-    for key in (*("tool", "thresh") * shared, "jobs", name):
-        if key == "jobs":
+    shared = os.path.basename(path) == SHARED or "tool" in wanted
+    keys = (*("tool", "thresh") * shared, "jobs", name)
+    _put(wanted, keys, _parsed(tomlkit.dumps(job)), outdated, path)
+
+    def appended() -> str:
+        gap = "\n" * (2 - min(len(text) - len(text.rstrip("\n")), 2)) if text else ""
+        return f"{text}{gap}[{tomlkit.key(keys).as_string()}]\n{_entries(job)}"
+
+    def edited() -> str:
+        document = tomlkit.parse(text)
+        _put(document, keys, job, outdated, path)
+        return tomlkit.dumps(document)
+
+    # tomlkit can lose keys where tables are split or dotted, so another parser reads the result.
+    for attempt in (appended, edited):
+        with suppress(TOMLKitError, tomllib.TOMLDecodeError, RecursionError):
+            new = _as_stored(attempt(), stored)
+            if _parsed(plain_text(new)) == wanted:
+                return _encoded(new, encoding)
+    problem = f"{path} cannot take the job {name!r} without harm to its other settings"
+    raise ThreshError("usage", f"{problem}; give --job a new name, or --save another file")
+
+
+def _parsed(text: str) -> Table:
+    # A NaN would not equal itself.
+    return tomllib.loads(text, parse_float=lambda number: (number,))
+
+
+def _entries(job: Table) -> str:
+    """The job's lines, with any table in it written inline."""
+    inline = tomlkit.inline_table()
+    inline.update(job)
+    return "".join(tomlkit.dumps({key: inline.item(key)}) for key in job)
+
+
+def _put(
+    table: MutableMapping[str, Any],
+    keys: tuple[str, ...],
+    job: Table,
+    outdated: Collection[str],
+    path: str,
+) -> None:
+    for depth, key in enumerate(keys, 1):
+        if depth == len(keys) - 1:
             loose = next((other for other in table if other != key), None)
             require(not loose, f"{path}: {loose!r} is outside every job; move it below [jobs.NAME]")
         if key not in table:
@@ -37,13 +82,25 @@ def with_job(path: str, name: str, job: dict[str, Any], outdated: Collection[str
     for key, value in job.items():
         if key != "inputs" or key not in table:
             table[key] = value
+
+
+def _as_stored(new: str, stored: str) -> str:
+    """With the file's own byte-order mark and line endings."""
+    ending = (re.findall(r"\r\n?|\n", stored) or ["\n"])[0]
+    old = plain_text(stored)
+    if new.startswith(old):
+        return stored + new[len(old) :].replace("\n", ending)
+    return BOM * stored.startswith(BOM) + new.replace("\n", ending)
+
+
+def _encoded(text: str, encoding: str) -> bytes:
     try:
-        return tomlkit.dumps(document).encode()
+        return text.encode(encoding)
     except UnicodeError as error:
         raise ThreshError("usage", "--save cannot hold a name that is not UTF-8") from error
 
 
-def save_job(path: str, name: str, job: dict[str, Any], outdated: Collection[str]) -> None:
+def save_job(path: str, name: str, job: Table, outdated: Collection[str]) -> None:
     write_atomically(path, with_job(path, name, job, outdated))
 
 

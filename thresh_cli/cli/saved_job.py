@@ -1,6 +1,7 @@
 """Turn a saved job, with what was given beside it, into a method's command line."""
 
 import os
+import reprlib
 from typing import Any
 
 import click
@@ -32,8 +33,8 @@ def command_line(config: str | None, name: str | None, given: list[str]) -> tupl
     path, name, job = load_job(config, name)
     try:
         method = job.pop("method", None)
-        require(method is not None, 'it needs a method, such as method = "otsu"')
-        require(method in RUNNABLE, f"no method is {method!r}; {nearest(str(method), RUNNABLE)}")
+        require(isinstance(method, str), 'it needs a method, such as method = "otsu"')
+        require(method in RUNNABLE, f"no method is {method!r}; {nearest(method, RUNNABLE)}")
         saved = _words_by_option(COMMANDS[method], job, os.path.dirname(path))
     except ThreshError as error:
         raise ThreshError("usage", f"{path}, job {name}: {error}") from error
@@ -97,7 +98,7 @@ def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[st
 
 def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[str]:
     if getattr(option, "is_flag", False):
-        require(isinstance(value, bool), f"{flag} must be true or false, not {value!r}")
+        require(isinstance(value, bool), f"{flag} must be true or false, not {reprlib.repr(value)}")
         opposite = [s for s in option.opts + option.secondary_opts if s != f"--{flag}"]
         return [f"--{flag}"] if value else opposite * bool(option.secondary_opts)
     values = value if isinstance(value, list) else [value]
@@ -105,7 +106,7 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
     for item in values:
         wanted = "text in quotes" if is_path else "text or a number"
         fits = type(item) is str or (type(item) in (int, float) and not is_path)
-        require(fits, f"{flag} must be {wanted}, not {item!r}")
+        require(fits, f"{flag} must be {wanted}, not {reprlib.repr(item)}")
         plain = not is_path or item.isprintable() or os.path.lexists(os.path.join(folder, item))
         require(plain, f"{flag} is {item!r}; write paths with / and not \\")
     texts = [_located(item, folder) if is_path else str(item) for item in values]
@@ -113,7 +114,7 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
         texts = [",".join(texts)]
     if option.nargs != -1 and not option.multiple:
         wanted = "one value" if option.nargs == 1 else f"a list of {option.nargs} numbers"
-        require(len(texts) == option.nargs, f"{flag} takes {wanted}, not {value!r}")
+        require(len(texts) == option.nargs, f"{flag} takes {wanted}, not {reprlib.repr(value)}")
     for text in texts:
         option.type.convert(text, option, None)
     if option.nargs == -1:

@@ -1,7 +1,6 @@
 """Carry out `thresh tune`: gather the examples, search, report and save."""
 
 import os
-import shlex
 from typing import Any
 
 import click
@@ -11,6 +10,7 @@ from ..errors import ThreshError, require
 from ..methods import NAMES, method_class
 from ..report.problems import Problems
 from ..report.status import Status
+from ..text import command_text
 from ..tuning.loading import PageExample, examples_of
 from ..tuning.recipe import PRESETS, Channel, Recipe
 from ..tuning.report import Saved, as_json, as_text, warnings_of
@@ -122,7 +122,7 @@ def _command(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
     for flag, value in flags.items():
         for item in value if isinstance(value, list) else [value]:
             words += [f"--{flag}"] if item is True else [f"--{flag}", str(item)]
-    return shlex.join(["thresh", method, *words])
+    return command_text(["thresh", method, *words])
 
 
 def _job(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
@@ -143,4 +143,4 @@ def _recipe_keys() -> set[str]:
 
 def _run_line(path: str, name: str) -> str:
     config = [] if os.path.normpath(path) == OWN else ["--config", path]
-    return shlex.join(["thresh", "run", *config, "--job", name])
+    return command_text(["thresh", "run", *config, "--job", name])

@@ -55,13 +55,17 @@ def _below_root(folder: str, root: str) -> str:
 
 def _namesakes(found: list[Found], finder: Finder) -> list[Found]:
     """`a.png`, when only `a.jpg` is asked for: a file must get one name in every run."""
-    paths = {item.path for item in found if not item.error and item.path != STDIN}
-    stems = {os.path.splitext(path)[0] for path in paths}
+    paths = [item.path for item in found if not item.error and item.path != STDIN]
+    # Windows takes either slash, and any letter case.
+    asked = {os.path.normcase(os.path.abspath(path)) for path in paths}
+    stems = {os.path.splitext(path)[0] for path in asked}
     others = []
     for folder in {os.path.dirname(path) for path in paths}:
         for item in Finder(False, (), finder.excludes).find([folder or os.curdir]):
             path = os.path.join(folder, os.path.basename(item.path))
-            if path not in paths and os.path.splitext(path)[0] in stems and not is_ours(path):
+            spelled = os.path.normcase(os.path.abspath(path))
+            if spelled not in asked and os.path.splitext(spelled)[0] in stems and not is_ours(path):
+                asked.add(spelled)
                 others.append(Found(path))
     return others
 

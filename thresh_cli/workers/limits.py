@@ -2,11 +2,11 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
 MEMBERSHIPS, GROUPS = "/proc/self/cgroup", "/sys/fs/cgroup"
-UNKNOWN_MEMORY = 4 << 30
 
 
 def _words(*path: str) -> list[str]:
@@ -45,14 +45,18 @@ def usable_cores() -> int:
     return max(min(cores), 1)
 
 
+def _available_memory() -> int:
+    # On Linux one line of a file says it, in far less time than importing psutil takes.
+    if sys.platform == "linux" and "MemAvailable:" in (words := _words("/proc/meminfo")):
+        return int(words[words.index("MemAvailable:") + 1]) << 10
+    import psutil
+
+    return psutil.virtual_memory().available
+
+
 def free_memory() -> int:
     """The tightest of the machine's, the control groups' and the process's limits."""
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ValueError):
-        words = _words("/proc/meminfo")
-        limits.append(int(words[words.index("MemAvailable:") + 1]) << 10)
+    limits = [_available_memory()]
     for group in set(_groups("memory")):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += [int(word) for word in _words(group, name) if word.isdigit()]
@@ -60,4 +64,4 @@ def free_memory() -> int:
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min((limit for limit in limits if limit > 0), default=UNKNOWN_MEMORY)
+    return min((limit for limit in limits if limit > 0), default=1)
