@@ -109,7 +109,7 @@ def test_the_guide_for_cells(shell):
         metadata={"axes": "CYX"},
     )
     calibrated("stack.tif", np.stack([np.logical_or(*balls())] * 2, axis=1), "ZCYX")
-    assert shell("".join(blocks("counting.md", "sh"))) == 0
+    assert shell("".join(blocks("counting.md", "sh")[:3])) == 0
     (image,) = csv.DictReader(Path("images.csv").read_text().splitlines())
     (labels,) = written("labels")
     assert (

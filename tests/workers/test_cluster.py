@@ -125,3 +125,17 @@ def test_a_scheduler_that_dies(thresh, dask):
     dask.scheduler.kill()
     code, _, err = finish(process)
     assert code == 3 and "lost the Dask scheduler" in err and "Traceback" not in err
+
+
+def test_stacks_of_files_with_their_masks(thresh, dask):
+    for channel in range(2):
+        for z in range(3):
+            save(f"in/A01_c{channel}_z{z}.png", picture(channel + z))
+    save("regions/A01.png", picture() > 55)
+    options = "--pattern {well}_c{c}_z{z} --project max --mask regions --measure all --rois r"
+    command = ("otsu", "in", *options.split(), "--where", "area>9", "--pixel-size", "1um")
+    local = thresh(*command, "--objects", "local.csv", "--json").records
+    dask.start(workers=1)
+    remote = thresh(*command, "--objects", "o.csv", "--json", "--scheduler", dask.address).records
+    assert untimed(remote) == untimed(local) and local[1]["objects"] == 2
+    assert Path("o.csv").read_bytes() == Path("local.csv").read_bytes()

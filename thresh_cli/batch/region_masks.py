@@ -102,13 +102,11 @@ class _Search:
             yield from filter(None, paths)
 
     def _find(self, stem: str, endings: list[str] | tuple[str, ...]) -> str | None:
-        """An image is not its own mask."""
+        """No input is taken for a mask."""
         for ending in endings:
             path = os.path.join(self.folder, stem + ending)
             place = self.job.locate(path)
-            if os.path.isfile(place) and not any(
-                same_file(place, own) for own in self.job.files_of(self.input_file.path)
-            ):
+            if os.path.isfile(place) and not self.job.protected.holds(place, self.job.cwd):
                 return path
         return None
 

@@ -27,6 +27,6 @@ def guessed_spacing(objects: np.ndarray) -> tuple[float, float, float] | None:
 
     Lines through such objects cross as many outlines along each axis, for each unit of length.
     """
-    deep, down, across = (np.count_nonzero(np.diff(objects, axis=axis)) for axis in range(3))
+    deep, down, across = (int(np.count_nonzero(np.diff(objects, axis=at))) for at in range(3))
     step = 2 * deep / max(down + across, 1)
     return (step, 1, 1) if step >= COARSE_STEP else None
