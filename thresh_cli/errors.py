@@ -1,9 +1,12 @@
 """Warnings and errors that carry a stable code and a message with the cause and the remedy."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import NamedTuple, Self
 
 from .text import sizes_differ
+
+# Left, top, width and height, in pixels.
+Box = tuple[int, int, int, int]
 
 
 class Notice(NamedTuple):
@@ -11,6 +14,18 @@ class Notice(NamedTuple):
 
     code: str
     message: str
+
+
+class BoxedNotice(Notice):
+    """A warning about places in the image. It unpacks and compares as any other does."""
+
+    boxes: tuple[Box, ...] = ()
+
+    @classmethod
+    def at(cls, notice: Notice, boxes: Iterable[Box]) -> Self:
+        boxed = cls(*notice)
+        boxed.boxes = tuple(boxes)
+        return boxed
 
 
 class ThreshError(ValueError):

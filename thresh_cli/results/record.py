@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 from ..clock import STAGES
 from ..conditions import Check
 from ..engine.base import Method
-from ..errors import Notice
+from ..errors import BoxedNotice, Notice
 from ..reading.raster import PixelSize
 
 SCHEMA = 1
@@ -110,7 +110,10 @@ class Record:
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {
             "checks": [check.as_json() for check in self.checks],
-            "warnings": [notice._asdict() for notice in self.warnings],
+            "warnings": [
+                notice._asdict() | (vars(notice) if isinstance(notice, BoxedNotice) else {})
+                for notice in self.warnings
+            ],
             "error": self.error and self.error._asdict(),
             "pixel_size": self.pixel_size and self.pixel_size._asdict(),
         }

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-# Left, top, width and height.
-Box = tuple[int, int, int, int]
+from ...errors import Box
+
 # Differences in touching cells share a box.
 CELLS = 48
 MOST_BOXES = 24

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...engine.histogram.plane import Plane
+from ...errors import Box
 from ...plan.job import Job
 from ...reading.image_file import GreyPage
 from ...reading.open_files import opened
@@ -13,7 +14,7 @@ from ...results.pages import MaskedPage, PendingFile
 from ..pictures.overlay import DIFFERENCE, difference_indices
 from ..pictures.view import as_bytes, as_colour
 from . import store
-from .boxes import Box, boxes_round
+from .boxes import boxes_round
 from .encode import Level, image_levels, mask_levels, palette_levels
 from .features import Features, image_features, mask_features, sample
 

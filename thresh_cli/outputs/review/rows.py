@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
+from ...errors import BoxedNotice
 from ...report.problems import described, failures
 from ...report.table import threshold_text
 from ...report.tally import method_ms
@@ -29,6 +30,7 @@ class Rows:
         self.batches: defaultdict[Hashable, list[tuple[Row, Features]]] = defaultdict(list)
 
     def add(self, record: Record, entry: ReviewEntry | None) -> None:
+        warned = [box for w in record.warnings if isinstance(w, BoxedNotice) for box in w.boxes]
         row = {
             "input": visible(record.input),
             "page": record.page,
@@ -38,7 +40,8 @@ class Rows:
             "figures": _figures(record, entry),
             "facts": _facts(record),
             "layers": dict(entry.layers) if entry else {},
-            "spots": entry.boxes if entry else [],
+            "spots": entry.boxes + warned if entry else [],
+            "warned": warned,
             "oddest": (False, 0.0),
         }
         self.rows.append(row)

@@ -145,7 +145,8 @@ function drawView(context, record, view, layers, frame) {
     stamp(context, stencil(context.canvas, over, frame, false), CHANGE, frame.scale < 1 ? 1 : 0);
   }
   context.restore();
-  if (view === "changes" || view === "difference") ringSpots(context, record.spots, frame);
+  const showsChanges = view === "changes" || view === "difference";
+  ringSpots(context, showsChanges ? record.spots : record.warned, frame);
 }
 
 // Draw one view, or two that meet at `split`. Only the latest call for a canvas takes effect.

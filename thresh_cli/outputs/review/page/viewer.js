@@ -68,7 +68,8 @@ function describe(record) {
       .flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]),
   );
   byId("next-spot").hidden = !record.spots.length;
-  byId("next-spot").textContent = `Zoom to ${counted(record.spots.length, "change")}`;
+  const noun = record.warned.length ? "place" : "change";
+  byId("next-spot").textContent = `Zoom to ${counted(record.spots.length, noun)}`;
 }
 
 function panesFor(record, view) {
@@ -191,12 +192,13 @@ function pan(dx, dy) {
 }
 
 function nextSpot() {
-  const { spots } = viewer.record;
+  const { spots, warned } = viewer.record;
   if (!spots.length) return;
   viewer.spot = (viewer.spot + 1) % spots.length;
   const [x, y, width, height] = spots[viewer.spot];
   const { scale } = fitting([width * 1.5, height * 1.5], ...paneSize());
-  byId("next-spot").textContent = `Change ${viewer.spot + 1} of ${spots.length}`;
+  const noun = warned.length ? "Place" : "Change";
+  byId("next-spot").textContent = `${noun} ${viewer.spot + 1} of ${spots.length}`;
   look(x + width / 2, y + height / 2, Math.max(Math.min(scale, 8), fitted().scale));
 }
 
