@@ -16,8 +16,9 @@ from ..plan.naming import InputFile
 from ..plan.plan import Plan
 from ..reading.open_files import close_idle
 from ..report import formats
-from ..report.problems import Problems
+from ..report.problems import Problems, described
 from ..report.status import Status
+from ..report.swapped import SwappedColours
 from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
 from ..results.output import Output
 from ..results.record import Record
@@ -81,6 +82,7 @@ class _Run:
         self.report = _format(request, self.out)
         self.tally, self.masks = Tally(), Masks(self.job)
         self.problems = Problems(comparing=len(self.job.methods) > 1)
+        self.swapped = SwappedColours(self.job.steps.invert)
         self.outputs: list[Output[Any]] = [self.masks]
         # Records that stream to the terminal would be drawn over by a bar.
         streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
@@ -182,6 +184,7 @@ class _Run:
             if self.request.all_truth:
                 self.used.update(filter(None, (record.truth, record.reference, record.updated)))
             self.tally.add(record)
+            self.swapped.add(record)
             if self.comparison:
                 self.comparison.add(record)
             for output in self.outputs:
@@ -208,6 +211,8 @@ class _Run:
         with suppress(OSError):
             for kind, text in self.problems.rest():
                 self.status.say(kind, text)
+            if swapped := self.swapped.warning():
+                self.status.say("warning", described(swapped))
             if left_out:
                 kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
                 files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
