@@ -7,29 +7,28 @@ import click
 
 from ..batch.run import Request
 from ..errors import ThreshError, require
-from ..methods import NAMES, method_class
+from ..methods import method_class
 from ..report.problems import Problems
 from ..report.status import Status
-from ..text import command_text
 from ..tuning.loading import PageExample, examples_of
-from ..tuning.recipe import PRESETS, Channel, Recipe
+from ..tuning.recipe import PRESETS, Recipe
 from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
-from . import options as shared
-from .as_typed import given_options, input_words
 from .command import IO_FAILED
-from .job_file import OWN
-from .job_saving import from_file, save_job, with_job
-from .method_command import own_options
+from .job_saving import save_job, with_job
+from .recipes import (
+    ABSENT,
+    given_flags,
+    job_table,
+    method_line,
+    recipe_flags,
+    recipe_keys,
+    run_line,
+)
 from .request import Settings, make_request
 
 DEFAULT_JOB = "tuned"
-# What `make_request` expects of every command, and this one does not offer.
-ABSENT = dict.fromkeys(("format", "junit", "scheduler", "dry_run", "all_truth")) | {"expect": ()}
-# These name the examples, and would get in the way of other inputs.
-UNSAVED = ("files-from", "root")
-READING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA]
 
 
 def execute(settings: Settings) -> int:
@@ -38,10 +37,10 @@ def execute(settings: Settings) -> int:
     # Pages are loaded as the presets want them, since those may use colour.
     presets = tuple(method_class(name)() for name in PRESETS)
     request = make_request("tune", presets, ABSENT | settings)
-    given, save, name = _given(), settings["save"], settings["job"] or DEFAULT_JOB
+    given, save, name = given_flags(), settings["save"], settings["job"] or DEFAULT_JOB
     if save:
         # A file that cannot take the job is refused before the search, not after it.
-        with_job(save, name, _job(settings["inputs"], given, save))
+        with_job(save, name, job_table(settings["inputs"], given, save))
     status = Status(not request.quiet)
     try:
         found = _gather(request, status)
@@ -53,16 +52,16 @@ def execute(settings: Settings) -> int:
         status.stop()
 
     def flags(recipe: Recipe) -> dict[str, Any]:
-        return _flags(recipe, used[0].usual) | given
+        return recipe_flags(recipe, used[0].usual) | given
 
     def command(recipe: Recipe) -> str:
-        return _command(recipe.name, settings["inputs"], flags(recipe))
+        return method_line(recipe.name, settings["inputs"], flags(recipe))
 
     job, saved, unsaved = {"method": tuned.recipe.name} | flags(tuned.recipe), None, None
     if save:
         try:
-            save_job(save, name, _job(settings["inputs"], job, save), _recipe_keys())
-            saved = Saved(save, name, _run_line(save, name))
+            save_job(save, name, job_table(settings["inputs"], job, save), recipe_keys())
+            saved = Saved(save, name, run_line(save, name))
         except ThreshError as error:
             unsaved = error
     for notice in warnings_of(tuned):
@@ -100,47 +99,3 @@ def _gather(request: Request, status: Status) -> list[PageExample]:
     if without and not request.quiet:
         status.say("note", f"{without} of {len(found)} images have no truth, and are left out")
     return found
-
-
-def _given() -> dict[str, Any]:
-    """The input options on the command line, as a job's keys."""
-    given = {}
-    for option, value in given_options(READING):
-        if option.name == "roi":
-            value = ",".join(map(str, value))
-        given[option.opts[-1][2:]] = list(value) if option.multiple else value
-    return given
-
-
-def _flags(recipe: Recipe, usual: Channel) -> dict[str, Any]:
-    settings = ({} if usual is None else {"channel": usual}) | recipe.settings()
-    return {name.replace("_", "-"): value for name, value in settings.items()}
-
-
-def _command(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
-    words = input_words(inputs)
-    for flag, value in flags.items():
-        for item in value if isinstance(value, list) else [value]:
-            words += [f"--{flag}"] if item is True else [f"--{flag}", str(item)]
-    return command_text(["thresh", method, *words])
-
-
-def _job(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
-    job = {key: value for key, value in flags.items() if key not in UNSAVED}
-    if "mask" in job:
-        job["mask"] = from_file(job["mask"], path)
-    files = [from_file(each, path) for each in inputs if each != "-"]
-    return job | ({"inputs": files} if files else {})
-
-
-def _recipe_keys() -> set[str]:
-    """What an earlier job of the same name must lose, to give the masks that were scored."""
-    own = [o for n in NAMES for o in own_options(n)]
-    shaping = [*own, *READING, *shared.STEPS, shared.INVERT, shared.POOLED]
-    keys = {flag[2:] for option in shaping for flag in option.opts + option.secondary_opts}
-    return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"} | {"reference", "volume"}
-
-
-def _run_line(path: str, name: str) -> str:
-    config = [] if os.path.normpath(path) == OWN else ["--config", path]
-    return command_text(["thresh", "run", *config, "--job", name])
