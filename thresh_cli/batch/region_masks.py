@@ -19,7 +19,8 @@ from ..reading.image_file import ImageFile, Reading, unreadable
 from ..reading.open_files import opened
 from ..results.pages import RegionMask
 
-ENDINGS = [f".{case(suffix)}" for suffix in SUFFIXES for case in (str.lower, str.upper)]
+CASES = (str.lower, str.upper)
+ENDINGS = (*(f".{case(suffix)}" for suffix in SUFFIXES for case in CASES), "_labels.tif")
 # What follows the method in our own files. Labels come first, since they keep their numbers.
 OUR_ENDINGS = ("_labels.tif", ".png", ".tif")
 
@@ -101,7 +102,7 @@ class _Search:
             paths += [self._find(f"{stem}_{method}", OUR_ENDINGS) for method in NAMES]
             yield from filter(None, paths)
 
-    def _find(self, stem: str, endings: list[str] | tuple[str, ...]) -> str | None:
+    def _find(self, stem: str, endings: tuple[str, ...]) -> str | None:
         """No input is taken for a mask."""
         for ending in endings:
             path = os.path.join(self.folder, stem + ending)

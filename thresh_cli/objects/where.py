@@ -40,8 +40,8 @@ def _figure(row: dict[str, Any], condition: Expectation) -> float | None:
     if name not in row:
         why = "the image has no calibration that gives it; add --pixel-size"
         raise ThreshError("no-column", f"--where names {name}, but {why}")
-    if row[name] is None and name in ("channel", "z", "t"):
-        raise ThreshError("no-column", f"--where names {name}, but the image has no such axis")
+    if row[name] is None and name in ("page", "channel", "z", "t"):
+        raise ThreshError("no-column", f"--where names {name}, but the image has none")
     try:
         return number(row[name]) if isinstance(row[name], str) else row[name]
     except ValueError:

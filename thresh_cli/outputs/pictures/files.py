@@ -55,7 +55,9 @@ class Plots(PictureFiles):
     def make(cls, job: Job, masked: MaskedPage) -> None:
         from .plot import plot
 
-        if masked.method and masked.segmentation:
+        if not masked.page.plane.pixels:
+            cls.write(job, masked, None)
+        elif masked.method and masked.segmentation:
             title = visible(os.path.basename(masked.record.input))
             title += f", page {masked.record.page}" if masked.record.page else ""
             cls.write(job, masked, plot(title, masked.method, masked.segmentation))
