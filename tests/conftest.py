@@ -4,7 +4,17 @@ import pytest
 from click.testing import CliRunner
 
 from thresh_cli.cli import main
+from thresh_cli.report.formats import PATHS
 from tools.data import DATA
+
+from .helpers import slashed
+
+
+def _with_slashes(fields):
+    for name in fields.keys() & {*PATHS, "diff", "overlay", "plot", "left_out"}:
+        if isinstance(value := fields[name], str | list):
+            fields[name] = slashed(value) if isinstance(value, str) else list(map(slashed, value))
+    return fields
 
 
 class Run:
@@ -14,7 +24,7 @@ class Run:
 
     @property
     def report(self):
-        return json.loads(self.out, parse_constant=pytest.fail)
+        return json.loads(self.out, parse_constant=pytest.fail, object_hook=_with_slashes)
 
     @property
     def records(self):

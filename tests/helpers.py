@@ -1,10 +1,13 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tifffile
 from PIL import Image
 
@@ -17,6 +20,24 @@ AUTOMATIC = [name for name in NAMES if method_class(name).automatic]
 GLOBAL = [name for name in AUTOMATIC if issubclass(method_class(name), GlobalMethod)]
 COMMAND = [sys.executable, "-m", "thresh_cli"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+
+
+def _can_link():
+    """Windows allows links only to some users, and Wine pretends to make them."""
+    with tempfile.TemporaryDirectory() as folder:
+        link = os.path.join(folder, "link")
+        with suppress(OSError):
+            os.symlink(folder, link)
+        return os.path.islink(link)
+
+
+needs_links = pytest.mark.skipif(not _can_link(), reason="needs symbolic links")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, pipes or modes")
+
+
+def slashed(text):
+    """With Windows' separators as the slashes that the tests are written with."""
+    return text.replace(os.sep, "/")
 
 
 def function(name):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..helpers import ENVIRONMENT, picture, save, written
+from ..helpers import ENVIRONMENT, picture, save, slashed, written
 
 
 def test_root_gives_one_name_however_the_files_are_asked_for(thresh):
@@ -42,7 +42,7 @@ def test_a_dry_run_writes_nothing(thresh):
     save("s.tif", np.stack([picture()] * 2))
     options = ("--dry-run", "--junit", "j.xml", "--objects", "o.csv", "--html", "h", "--pooled")
     run = thresh("otsu", "s.tif", *options)
-    assert run.code == 0 and "s.tif p2 -> masks/s_p002_otsu.png" in run.out
+    assert run.code == 0 and "s.tif p2 -> masks/s_p002_otsu.png" in slashed(run.out)
     records = thresh("otsu", "s.tif", *options, "--as", "pdf", "--json").records
     assert [record["output"] for record in records] == ["masks/s_otsu.pdf"] * 2
     assert os.listdir() == ["s.tif"]

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..helpers import load, picture, save, shape, written
+from ..helpers import load, needs_links, picture, save, shape, written
 
 
 def make(*names):
@@ -40,6 +40,7 @@ def test_globs_brackets_and_repeats(thresh):
     assert written("out") == ["deep/x_otsu.png"]
 
 
+@needs_links
 def test_links(thresh):
     make("d/a.png")
     os.symlink("a.png", "d/b.png")
@@ -94,11 +95,25 @@ def test_an_input_is_never_overwritten(thresh):
     before = Path("a.png").read_bytes()
     run = thresh("otsu", ".", "-o", ".", "--name", "{stem}.png", "--json")
     assert [r["error"] and r["error"]["code"] for r in run.records] == ["overwrite", None]
-    os.symlink("a.png", "link.png")
-    assert thresh("otsu", "link.png", "-o", "./a.png").code == 2
+    assert thresh("otsu", "a.png", "-o", "./a.png").code == 2
     assert thresh("otsu", "a.png", "--junit", "a.png").code == 2
     assert thresh("compare", "a.png", "--sheet", "a.png").code == 2
     assert Path("a.png").read_bytes() == before
+
+
+@needs_links
+def test_an_input_is_not_overwritten_through_its_link(thresh):
+    make("a.png")
+    os.symlink("a.png", "link.png")
+    assert thresh("otsu", "link.png", "-o", "./a.png").code == 2
+
+
+@pytest.mark.parametrize("folder", ["in/sub", "./in//sub", os.path.join("in", "sub")])
+def test_namesakes_below_a_root_have_one_name_each_however_they_are_spelled(thresh, folder):
+    make("in/sub/a.png", "in/sub/a.jpg")
+    for names in (["a.png"], ["a.jpg"], ["a.png", "a.jpg"]):
+        assert thresh("otsu", *(f"{folder}/{name}" for name in names), "--root", "in").code == 0
+    assert written() == ["sub/a_jpg_otsu.png", "sub/a_png_otsu.png"]
 
 
 def test_roi_mask_and_ignored_values(thresh):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..helpers import finish, load, picture, save, shape, spawn, written
+from ..helpers import await_files, finish, load, needs_posix, picture, save, shape, spawn, written
 
 
 def default_interrupt():
@@ -16,6 +16,7 @@ def default_interrupt():
 
 
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@needs_posix
 def test_a_signal_leaves_whole_masks_and_the_batch_resumes(thresh, name, code):
     for number in range(20):
         save(f"in/{number}.png", picture(number))
@@ -36,6 +37,7 @@ def test_a_signal_leaves_whole_masks_and_the_batch_resumes(thresh, name, code):
     assert summary["ok"] + summary["skipped"] == 20
 
 
+@needs_posix
 def test_an_interrupted_run_still_prints_its_report(thresh):
     os.mkfifo("stuck")
     process = spawn(
@@ -48,6 +50,7 @@ def test_an_interrupted_run_still_prints_its_report(thresh):
     assert "interrupted" in Path("j.xml").read_text()
 
 
+@needs_posix
 def test_a_full_disk_keeps_the_earlier_mask(thresh):
     import resource
 
@@ -62,6 +65,19 @@ def test_a_full_disk_keeps_the_earlier_mask(thresh):
     assert code == 3 and "[disk-full]" in err
     assert written() == ["a_otsu.png"]
     assert Path("masks/a_otsu.png").read_bytes() == before
+
+
+def test_a_killed_run_leaves_whole_masks_and_the_batch_resumes(thresh):
+    for number in range(200):
+        save(f"in/{number}.png", picture())
+    process = spawn("otsu", "in", "-q")
+    await_files(process, "masks/*.png")
+    process.kill()
+    finish(process)
+    masks = [path for path in written() if not path.endswith(".tmp")]
+    assert all(np.array_equal(load(f"masks/{path}"), shape()) for path in masks)
+    summary = thresh("otsu", "in", "--skip-existing", "--json").report["summary"]
+    assert summary["skipped"] >= len(masks) and summary["ok"] + summary["skipped"] == 200
 
 
 def test_an_unwritable_place_fails_only_its_own_masks(thresh):
@@ -84,6 +100,7 @@ def test_a_closed_pipe_ends_quietly(thresh, report, code):
     assert finish(process) == (code, None, "")
 
 
+@needs_posix
 def test_a_closed_standard_output_is_no_error(thresh):
     save("a.png", picture())
     assert finish(spawn("otsu", "a.png", preexec_fn=lambda: os.close(1))) == (0, "", "")

@@ -8,11 +8,13 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from thresh_cli.plan import stems
+from thresh_cli.text import command_text
 from thresh_cli.workers import limits
 
 from ..helpers import (
@@ -22,9 +24,12 @@ from ..helpers import (
     codes,
     finish,
     load,
+    needs_links,
+    needs_posix,
     picture,
     save,
     shape,
+    slashed,
     spawn,
     written,
 )
@@ -35,6 +40,7 @@ def errors(run):
     return [record["error"] and record["error"]["code"] for record in run.records]
 
 
+@needs_links
 def test_an_input_with_two_spellings_is_not_overwritten(thresh, monkeypatch):
     before = save("Scans/a.png", picture()).read_bytes()
     os.symlink("Scans", "other")
@@ -48,6 +54,7 @@ def test_an_input_with_two_spellings_is_not_overwritten(thresh, monkeypatch):
     assert Path("Scans/a.png").read_bytes() == before
 
 
+@needs_links
 def test_an_output_that_links_to_an_input_is_refused_but_a_hard_link_is_not(thresh):
     before = save("in/a.png", picture()).read_bytes()
     os.mkdir("soft"), os.mkdir("hard")
@@ -57,7 +64,7 @@ def test_an_output_that_links_to_an_input_is_refused_but_a_hard_link_is_not(thre
     assert Path("in/a.png").read_bytes() == before
 
 
-@pytest.mark.skipif(sys.platform == "darwin", reason="macOS always folds case")
+@pytest.mark.skipif(sys.platform != "linux", reason="macOS and Windows always fold case")
 @pytest.mark.parametrize(
     ("folds", "names"),
     [(False, ["A_otsu.png", "a_otsu.png"]), (True, ["A_png_otsu.png", "a_jpg_otsu.png"])],
@@ -70,6 +77,7 @@ def test_masks_differ_by_more_than_case_where_the_disk_needs_it(thresh, monkeypa
     assert written() == names
 
 
+@needs_posix
 def test_a_write_keeps_links_pipes_and_modes(thresh):
     save("a.png", picture())
     Path("real.png").write_text("old")
@@ -86,6 +94,7 @@ def test_a_write_keeps_links_pipes_and_modes(thresh):
     assert stat.S_IMODE(os.stat("real.png").st_mode) == 0o640
 
 
+@needs_posix
 def test_a_report_sent_to_redirected_standard_output(thresh):
     save("a.png", picture())
     with open("out.txt", "w") as out:
@@ -127,6 +136,7 @@ def test_a_pdf_in_a_folder_does_not_rename_the_mask_beside_it(thresh):
 
 
 @pytest.mark.parametrize("arguments", [("d", "-r"), ("d/**/*.png",), ("d/**",)])
+@needs_posix
 def test_looping_links_and_pipes_cost_nothing_else(thresh, arguments):
     save("d/sub/a.png", picture())
     for name, target in (
@@ -162,7 +172,7 @@ def test_globs_match_as_the_standard_library_does(thresh, pattern):
     ):
         save(name, picture())
     found = [record["input"] for record in thresh("otsu", pattern, "--no-write", "--json").records]
-    assert sorted(found) == sorted(glob.glob(pattern, recursive=True))
+    assert sorted(found) == sorted(map(slashed, glob.glob(pattern, recursive=True)))
 
 
 def test_a_list_in_a_code_page_is_named(thresh):
@@ -185,8 +195,35 @@ def test_redirected_reports_are_utf8(thresh, setting):
         command = [*COMMAND, "otsu", "d", "--format", form]
         return subprocess.run(command, env=ENVIRONMENT | setting, capture_output=True).stdout
 
-    assert "d/图é.png" in report("csv").decode("utf-8")
-    assert json.loads(report("jsonl"))["input"] == "d/图é.png"
+    assert "d/图é.png" in slashed(report("csv").decode("utf-8"))
+    assert slashed(json.loads(report("jsonl"))["input"]) == "d/图é.png"
+
+
+def test_names_that_differ_only_in_case_cost_no_file(thresh):
+    before = save("Scans/a.png", picture()).read_bytes()
+    save("Scans/A.jpg", picture(1))
+    folds = os.path.exists("scans")
+    run = thresh("otsu", "Scans/a.png", "-o", "scans", "--name", "{stem}", "--json")
+    assert errors(run) == ["overwrite" if folds else None]
+    assert Path("Scans/a.png").read_bytes() == before
+    assert thresh("otsu", "Scans").code == 0 and len(written()) == 2
+
+
+def test_the_free_memory_is_the_machines(monkeypatch):
+    import psutil
+
+    monkeypatch.setattr(limits, "_groups", lambda controller: ())
+    for platform in (sys.platform, "darwin"):
+        monkeypatch.setattr(limits, "sys", SimpleNamespace(platform=platform))
+        assert limits.free_memory() == pytest.approx(psutil.virtual_memory().available, rel=0.25)
+
+
+def test_a_printed_command_is_quoted_for_this_systems_shell(tmp_path):
+    words = ["a b", "it's", "x&y", "in dir" + os.sep, "1,2", "a>=1", 'say "x"', "", "é"]
+    (script := tmp_path / "show.py").write_text("import sys; print(ascii(sys.argv[1:]))")
+    line = command_text([sys.executable, str(script), *words])
+    shown = subprocess.run(line, shell=True, capture_output=True, text=True).stdout
+    assert shown.strip() == ascii(words)
 
 
 def test_a_batch_without_memfd_create(thresh, monkeypatch):
@@ -247,6 +284,7 @@ def test_limits_of_nested_control_groups(tmp_path, monkeypatch, member, files):
 
 @pytest.mark.parametrize("runner", ["forks", "threads"])
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143)])
+@needs_posix
 def test_a_stopped_run_reports_every_mask_that_it_wrote(thresh, monkeypatch, runner, name, code):
     for number in range(40):
         save(f"in/{number}.png", picture(number))

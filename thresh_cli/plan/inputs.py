@@ -52,9 +52,15 @@ def listing(folder: str) -> dict[str, bool]:
 def split_glob(pattern: str) -> tuple[str, str]:
     """The folder that exists, which is literal even with brackets in it, and the rest."""
     root = os.path.dirname(pattern)
-    while root and not os.path.isdir(root) and root != os.path.dirname(root):
+    while root and not _is_folder(root) and root != os.path.dirname(root):
         root = os.path.dirname(root)
     return root, pattern[len(root) :]
+
+
+def _is_folder(path: str) -> bool:
+    # Windows cancels `*\..` without looking, but allows neither wildcard in a name.
+    wild = os.name == "nt" and re.search(r"[*?]", os.path.splitdrive(path)[1])
+    return not wild and os.path.isdir(path)
 
 
 def _ends_like(parts: list[str], globs: list[str]) -> bool:
