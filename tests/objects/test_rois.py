@@ -17,10 +17,10 @@ from .test_objects import balls, blobs, calibrated, rows
 IMAGEJ = Path("/usr/share/java/ij.jar")
 MACRO = """
 function measure(image, zip, channel) {
-    open(image);
+    open(getArgument() + image);
     if (channel > 0) Stack.setChannel(channel);
     roiManager("reset");
-    roiManager("open", zip);
+    roiManager("open", getArgument() + zip);
     for (i = 0; i < roiManager("count"); i++) {
         roiManager("select", i);
         getRawStatistics(area, mean);
@@ -32,7 +32,7 @@ measure("a.tif", "r/a_fixed_rois.zip", 0);
 measure("wide.tif", "r/wide_fixed_rois.zip", 0);
 measure("z.tif", "r/z_p007_fixed_rois.zip", 0);
 measure("zc.tif", "r/zc_p009_fixed_rois.zip", 2);
-open("masks/a_fixed.png");
+open(getArgument() + "masks/a_fixed.png");
 setThreshold(255, 255);
 run("Analyze Particles...", "clear");
 print("particles " + nResults + " 0");
@@ -75,15 +75,10 @@ def test_imagej_measures_our_areas(thresh):
         thresh("fixed", f"{name}.tif", "--threshold", 31000, "--bit-depth", 8, *options)
         wanted += [(r["label"], r["area"], r[f"mean_{channel}"]) for r in rows(f"{name}.csv")]
     wanted.append(("particles", str(len(rows("a.csv"))), 0))
-    Path("m.ijm").write_text(
-        MACRO.replace("open(", f'open("{os.getcwd()}/" + ').replace(
-            ", zip);", f', "{os.getcwd()}/" + zip);'
-        )
-    )
+    Path("m.ijm").write_text(MACRO)
     java = ["java", "-XX:TieredStopAtLevel=1", f"-Duser.home={os.getcwd()}", "-jar", IMAGEJ]
-    done = subprocess.run(
-        ["xvfb-run", "-a", *java, "-batch", "m.ijm"], capture_output=True, text=True, timeout=120
-    )
+    command = ["xvfb-run", "-a", *java, "-batch", "m.ijm", f"{os.getcwd()}/"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     found = [line.split() for line in done.stdout.splitlines()]
     assert [tuple(line[:2]) for line in found] == [row[:2] for row in wanted], done.stderr
     assert [float(line[2]) for line in found] == pytest.approx([float(row[2]) for row in wanted])

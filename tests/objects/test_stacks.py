@@ -187,6 +187,8 @@ def test_a_cut_stack_has_no_projection(thresh):
 def test_the_masks_of_projections_serve_as_their_truth(thresh):
     save("s.tif", hyperstack(), imagej=True, metadata={"axes": "TZCYX"})
     thresh("otsu", "s.tif", "--project", "max", "-o", "t.tif")
+    unfit = thresh("otsu", "s.tif", "--project", "max", "--mask", "s.tif", "--json")
+    assert set(errors(unfit)) == {"mask-size"}
     assert (
         thresh("otsu", "s.tif", "--project", "max", "--truth", "t.tif", "--expect", "iou==1").code
         == 0

@@ -54,7 +54,8 @@ def _plane_for(job: Job, file: ImageFile, index: int, pages: int) -> int:
     for covered in (channel, volume, file.select(job.pages)):
         if len(covered) == pages:
             return covered.index(index)
-    if job.region.matched:
+    # One file that fits in no way has always served by its first page.
+    if job.region.matched or job.reading.project:
         raise ThreshError("mask-size", f"it has {pages} pages, but the image has {file.pages}")
     return 0
 

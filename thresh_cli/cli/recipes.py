@@ -59,7 +59,8 @@ def recipe_keys() -> set[str]:
     own = [o for n in NAMES for o in own_options(n)]
     shaping = [*own, *READING, *shared.STEPS, shared.INVERT, shared.POOLED]
     keys = {flag[2:] for option in shaping for flag in option.opts + option.secondary_opts}
-    return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"} | {"reference", "volume"}
+    keys |= {"reference", "volume", "where"}
+    return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"}
 
 
 def run_line(path: str, name: str) -> str:
