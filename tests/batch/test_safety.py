@@ -113,11 +113,11 @@ def test_skip_existing_redoes_a_damaged_mask(thresh, kind, spoil):
 
 def test_formats_that_cannot_be_read_are_counted(thresh):
     save("d/a.png", picture())
-    Path("d/b.czi").write_text("x"), Path("d/c.ND2").write_text("x")
+    Path("d/b.oir").write_text("x"), Path("d/c.VSI").write_text("x")
     for argument in ("d", "d/*"):
         run = thresh("otsu", argument, "--json")
-        assert run.report["summary"]["left_out"] == ["d/b.czi", "d/c.ND2"]
-        assert run.code == 0 and "left out 2 files (.czi, .nd2)" in run.err
+        assert run.report["summary"]["left_out"] == ["d/b.oir", "d/c.VSI"]
+        assert run.code == 0 and "left out 2 files (.oir, .vsi)" in run.err
 
 
 def test_a_pdf_in_a_folder_does_not_rename_the_mask_beside_it(thresh):

@@ -40,8 +40,8 @@ BAD = {
     "half.tif": ("truncated", lambda: WAYS["tiff"]()[:900]),
     "huge.png": ("too-large", lambda: png(90000, 90000, b"")),
     "huge.pgm": ("too-large", lambda: b"P5 90000 90000 255\n"),
-    "phone.heic": ("unsupported", lambda: b"\0\0\0\x18ftypheic" + bytes(40)),
-    "scan.dcm": ("unsupported", lambda: bytes(128) + b"DICM"),
+    "phone.heic": ("corrupt", lambda: b"\0\0\0\x18ftypheic" + bytes(40)),
+    "scan.dcm": ("corrupt", lambda: bytes(128) + b"DICM"),
     "report.png": ("truncated", lambda: b"%PDF-1.7"),
 }
 

@@ -1,6 +1,5 @@
 """The unit of work: a page of a file, or a few pages that are small or belong together."""
 
-import os
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
@@ -11,6 +10,7 @@ from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.image_file import ImageFile
 from ..reading.open_files import opened
+from ..reading.sniff import can_reopen
 from ..workers.order import Split
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ def visit(job: Job, group: PageGroup, handle: Callable[[ImageFile, PageGroup], T
         if group.pages is None:
             groups = _divide(job, file, group.input_file)
             # A pipe can be read only once.
-            if len(groups) > 1 and isinstance(source, str) and os.path.isfile(source):
+            if len(groups) > 1 and isinstance(source, str) and can_reopen(source):
                 return Split(groups)
             pages = tuple(index for each in groups for index in each.pages or ())
             group = PageGroup(group.input_file, pages, len(pages))
@@ -47,7 +47,7 @@ def first_groups(job: Job, input_files: Sequence[InputFile], look_inside: bool) 
 
     def groups_of(input_file: InputFile) -> list[PageGroup]:
         plain = not input_file.error and suffix_of(input_file.path) not in MOSTLY_ONE_PAGE
-        if plain and input_file.path != "-" and os.path.isfile(input_file.path):
+        if plain and input_file.path != "-" and can_reopen(input_file.path):
             # Its worker will meet any fault again, and report it.
             with suppress(Exception), ImageFile(input_file.path, job.reading) as file:
                 return _divide(job, file, input_file)

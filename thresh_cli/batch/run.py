@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 from ..errors import Notice, ThreshError
 from ..outputs import outputs_of
 from ..outputs.masks import Masks
-from ..plan.inputs import suffix_of
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..plan.plan import Plan
+from ..reading.offered import left_out_lines
 from ..reading.open_files import close_idle
 from ..report import formats
 from ..report.problems import Problems
@@ -208,12 +208,8 @@ class _Run:
         with suppress(OSError):
             for kind, text in self.problems.rest():
                 self.status.say(kind, text)
-            if left_out:
-                kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
-                files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
-                self.status.say(
-                    "warning", f"left out {files} that thresh cannot read; export as TIFF"
-                )
+            for text in left_out_lines(left_out):
+                self.status.say("warning", text)
         elapsed = round((time.perf_counter() - self.started) * 1000, 3)
         summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
         return summary | {

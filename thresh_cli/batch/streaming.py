@@ -24,6 +24,7 @@ from ..workers.order import pulse
 from ..writing.atomic import STDOUT, Staged
 from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
 from ..writing.png import stream_png
+from ..writing.tiff_validity import ValidityTiles
 from .banding import band_height, needs_whole, read_bands
 from .fill_record import describe_page, describe_result
 from .loading import memory_needed
@@ -80,6 +81,7 @@ class _Stream:
         )
         self.width, self.height, _ = file.size(index)
         self.share = 0.0
+        self.validity = ValidityTiles()
 
     def _pass(self, last: bool) -> Iterator[tuple[int, PlaneRows | None]]:
         """How many passes will follow is not known, so each takes half of what is left."""
@@ -108,10 +110,7 @@ class _Stream:
             raise no_pixels()
         clock.lap("histogram")
         applier = Applier(method, decision, job.steps, bool(job.pooled))
-        masks = (
-            applier.mask(piece) if piece else applier.blank((height, self.width))
-            for height, piece in self._pass(last=True)
-        )
+        masks = self._masks(applier)
         if not path:
             deque(masks, maxlen=0)
         elif job.destination.kind == "png":
@@ -123,6 +122,16 @@ class _Stream:
         describe_result(job, record, result)
         clock.lap("apply")
         page_result.clock = clock
+
+    def _masks(self, applier: Applier) -> Iterator[np.ndarray]:
+        marks_nodata = self.job.destination.kind == "tiff" and self.file.geo_tags(self.index)
+        for height, piece in self._pass(last=True):
+            if marks_nodata:
+                valid = np.full((height, self.width), bool(piece))
+                if piece and piece.plane.valid is not None:
+                    valid = piece.plane.valid[piece.rows]
+                self.validity.add(valid)
+            yield applier.mask(piece) if piece else applier.blank((height, self.width))
 
     def _write_png(self, path: str, masks: Iterable[np.ndarray], page_result: PageResult) -> None:
         data = stream_png(masks, self.height, self.first.dpi, self.job.destination.bit_depth)
@@ -144,7 +153,9 @@ class _Stream:
                 lengths += map(staged.file.write, compress_tiles(rows, bits, False))
         origin = origin_of(self.input_file.path, self.file, self.index, self.first)
         spool = Spool(staged.hand_over(), lengths)
-        return EncodedPage(self.width, self.height, bits, False, spool, origin)
+        return EncodedPage(
+            self.width, self.height, bits, False, spool, origin, self.validity.finish()
+        )
 
 
 def _regrouped(masks: Iterable[np.ndarray], height: int) -> Iterator[np.ndarray]:

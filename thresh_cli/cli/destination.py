@@ -10,7 +10,7 @@ from ..plan.inputs import suffix_of
 from ..plan.job import Destination, Job
 from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
 from ..plan.stems import count_images
-from ..reading.sniff import EXTENSIONS
+from ..reading.sniff import EXTENSIONS, can_reopen
 from ..writing.atomic import STDOUT
 from ..writing.signature import is_ours
 
@@ -47,7 +47,7 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     assert output.file
     # A named pipe can be read only once, so its pages are counted when it is worked on.
     sources = (job.source(input_file.path) for input_file in input_files)
-    countable = (s for s in sources if isinstance(s, bytes) or os.path.isfile(s))
+    countable = (s for s in sources if isinstance(s, bytes) or can_reopen(s))
     pages = (count_images(source, job.reading, job.pages) for source in countable)
     if output.kind != "png":
         _refuse_stray_glob(output.file, input_files)

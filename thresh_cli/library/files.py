@@ -124,17 +124,21 @@ def write_mask(
         return
     container, count = open_container(kind, target, DEFAULT_DPI), 0
     try:
-        for count, (pixels, origin) in enumerate(pages, 1):  # noqa: B007
-            container.add(encode_page(pixels, bit_depth, kind == "pdf", origin))
+        for count, (pixels, origin, valid) in enumerate(pages, 1):  # noqa: B007
+            valid = valid if kind == "tiff" else None
+            container.add(encode_page(pixels, bit_depth, kind == "pdf", origin, valid))
         require(count, "there is no mask to write")
         container.close()
     finally:
         container.staged.discard()
 
 
-def _page_to_write(mask: MaskPage, target: str, dpi: float | None) -> tuple[np.ndarray, Origin]:
+def _page_to_write(
+    mask: MaskPage, target: str, dpi: float | None
+) -> tuple[np.ndarray, Origin, np.ndarray | None]:
     pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
-    origin = mask.page._origin if isinstance(mask, Result) and mask.page else Origin()
+    page = mask.page if isinstance(mask, Result) else None
+    origin, valid = (page._origin, page.valid) if page else (Origin(), None)
     fits = pixels.dtype in (bool, np.uint8) and pixels.ndim == 2 and pixels.size
     require(fits, f"a mask is a 2-D array of bool or uint8, not {pixels.shape} of {pixels.dtype}")
     if not isinstance(mask, Result) and np.count_nonzero(pixels) == np.count_nonzero(
@@ -144,4 +148,4 @@ def _page_to_write(mask: MaskPage, target: str, dpi: float | None) -> tuple[np.n
         pixels = pixels != 0
     is_source = origin.source and same_file(origin.source, target)
     require(not is_source, f"{target} is the mask's own source, and would be overwritten")
-    return pixels, origin._replace(dpi=(dpi, dpi)) if dpi else origin
+    return pixels, origin._replace(dpi=(dpi, dpi)) if dpi else origin, valid

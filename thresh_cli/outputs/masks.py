@@ -50,7 +50,8 @@ class Masks(Output["EncodedPage | bytes"]):
         # A TIFF of ink follows the fax convention. Others have 1 for white, as raw readers assume.
         ink = bool(masked.method and masked.method.foreground == "dark")
         fax = destination.kind == "pdf" or ink
-        encoded = encode_page(masked.pixels, destination.bit_depth, fax, page.origin)
+        valid = page.plane.valid if destination.kind == "tiff" else None
+        encoded = encode_page(masked.pixels, destination.bit_depth, fax, page.origin, valid)
         if page.file.has_text(page.at):
             record.warnings.append(TEXT_DROPPED)
         return encoded

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ..errors import Notice
 from ..reading.image_file import unreadable
-from ..reading.sniff import EXTENSIONS, LEFT_OUT
+from ..reading.offered import NEWCOMERS, is_left_out, is_offered, is_thumbnail, is_zarr_image
+from ..reading.sniff import is_zarr
 from .identity import identity
 
 STDIN = "-"
@@ -41,7 +42,7 @@ def listing(folder: str) -> dict[str, bool]:
         for entry in scan:
             try:
                 if entry.is_file() or entry.is_dir() or not os.path.exists(entry.path):
-                    entries[entry.name] = entry.is_dir()
+                    entries[entry.name] = entry.is_dir() and not is_zarr_image(entry.path)
             except OSError:
                 entries[entry.name] = False
     return entries
@@ -86,6 +87,9 @@ class Finder:
                 key = STDIN if item.path == STDIN else identity(item.path, follow_links=False)
                 if key not in found or (item.named and not found[key].named):
                     found[key] = item
+        thumbnails = [key for key, item in found.items() if is_thumbnail(item.path)]
+        for key in thumbnails if len(thumbnails) < len(found) else ():
+            self.left_out[found.pop(key).path] = None
         # A link to another input is that input. Links to one stored object are distinct names.
         return [
             item
@@ -118,7 +122,10 @@ class Finder:
         if argument == STDIN:
             return [Found(STDIN, named=True)]
         before = len(self.excluded), len(self.left_out)
-        if os.path.isdir(argument):
+        if is_zarr(argument):
+            path = os.path.normpath(argument)
+            root, items = os.path.dirname(path), list(self._file(path, any_name=True))
+        elif os.path.isdir(argument):
             root, items = argument, list(self._walk(argument, {identity(argument)}))
             problem = "the folder holds no image file"
             problem += "" if self.recursive else "; -r looks in subfolders"
@@ -134,7 +141,7 @@ class Finder:
             return [Found(argument, True, unreadable(FileNotFoundError()).notice)]
         if not items and len(self.excluded) == before[0]:
             if len(self.left_out) > before[1]:
-                problem = "it has only formats that thresh cannot read; export them as TIFF"
+                problem = "it has only files that are left out; name one to read it, or learn why"
             return [Found(argument, True, Notice("no-match", problem))]
         self.roots.add(root)
         return items
@@ -146,10 +153,11 @@ class Finder:
 
     def _file(self, path: str, any_name: bool = False) -> Iterator[Found]:
         suffix = suffix_of(path)
-        if any_name or suffix in EXTENSIONS:
+        if any_name or is_offered(suffix):
             if self._admits(path):
-                yield Found(path)
-        elif suffix in LEFT_OUT and not self.is_excluded(path):
+                # A pattern with such an ending always gave these, so they need not give way.
+                yield Found(path, any_name and suffix in NEWCOMERS - {".zarr"})
+        elif is_left_out(suffix) and not self.is_excluded(path):
             self.left_out[path] = None
 
     def _enters(self, folder: str, visited: set[Hashable]) -> bool:

@@ -9,6 +9,7 @@ from functools import cache
 
 from ..errors import ThreshError, require
 from ..reading.image_file import ImageFile, Pages, Reading
+from ..reading.offered import NEWCOMERS
 from ..writing.signature import is_ours
 from .identity import identity, ignores_case, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
@@ -40,8 +41,18 @@ def with_stems(
     if output is None:
         return list(map(input_file, found))
     everything = found + (_namesakes(found, finder) if root else [])
-    yielding = [not item.named or bool(root) for item in everything]
-    return _distinct(list(map(input_file, everything)), yielding, output)[: len(found)]
+    files = list(map(input_file, everything))
+    endings = [suffix_of(item.path) if root or not item.named else "" for item in everything]
+    # The files that 0.2.0 found get the names that it gave, and the newcomers what is left.
+    earlier = [at for at, ending in enumerate(endings) if ending not in NEWCOMERS]
+    yielding = [endings[at] in GIVE_WAY for at in earlier]
+    for at, named in zip(
+        earlier, _distinct([files[at] for at in earlier], yielding, output), strict=True
+    ):
+        files[at] = named
+    if len(earlier) < len(files):
+        files = _distinct(files, [ending in NEWCOMERS for ending in endings], output)
+    return files[: len(found)]
 
 
 def _below_root(folder: str, root: str) -> str:
@@ -91,7 +102,7 @@ def _distinct(
     if len(uses) < len(keys):
         require("{stem}" in template.body, "--name gives two inputs one name; put {stem} in it")
     clashing = [at for at in live if uses[keys[at]] > 1]
-    late = {at for at in clashing if yielding[at] and suffix_of(input_files[at].path) in GIVE_WAY}
+    late = {at for at in clashing if yielding[at]}
     early = Counter(keys[at] for at in clashing if at not in late)
 
     def rename(at: int) -> None:
@@ -116,8 +127,7 @@ def _distinct(
             paged.setdefault(key(input_files[at]._replace(stem=match[1])), []).append(at)
     for at in live if paged and "{stem}" in template.body else ():
         if key(input_files[at]) in paged and _may_have_pages(input_files[at]):
-            gives_way = yielding[at] and suffix_of(input_files[at].path) in GIVE_WAY
-            for other in [at] if gives_way else paged[key(input_files[at])]:
+            for other in [at] if yielding[at] else paged[key(input_files[at])]:
                 rename(other)
     return input_files
 

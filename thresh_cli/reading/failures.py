@@ -1,11 +1,24 @@
 """The errors and warnings of a file that cannot be read, or only in part."""
 
+import errno
 import struct
+import warnings
 from functools import cache
 
 from ..errors import Notice, ThreshError
 
 MAX_PAGES = 100_000
+INSTALL_EXTRA = 'install them with: pip install "thresh-cli[formats]"'
+# What a parser raises on metadata that makes no sense.
+BAD_METADATA = (
+    ArithmeticError,
+    AssertionError,
+    LookupError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 def unreadable(error: OSError) -> ThreshError:
@@ -54,6 +67,7 @@ def silence(library: str) -> None:
     import logging
 
     logging.getLogger(library).addHandler(logging.NullHandler())
+    warnings.filterwarnings("ignore", category=UserWarning, module=rf"{library}\b")
 
 
 class Explained:
@@ -69,7 +83,8 @@ class Explained:
             error, ThreshError | MemoryError | ImportError
         ):
             return
-        if isinstance(error, OSError) and error.errno:
+        # A damaged offset makes a seek invalid.
+        if isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL):
             raise unreadable(error) from error
         text = str(error).lower()
         short = "truncated" in text or "not enough" in text

@@ -21,11 +21,12 @@ from .raster import (
     PixelSize,
     Place,
     Raster,
+    Reader,
     Size,
     Span,
     StackShape,
 )
-from .sniff import HEAD_BYTES, identify, reader_for
+from .sniff import HEAD_BYTES, identify, is_zarr, reader_for, zarr_reader
 
 
 class Reading(NamedTuple):
@@ -85,18 +86,23 @@ class ImageFile:
         self._explained = Explained()
         self._tallies: dict[int, AlphaCounts] = {}
         self._kept: dict[int, Raster] | None = None
+        self._selected: dict[Pages, list[int]] = {}
         with self._explained:
-            self.file = _open(source)
-            try:
-                head = self.file.read(HEAD_BYTES)
-                self.kind = self._explained.kind = identify(head)
-                self.reader = reader_for(
-                    self.kind, head, self.file, reading.dpi, reading.max_pixels
-                )
-            except BaseException:
-                self.file.close()
-                raise
-        self.pages = self.reader.pages
+            self.reader = self._open_reader(source)
+        self.file, self.pages = self.reader.file, self.reader.pages
+
+    def _open_reader(self, source: str | bytes) -> Reader:
+        if isinstance(source, str) and is_zarr(source):
+            self.kind = self._explained.kind = "OME-Zarr"
+            return zarr_reader(source)
+        file = _open(source)
+        try:
+            head = file.read(HEAD_BYTES)
+            self.kind = self._explained.kind = identify(head)
+            return reader_for(self.kind, head, file, self.reading.dpi, self.reading.max_pixels)
+        except BaseException:
+            file.close()
+            raise
 
     def __enter__(self) -> "ImageFile":
         return self
@@ -106,6 +112,11 @@ class ImageFile:
 
     def select(self, pages: Pages) -> list[int]:
         """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        if pages not in self._selected:
+            self._selected[pages] = self._select(pages)
+        return self._selected[pages]
+
+    def _select(self, pages: Pages) -> list[int]:
         chosen = list(range(self.pages))
         if pages is not None:
             ranges = ((pages, pages),) if isinstance(pages, int) else pages

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 from .image_file import ImageFile, Reading
+from .sniff import can_reopen
 
 # An input, its truth and its reference.
 KEPT_OPEN = 3
@@ -18,7 +19,7 @@ _idle_lock = threading.Lock()
 def opened(source: str | bytes, reading: Reading, keep: bool) -> Iterator[ImageFile]:
     """With `keep`, the file stays open for its next page."""
     key = file = None
-    if keep and isinstance(source, str) and os.path.isfile(source):
+    if keep and isinstance(source, str) and can_reopen(source):
         info = os.stat(source)
         key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
         with _idle_lock:

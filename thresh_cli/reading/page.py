@@ -29,7 +29,10 @@ class Origin(NamedTuple):
         """The calibration, as the entries of an ImageJ description, which is ASCII."""
         if not (size := self.pixel_size):
             return {}
-        unit = self.imagej_unit or size.unit.replace("µ", "u").encode("unicode_escape").decode()
+        letters = size.unit.replace("µ", "u")
+        unit = self.imagej_unit or "".join(
+            c if c.isascii() else f"\\u{ord(c):04X}" for c in letters
+        )
         return {"unit": unit} | ({"spacing": size.z} if size.z else {})
 
 

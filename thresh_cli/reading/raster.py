@@ -1,17 +1,20 @@
 """What a format's reader gives: samples as they are stored, with what the file says they mean."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice
 from .failures import unsupported
+from .stack import Place as Place
+from .stack import StackShape as StackShape
+from .stack import stack_shapes
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 Dpi = tuple[float, float]
-StackShape = tuple[str, tuple[int, ...]]
 # Code, type, count, value and "write once", as tifffile's `extratags` takes them.
 ExtraTag = tuple[int, int, int, Any, bool]
 Span = tuple[float, float]
@@ -76,19 +79,17 @@ def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.rint(values).clip(info.min, np.nextafter(info.max + 1.0, 0)).astype(dtype)
 
 
+def to_eight_bits(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Samples of fewer bits, spread from 0 to 255."""
+    if bits == 1:
+        return samples * np.uint8(255)
+    return np.rint(np.linspace(0, 255, 1 << bits)).astype(np.uint8)[samples]
+
+
 class Size(NamedTuple):
     width: int
     height: int
     bytes_per_pixel: int
-
-
-class Place(NamedTuple):
-    """Where a page lies: its series from 0, and the rest from 1, or None with no such axis."""
-
-    series: int = 0
-    channel: int | None = None
-    z: int | None = None
-    t: int | None = None
 
 
 class PixelSize(NamedTuple):
@@ -134,7 +135,12 @@ class Reader(ABC):
         return 1
 
     def stack_shape(self, series: int) -> StackShape | None:
-        return None
+        return self._stack_shapes.get(series)
+
+    @cached_property
+    def _stack_shapes(self) -> dict[int, StackShape | None]:
+        places = map(self.place, range(self.pages - self.cut_short))
+        return stack_shapes(place for place in places if any(place))
 
     def frame_interval(self) -> float | None:
         return None

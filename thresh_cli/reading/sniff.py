@@ -1,10 +1,12 @@
 """Choose a reader by a file's first bytes, whatever its name says."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 
 from ..errors import ThreshError
-from .failures import unsupported
+from .failures import INSTALL_EXTRA, unsupported
 from .png_chunks import SIGNATURE
 from .raster import Reader, name_of
 
@@ -12,28 +14,23 @@ from .raster import Reader, name_of
 EXTENSIONS = frozenset(
     ".png .apng .jpg .jpeg .jpe .jfif .mpo .tif .tiff .btf .tf8 .lsm .stk .svs .bmp .gif .webp"
     " .jp2 .j2k .j2c .jpc .jpf .jpx .pbm .pgm .ppm .pnm .pfm .tga .pcx .qoi .avif .heic .heif"
-    " .jxl .dcm .dng .cr2 .cr3 .nef .arw .orf .raf .rw2 .pdf .ndpi .scn .qptiff .bif".split()
+    " .jxl .dcm .dng .cr2 .cr3 .nef .arw .orf .raf .rw2 .pdf .ndpi .scn .qptiff .bif"
+    " .czi .lif .nd2 .hif .dicom".split()
 )
 # Microscope and scanner formats that a folder's summary counts, but that are not its inputs.
 LEFT_OUT = frozenset(
-    ".czi .nd2 .lif .lof .oib .oif .oir .vsi .ims .zvi .mrxs .vms .vmu .isyntax .dm3 .dm4 .mrc"
+    ".lof .oib .oif .oir .vsi .ims .zvi .mrxs .vms .vmu .isyntax .dm3 .dm4 .mrc"
     " .nii .nrrd .djvu .djv".split()
 )
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 JPEG2000 = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
 BMP_HEADER_SIZES = (12, 16, 40, 52, 56, 64, 108, 124)
 RAW = "camera raw", "develop it to TIFF first, with darktable or dcraw"
-HEIC = "HEIC", "convert it first, with `heif-convert in.heic out.png`"
 EXPORT = "export it as TIFF or OME-TIFF first, from Fiji or with bfconvert"
 # Offset, signature, name and remedy.
 REFUSED = (
     (0, b"%!PS", "PostScript", "render it to PNG first, with Ghostscript"),
     (0, b"\xc5\xd0\xd3\xc6", "EPS", "render it to PNG first, with Ghostscript"),
-    (128, b"DICM", "DICOM", "convert it first, with `dcm2pnm +on2`"),
-    (0, b"\xff\x0a", "JPEG XL", "convert it first, with `djxl in.jxl out.png`"),
-    (4, b"JXL ", "JPEG XL", "convert it first, with `djxl in.jxl out.png`"),
-    (0, b"ZISRAW", "Zeiss CZI", EXPORT),
-    (0, b"\xda\xce\xbe\x0a", "Nikon ND2", EXPORT),
     (0, b"OLYMPUSRAWFORMAT", "Olympus OIR", EXPORT),
     (0, b"\x89HDF", "HDF5, such as Imaris", EXPORT),
     (0, b"AT&TFORM", "DjVu", "convert it first, with `ddjvu -format=tiff`"),
@@ -42,8 +39,27 @@ REFUSED = (
     (0, b"II*\0\x10\0\0\0CR", *RAW),
     (4, b"ftypcrx ", *RAW),
     *((0, mark, *RAW) for mark in (b"FUJIFILM", b"IIRO", b"IIRS", b"MMOR", b"IIU\0")),
-    *((4, b"ftyp" + brand, *HEIC) for brand in (b"hei", b"hev", b"mif1", b"msf1")),
 )
+# Offset, signature and name. DICOM comes first, since its preamble may be a TIFF header.
+SIGNATURES = (
+    (128, b"DICM", "DICOM"),
+    (0, TIFF, "TIFF"),
+    (0, JPEG2000, "JPEG 2000"),
+    (0, (b"GIF87a", b"GIF89a"), "GIF"),
+    (0, (b"\xff\x0a", b"\0\0\0\x0cJXL "), "JPEG XL"),
+    (4, (b"ftyphei", b"ftyphev", b"ftypmif1", b"ftypmsf1"), "HEIC"),
+    (0, b"ZISRAW", "CZI"),
+    (0, b"\xda\xce\xbe\x0a", "ND2"),
+)
+# Offset, signature, and FFmpeg's name for the container.
+VIDEO_SIGNATURES = (
+    (4, (b"ftyp", b"moov", b"mdat", b"wide"), "mov"),
+    (8, b"AVI LIST", "avi"),
+    (0, b"\x1a\x45\xdf\xa3", "matroska"),
+    (0, b"\x30\x26\xb2\x75\x8e\x66", "asf"),
+    (0, b"\0\0\x01\xba", "mpeg"),
+)
+ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 # A PDF may have this much before its signature.
 HEAD_BYTES = 1024
 
@@ -61,12 +77,8 @@ def identify(head: bytes) -> str:
     for offset, signature, name, remedy in REFUSED:
         if head.startswith(signature, offset):
             raise unsupported(name, remedy)
-    for name, signatures in (
-        ("TIFF", TIFF),
-        ("JPEG 2000", JPEG2000),
-        ("GIF", (b"GIF87a", b"GIF89a")),
-    ):
-        if head.startswith(signatures):
+    for offset, signatures, name in SIGNATURES:
+        if head.startswith(signatures, offset):
             return name
     if head[:1] == b"P" and head[1:2] in b"123456fF" and (head[2:3].isspace() or head[2:3] == b"#"):
         return "PNM"
@@ -75,8 +87,46 @@ def identify(head: bytes) -> str:
     if head[:4] == b"RIFF" and head[8:12] == b"WEBP":
         return "WebP"
     if head[:4] == b"\x70\0\0\0" and head[8:9] == b"\x2a":
-        raise unsupported("Leica LIF", EXPORT)
+        return "LIF"
+    if _video_container(head):
+        return "video"
     return "PDF" if b"%PDF-" in head else "image"
+
+
+def _video_container(head: bytes) -> str | None:
+    for offset, signatures, name in VIDEO_SIGNATURES:
+        if head.startswith(signatures, offset):
+            return name
+    # A transport stream has only a G at the start of each packet, or after a camcorder's clock.
+    marks = head[::188], head[4::192]
+    return "mpegts" if b"GGGGGG" in marks and b"\0" in head else None
+
+
+def is_zarr(path: str) -> bool:
+    """Whether it is a folder that is one image."""
+    return os.path.isdir(path) and any(
+        os.path.isfile(os.path.join(path, name)) for name in ZARR_METADATA
+    )
+
+
+def can_reopen(path: str) -> bool:
+    """False for a pipe, which can be read only once."""
+    return os.path.isfile(path) or is_zarr(path)
+
+
+@contextmanager
+def _from_extra(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        message = f"reading {kind} needs more libraries; {INSTALL_EXTRA}"
+        raise ThreshError("unsupported", message) from error
+
+
+def zarr_reader(path: str) -> Reader:
+    with _from_extra("OME-Zarr"):
+        from .formats.ome_zarr import ZarrReader
+    return ZarrReader(path)
 
 
 def reader_for(kind: str, head: bytes, file: IO[bytes], dpi: float, max_pixels: int) -> Reader:
@@ -85,6 +135,9 @@ def reader_for(kind: str, head: bytes, file: IO[bytes], dpi: float, max_pixels: 
         suffix = os.path.splitext(name_of(file))[1].lower()
         if suffix in LEFT_OUT and (kind == "image" or suffix in (".vsi", ".ims")):
             raise unsupported(f"the {suffix[1:].upper()} format", EXPORT)
+    if kind == "JPEG 2000" and name_of(file).lower().endswith(".nd2"):
+        # Its first frame would pass for the whole file.
+        raise unsupported("the oldest kind of ND2", EXPORT)
     if kind == "PNG":
         from .formats import png
 
@@ -110,6 +163,34 @@ def reader_for(kind: str, head: bytes, file: IO[bytes], dpi: float, max_pixels: 
         from .formats.jpeg2000 import Jpeg2000Reader
 
         return Jpeg2000Reader(file)
+    elif kind == "JPEG XL":
+        from .formats.jpegxl import JpegXlReader
+
+        return JpegXlReader(file, max_pixels)
+    elif kind == "HEIC":
+        from .formats.heic import HeicReader
+
+        return HeicReader(file)
+    elif kind == "DICOM":
+        from .formats.dicom.reader import DicomReader
+
+        return DicomReader(file)
+    elif kind == "CZI":
+        from .formats.czi import CziReader
+
+        return CziReader(file)
+    elif kind == "LIF":
+        from .formats.lif import LifReader
+
+        return LifReader(file)
+    elif kind == "ND2":
+        with _from_extra(kind):
+            from .formats.nd2 import Nd2Reader
+        return Nd2Reader(file)
+    elif container := kind == "video" and _video_container(head):
+        with _from_extra(kind):
+            from .formats.video import VideoReader
+        return VideoReader(file, container, max_pixels)
     elif kind == "PNM":
         from .formats.pnm import PnmReader
 

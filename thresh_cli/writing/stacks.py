@@ -6,6 +6,8 @@ from typing import Any
 
 import tifffile
 
+from ..reading.stack import StackShape
+from ..reading.units import MICRONS, symbol
 from .encoded_page import EncodedPage
 
 FIELDS = {"T": "t", "Z": "z", "C": "channel"}
@@ -24,19 +26,20 @@ def describe_stack(leaves: list[EncodedPage]) -> str | None:
         return origin.source, origin.place.series, origin.pixel_size, encoded.width, encoded.height
 
     series = [list(group) for _, group in groupby(leaves, series_of)]
-    shapes = list(filter(None, map(_shape, series)))
-    if len(shapes) < len(series):
-        return None
-    axes, shape = shapes[0]
-    if len(series) == 1 and [axis for axis in IMAGEJ_ORDER if axis in axes] == list(axes):
-        return _imagej(_spaced(leaves), axes, shape)
+    if len(series) == 1:
+        shape = _shape(leaves)
+        if not shape or [axis for axis in IMAGEJ_ORDER if axis in shape[0]] == list(shape[0]):
+            return _imagej(leaves, shape)
     ome = tifffile.OmeXml(UUID="00000000-0000-4000-8000-000000000000")
-    for pages, (axes, shape) in zip(series, shapes, strict=True):
-        _add_ome(ome, _spaced(pages), axes, shape)
+    for pages in series:
+        first = _spaced(pages)
+        # Pages that fill no block are each an image of their own.
+        for axes, lengths in [shape] if (shape := _shape(pages)) else [("", ())] * len(pages):
+            _add_ome(ome, first, axes, lengths)
     return ome.tostring(declaration=True)
 
 
-def _shape(leaves: list[EncodedPage]) -> tuple[str, tuple[int, ...]] | None:
+def _shape(leaves: list[EncodedPage]) -> StackShape | None:
     """The source's axes, if the chosen pages fill a block of them."""
     axes = [axis for axis in leaves[0].origin.axes if axis in FIELDS]
     places = [
@@ -63,21 +66,25 @@ def _spaced(leaves: list[EncodedPage]) -> EncodedPage:
     return leaves[0]._replace(origin=origin)
 
 
-def _imagej(encoded: EncodedPage, axes: str, shape: tuple[int, ...]) -> str:
-    about = encoded.origin.imagej_scale()
-    if encoded.origin.frame_interval:
-        about["finterval"] = encoded.origin.frame_interval
-    return tifffile.imagej_description(
-        (*shape, encoded.height, encoded.width), axes + "YX", **about
-    )
+def _imagej(leaves: list[EncodedPage], shape: StackShape | None) -> str:
+    first = _spaced(leaves)
+    about = first.origin.imagej_scale()
+    if first.origin.frame_interval:
+        about["finterval"] = first.origin.frame_interval
+    axes, lengths = shape or ("", ())
+    text = tifffile.imagej_description((*lengths, first.height, first.width), axes + "YX", **about)
+    # With no axes, the pages are only counted.
+    return text if shape else text.replace("images=1\n", f"images={len(leaves)}\n")
 
 
 def _add_ome(ome: tifffile.OmeXml, first: EncodedPage, axes: str, shape: tuple[int, ...]) -> None:
     about: dict[str, Any] = {}
     if size := first.origin.pixel_size:
+        # The schema allows only its own list of units.
+        unit = symbol(size.unit) if symbol(size.unit) in MICRONS else "reference frame"
         for axis, length in zip("XYZ", size[:3], strict=True):
             if length:
-                about |= {f"PhysicalSize{axis}": length, f"PhysicalSize{axis}Unit": size.unit}
+                about |= {f"PhysicalSize{axis}": length, f"PhysicalSize{axis}Unit": unit}
     if first.origin.frame_interval:
         about |= {"TimeIncrement": first.origin.frame_interval, "TimeIncrementUnit": "s"}
     plane = first.height, first.width

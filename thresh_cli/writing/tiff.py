@@ -9,15 +9,33 @@ import tifffile
 from ..errors import ThreshError
 from ..reading.page import Origin
 from ..reading.raster import PixelSize
+from ..reading.units import MICRONS, converted, symbol
 from .atomic import Staged
 from .encoded_page import TILE, EncodedPage, Spool
 from .signature import MAKER
 from .stacks import describe_stack
 
 LZW, GROUP4, DEFLATE = 5, 4, 8
-CENTIMETRES = {"nm": 1e-7, "µm": 1e-4, "mm": 0.1, "cm": 1.0}
+# A resolution is a fraction of 32-bit numbers.
+FINEST, COARSEST = 2**-31, 2**31
 # A classic TIFF, which more programs open, ends at 4 GiB.
 CLASSIC_BYTES = 2**32 - 2**25
+
+
+def _fits(x: float | None, y: float | None) -> bool:
+    return all(side and FINEST < side < COARSEST for side in (x, y))
+
+
+def _in_fitting_unit(origin: Origin) -> Origin:
+    """A pixel of 1e-10 m has too many to the metre for a TIFF's resolution, and is 0.1 nm."""
+    size = origin.pixel_size
+    if not size or _fits(size.x, size.y):
+        return origin
+    for unit in ("km", "m", "mm", "µm", "nm", "pm") if symbol(size.unit) in MICRONS else ():
+        x, y, z = (converted(length, size.unit, unit) for length in size[:3])
+        if x and y and x >= 0.01 and _fits(x, y):
+            return origin._replace(pixel_size=PixelSize(x, y, z, unit), imagej_unit=None)
+    return origin._replace(pixel_size=None)
 
 
 def _resolution(origin: Origin, in_stack: bool) -> dict[str, Any]:
@@ -26,8 +44,9 @@ def _resolution(origin: Origin, in_stack: bool) -> dict[str, Any]:
         if in_stack:
             # ImageJ takes the unit from the description.
             return {"resolution": (1 / size.x, 1 / size.y), "resolutionunit": "NONE"}
-        if (unit := CENTIMETRES.get(size.unit)) and min(size.x, size.y) * unit > 2**-31:
-            return {"resolution": (1 / (size.x * unit), 1 / (size.y * unit)), "resolutionunit": 3}
+        x, y = (converted(side, size.unit, "cm") for side in size[:2])
+        if x and y and _fits(x, y):
+            return {"resolution": (1 / x, 1 / y), "resolutionunit": "CENTIMETER"}
     return {"resolution": origin.dpi, "resolutionunit": "INCH"} if origin.dpi else {}
 
 
@@ -39,8 +58,17 @@ class TiffWriter:
         self.leaves: list[EncodedPage] = []
 
     def add(self, encoded: EncodedPage) -> None:
+        encoded = encoded._replace(origin=_in_fitting_unit(encoded.origin))
         data = encoded.data
         length = sum(data.lengths) if isinstance(data, Spool) else len(data)
+        length += sum(map(len, encoded.validity))
+        layout: dict[str, Any] = {
+            "shape": (encoded.height, encoded.width),
+            "tile": (TILE, TILE) if isinstance(data, Spool) else None,
+            "rowsperstrip": encoded.height,
+            "metadata": None,
+            "software": MAKER,
+        }
         with self.staged.guarded():
             if self.tiff is None:
                 self.big = isinstance(data, Spool) and length > CLASSIC_BYTES // 16
@@ -50,20 +78,20 @@ class TiffWriter:
                 raise ThreshError("too-large", problem)
             self.tiff.write(
                 data.tiles() if isinstance(data, Spool) else iter([data]),
-                shape=(encoded.height, encoded.width),
                 dtype=bool if encoded.bits == 1 else np.uint8,
                 photometric="miniswhite" if encoded.zero_is_white else "minisblack",
                 # tifffile refuses Group 4, even ready made, so `close` sets that tag.
                 compression=LZW if encoded.bits == 1 else DEFLATE,
-                tile=(TILE, TILE) if isinstance(data, Spool) else None,
-                rowsperstrip=encoded.height,
                 description=None if self.leaves else MAKER,
-                metadata=None,
-                software=MAKER,
                 extratags=encoded.origin.geo_tags,
                 **_resolution(encoded.origin, encoded.bits == 8),
+                **layout,
             )
-        self.leaves.append(encoded._replace(data=b""))
+            if encoded.validity:
+                # A validity mask, which GDAL applies to the page before it.
+                kind = {"photometric": "mask", "subfiletype": 4, "compression": LZW}
+                self.tiff.write(iter(encoded.validity), dtype=bool, **kind, **layout)
+        self.leaves.append(encoded._replace(data=b"", validity=()))
 
     def close(self) -> None:
         assert self.tiff
@@ -71,8 +99,8 @@ class TiffWriter:
             self.tiff.close()
             self.staged.file.close()
             with tifffile.TiffFile(self.staged.temporary, mode="r+") as tiff:
-                for encoded, page in zip(self.leaves, tiff.pages, strict=True):
-                    if encoded.bits == 1:
+                for page in tiff.pages:
+                    if page.compression == LZW:
                         page.tags["Compression"].overwrite(GROUP4)
                 description = describe_stack(self.leaves) or "mask"
                 tiff.pages.first.tags["ImageDescription"].overwrite(description.encode())
@@ -82,22 +110,24 @@ class TiffWriter:
 def encode_labels(labels: np.ndarray, count: int, origin: Origin) -> bytes:
     """A plane or a volume of object numbers, with the source's calibration."""
     file = io.BytesIO()
-    size: PixelSize | None = None if origin.geo_tags else origin.pixel_size
-    narrow = count < 1 << 16
-    about: dict[str, Any] = {"axes": "ZYX"[-labels.ndim :]}
-    if size and narrow:
-        about |= origin.imagej_scale()
+    origin = _in_fitting_unit(origin)
+    size = None if origin.geo_tags else origin.pixel_size
+    axes = "ZYX"[-labels.ndim :]
+    about: dict[str, Any] = {"metadata": {"axes": axes}}
+    if size or labels.ndim == 3:
+        # Asked for ImageJ's format, tifffile refuses 32-bit integers, which ImageJ does read.
+        scale = origin.imagej_scale() if size else {}
+        description = tifffile.imagej_description(labels.shape, axes, **scale)
+        about = {"metadata": None, "description": description}
     tifffile.imwrite(
         file,
-        labels.astype(np.uint16 if narrow else np.uint32),
-        # ImageJ's format has no 32-bit integers.
-        imagej=narrow and bool(size or labels.ndim == 3),
+        labels.astype(np.uint16 if count < 1 << 16 else np.uint32),
         photometric="minisblack",
         compression="zlib",
         maxworkers=1,
-        metadata=about,
         software=MAKER,
         extratags=origin.geo_tags,
-        **_resolution(origin, narrow),
+        **about,
+        **_resolution(origin, True),
     )
     return file.getvalue()

@@ -83,7 +83,7 @@ class GeneralReader(Reader):
 
     def read(self, page: int, luma: bool) -> Raster:
         depth = self._depth()
-        if depth > 8 and self._decodes_deep():
+        if depth > 8 and self._decodes_deep:
             image, raster = self.image, self._deep(page)._replace(white=(1 << depth) - 1)
         else:
             image = shown = self._frame(page)
@@ -97,6 +97,7 @@ class GeneralReader(Reader):
         dpi = to_dpi(*image.info.get("dpi", (None, None)))
         return raster._replace(orientation=image.getexif().get(ORIENTATION, 1), dpi=dpi)
 
+    @cached_property
     def _decodes_deep(self) -> bool:
         animated = self.kind == "PNG" and self.pages > 1
         return self.kind == "AVIF" or (animated and not UNDONE_FRAME.search(self.data))

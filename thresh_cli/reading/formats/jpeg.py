@@ -12,11 +12,9 @@ from ..colour import glimpse
 from ..failures import corrupt, suspect, truncated, unsupported
 from ..raster import Dpi, Raster, Reader, Size, to_dpi
 from .ifd import embedded_tags, exif_view
-from .libjpeg import END, START, decode_strictly
+from .libjpeg import END, FRAMES, LOSSLESS, START, START_OF_SCAN, check_restarts, decode_strictly
 
-APP0, APP1, APP2, START_OF_SCAN = 0xE0, 0xE1, 0xE2, 0xDA
-FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-LOSSLESS = {0xC3, 0xC7, 0xCB, 0xCF}
+APP0, APP1, APP2 = 0xE0, 0xE1, 0xE2
 PROGRESSIVE = {0xC2, 0xCA}
 HIERARCHICAL = {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF}
 ARITHMETIC_FROM = 0xC9
@@ -145,6 +143,7 @@ class JpegReader(Reader):
         if pixels is None:
             import imagecodecs
 
+            check_restarts(stream)
             space = {"GRAY": "GRAYSCALE", "CMYK": "CMYK"}.get(space or "")
             space = None if picture.samples == 1 else space
             pixels = imagecodecs.jpeg8_decode(stream, outcolorspace=space)

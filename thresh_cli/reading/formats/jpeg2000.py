@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from ..failures import truncated
-from ..raster import COLOUR_SAMPLES, Dpi, Model, Raster, Reader, Size, to_dpi
+from ..raster import COLOUR_SAMPLES, Dpi, Model, Raster, Reader, Size, to_dpi, to_eight_bits
 
 CODESTREAM = b"\xff\x4f\xff\x51"
 END = b"\xff\xd9"
@@ -66,6 +66,8 @@ class Jpeg2000Reader(Reader):
             model = "rgb" if count >= 3 else "grey"
         # A palette has a depth of its own. The top bit says that samples are signed.
         depth = self.boxes[b"pclr"][3] if b"pclr" in self.boxes else self.depth
+        if depth < 7:
+            samples, depth = to_eight_bits(samples, depth + 1), 7
         raster = Raster(samples, model, None if depth >> 7 else (2 << depth) - 1, dpi=self._dpi())
         # A channel definition says which band is alpha. The decoder has put the colours first.
         for band, kind, _ in struct.iter_unpack(">3H", self.boxes.get(b"cdef", b"")[2:]):

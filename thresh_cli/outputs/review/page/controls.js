@@ -61,7 +61,7 @@ function showHeader() {
     const names = run.leftOut.slice(0, 3).join(", ") + (run.leftOut.length > 3 ? ", …" : "");
     say(
       "left-out",
-      `Left out ${counted(run.leftOut.length, "file")} that thresh cannot read: ${names}`,
+      `Left out ${counted(run.leftOut.length, "file")}: ${names}`,
     );
   }
   byId("grid-legend").append(...byId("legend").cloneNode(true).childNodes);

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...failures import corrupt, unsupported
-from ...raster import COLOUR_SAMPLES, Model, Raster
+from ...raster import COLOUR_SAMPLES, Model, Raster, to_eight_bits
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR = range(7)
 CIELAB, ICCLAB = 8, 9
@@ -61,8 +61,7 @@ def interpret(samples: np.ndarray, directory: Any, photometric: int) -> Raster:
         raster = Raster.of(painted, "RGB" if alpha is None else "RGBA")
         return raster._replace(valid=None if nodata is None else samples[..., 0] != nodata)
     if bits < 8 and samples.dtype.kind in "bu":
-        greys = np.rint(np.linspace(0, 255, 1 << bits)).astype(np.uint8)
-        samples = samples * np.uint8(255) if bits == 1 else greys[samples]
+        samples = to_eight_bits(samples, bits)
         nodata = None if nodata is None else float(np.rint(nodata * 255 / ((1 << bits) - 1)))
         white = None
     if photometric == CIELAB and samples.dtype.kind == "u":

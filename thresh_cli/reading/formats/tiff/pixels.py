@@ -17,8 +17,6 @@ from .libtiff import OLD_JPEG, UNCOMPRESSED, read_rgb
 JPEG, WEBP, APERIO_YCBCR = 7, 50001, 33003
 JPEGS = (OLD_JPEG, JPEG, 33007, 34892)
 JPEG_2000S = (APERIO_YCBCR, 33004, 33005, 34712)
-# An Adobe marker that tells libjpeg that the samples are RGB already.
-STORED_AS_RGB = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
 
 
 class Pixels:
@@ -190,7 +188,7 @@ class Pixels:
         space = {1: "GRAY", 3: "RGB"}.get(directory.shaped[4])
         usual = self.photometric in (MIN_IS_BLACK, RGB, YCBCR) and not directory.extrasamples
         if directory.compression in JPEGS and directory.bitspersample == 8 and space and usual:
-            from ..libjpeg import END, START, decode_strictly
+            from ..libjpeg import END, START, STORED_AS_RGB, decode_strictly
 
             stream = header + data + END if header else data
             as_rgb = space == "RGB" and self.photometric == RGB and not directory.is_jfif

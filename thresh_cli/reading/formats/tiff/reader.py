@@ -8,9 +8,9 @@ import tifffile
 
 from ...colour import both
 from ...failures import MAX_PAGES, check_pages, corrupt, silence, truncated, unsupported
-from ...raster import ExtraTag, PixelSize, Place, Raster, Reader, Size, StackShape, name_of
+from ...raster import ExtraTag, PixelSize, Place, Raster, Reader, Size, name_of
 from ..ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
-from . import scale
+from . import instruments, scale
 from .colour import MASK, PHOTOMETRIC, RAW_MODELS, alpha_band, interpret
 from .pixels import Pixels
 from .stack import Stack, read_stack
@@ -174,7 +174,8 @@ class TiffReader(Reader):
             shown = mask.rows(0, top, bottom)[0][..., 0] != 0
             raster = raster._replace(valid=both(raster.valid, shown))
         orientation, dpi = view_of(self._open(page).view)
-        return raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
+        raster = raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
+        return instruments.without_data_bar(raster, pixels.directory, top)
 
     def band_rows(self, page: int) -> int | None:
         _, pixels, mask, _ = self._open(page)
@@ -193,9 +194,6 @@ class TiffReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.stack.places.get(page, Place())
-
-    def stack_shape(self, series: int) -> StackShape | None:
-        return self.stack.shape(series)
 
     def frame_interval(self) -> float | None:
         return scale.frame_interval(self.tiff, self.stack)

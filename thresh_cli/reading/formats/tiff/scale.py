@@ -5,16 +5,13 @@ import re
 from contextlib import suppress
 from typing import Any
 
+from ...failures import BAD_METADATA
 from ...raster import ExtraTag, PixelSize
+from ...units import SECONDS, calibration, converted, positive, symbol
 from ..ifd import ASCII, Tags, resolution_of, view_of
-from .stack import BAD_METADATA, Stack
+from . import instruments
+from .stack import Stack
 
-MICRONS = {"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "km": 1e9}
-SPELLINGS = dict.fromkeys(("um", "μm", "micron", "microns", "micrometer", "micrometre"), "µm")
-# ImageJ calibrates in inches whatever it opens with a DPI.
-NOT_CALIBRATED = ("", "pixel", "pixels", "inch", "inches")
-SECONDS = {"ns": 1e-9, "µs": 1e-6, "us": 1e-6, "ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0}
-SECONDS |= {"min": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0, "d": 86400.0, "day": 86400.0}
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, RPC = 33550, 33922, 34264, 34735, 50844
 GEO_TAGS = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, 34736, 34737, RPC)
 MODEL_KEY, SYSTEM_KEY, UNIT_KEY, PROJECTED = 1024, 3072, 3076, 1
@@ -28,32 +25,24 @@ MIN_SLIDE_DPI = 1000
 def _unit(text: object) -> str:
     """ImageJ writes what is not ASCII as \\uXXXX."""
     unit = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text)).strip()
-    return SPELLINGS.get(unit.lower(), unit)
+    return "µm" if symbol(unit) == "µm" else unit
 
 
-def _in_unit(length: Any, unit: str, wanted: str) -> float:
-    return float(length) * (1 if unit == wanted else MICRONS[unit] / MICRONS[wanted])
-
-
-def _ome(pixels: dict[str, str]) -> PixelSize:
+def _ome(pixels: dict[str, str]) -> PixelSize | None:
     units = {axis: _unit(pixels.get(f"PhysicalSize{axis}Unit", "µm")) for axis in "XYZ"}
-    sizes = {
-        axis: _in_unit(pixels[f"PhysicalSize{axis}"], units[axis], units["X"])
-        for axis in "XYZ"
-        if f"PhysicalSize{axis}" in pixels
-    }
-    return PixelSize(sizes["X"], sizes.get("Y", sizes["X"]), sizes.get("Z"), units["X"])
+    x, y, z = (converted(pixels.get(f"PhysicalSize{a}"), units[a], units["X"]) for a in "XYZ")
+    return calibration(x, y if "PhysicalSizeY" in pixels else x, z, units["X"])
 
 
 def _imagej(about: dict[str, Any], view: Tags) -> PixelSize | None:
     unit, (across, down) = _unit(about.get("unit", "")), resolution_of(view)
     if not across:
         return None
-    y = _in_unit(1 / (down or across), _unit(about.get("yunit", unit)), unit)
+    y = converted(1 / (down or across), _unit(about.get("yunit", unit)), unit)
     # ImageJ leaves out a spacing of 1.
     z = about.get("spacing", 1 if about.get("slices", 1) > 1 else None)
-    z = None if z is None else abs(_in_unit(z, _unit(about.get("zunit", unit)), unit))
-    return PixelSize(1 / across, y, z, unit)
+    z = converted(z, _unit(about.get("zunit", unit)), unit)
+    return calibration(1 / across, y, z and abs(z), unit)
 
 
 def _map(tags: Any) -> PixelSize | None:
@@ -77,7 +66,7 @@ def _declared(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> P
         return _imagej(tiff.imagej_metadata, view)
     if tiff.is_lsm:
         x, y, z = (float(tiff.lsm_metadata[f"VoxelSize{axis}"]) * 1e6 for axis in "XYZ")
-        return PixelSize(x, y, z, "µm")
+        return PixelSize(x, y, z if tiff.lsm_metadata["DimensionZ"] > 1 else None, "µm")
     if tiff.is_stk and (about := tiff.stk_metadata)["SpatialCalibration"]:
         x, y = float(about["XCalibration"]), float(about["YCalibration"])
         return PixelSize(x, y, abs(float(about["ZDistance"][0])), _unit(about["CalibrationUnits"]))
@@ -87,19 +76,14 @@ def _declared(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> P
         return PixelSize(float(mpp[1]), float(mpp[1]), None, "µm")
     if slide and (dpi := view_of(view)[1]) and min(dpi) >= MIN_SLIDE_DPI:
         return PixelSize(25400 / dpi[0], 25400 / dpi[1], None, "µm")
-    return None
+    return instruments.pixel_size(directory)
 
 
 def pixel_size(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> PixelSize | None:
     """`view` is the directory's resolution tags, and `ome` its series' attributes."""
     with suppress(*BAD_METADATA):
         size = _declared(directory, view, ome, slide)
-        if (
-            size
-            and size.unit not in NOT_CALIBRATED
-            and all(0 < side < math.inf for side in size[:2])
-        ):
-            return size._replace(z=size.z if size.z and 0 < size.z < math.inf else None)
+        return size and calibration(*size)
     return None
 
 
@@ -116,8 +100,7 @@ def frame_interval(tiff: Any, stack: Stack) -> float | None:
             )
         elif tiff.is_lsm:
             interval = tiff.lsm_metadata["TimeIntervall"]
-        seconds = float(interval) * SECONDS[_unit(unit)]
-        return seconds if 0 < seconds < math.inf else None
+        return positive(float(interval) * SECONDS[_unit(unit)])
     return None
 
 

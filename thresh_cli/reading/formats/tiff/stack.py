@@ -3,27 +3,16 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import permutations, product
 from typing import Any, NamedTuple
 
-from ...raster import Place, StackShape
+from ...failures import BAD_METADATA
+from ...stack import AXES, Place, place_in
 
 Planes = list[tuple[int, int]]
-# In the order of a place's fields after the series.
-AXES = "CZT"
 # Kinds of file whose axes tifffile knows.
 WITH_AXES = ("lsm", "stk", "fluoview", "sis", "qpi", "scn", "ndpi", "volumetric")
-BAD_METADATA = (
-    ArithmeticError,
-    AssertionError,
-    LookupError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
 
 
 class Stack(NamedTuple):
@@ -31,31 +20,6 @@ class Stack(NamedTuple):
 
     places: dict[int, Place]
     ome: dict[int, dict[str, str]]
-
-    def shape(self, series: int) -> StackShape | None:
-        """The axes along which the series' pages run, if they fill a grid in some order."""
-        places = [place for _, place in sorted(self.places.items()) if place.series == series]
-        along = {axis: [place[at] for place in places] for at, axis in enumerate(AXES, 1)}
-        steps = {axis: sorted(set(along[axis]), key=lambda step: step or 0) for axis in AXES}
-        for order in permutations(axis for axis in AXES if len(steps[axis]) > 1):
-            stored = list(zip(*(along[axis] for axis in order), strict=True))
-            shape = tuple(len(steps[axis]) for axis in order)
-            full = len(stored) == math.prod(shape)
-            if full and stored == list(product(*(steps[axis] for axis in order))):
-                return "".join(order), shape
-        return None
-
-
-def _place(axes: str, shape: Sequence[int], number: int, series: int = 0) -> Place:
-    """Of one plane of an array. Axes such as a stage's position count as further series."""
-    found, others = {}, 1
-    for axis, size in zip(axes[::-1], shape[::-1], strict=True):
-        number, at = divmod(number, size)
-        if axis not in AXES:
-            series, others = series + at * others, others * size
-        elif size > 1:
-            found[axis] = at + 1
-    return Place(series, *map(found.get, AXES))
 
 
 def _ome(tiff: Any, planes: Planes, name: str) -> Stack:
@@ -83,7 +47,7 @@ def _ome(tiff: Any, planes: Planes, name: str) -> Stack:
             count = int(run.get("PlaneCount", run.get("NumPlanes", "IFD" in run.attrib)))
             for step in range(min(count or len(planes), len(planes), math.prod(shape) - first)):
                 if (page := pages.get(int(run.get("IFD", 0)) + step)) is not None:
-                    stack.places[page] = _place(axes, shape, first + step, series)
+                    stack.places[page] = place_in(axes, shape, first + step, series)
     return stack
 
 
@@ -101,7 +65,7 @@ def _imagej(tiff: Any, count: int, cut_short: bool) -> Iterator[Place]:
     axes = (order if sorted(order) == sorted(AXES) else AXES)[::-1]
     shape = [sizes[axis] for axis in axes]
     if count == math.prod(shape) or (cut_short and count < math.prod(shape)):
-        yield from (_place(axes, shape, page) for page in range(count))
+        yield from (place_in(axes, shape, page) for page in range(count))
 
 
 def _scanimage(first: Any, count: int) -> Iterator[Place]:
@@ -118,9 +82,9 @@ def _scanimage(first: Any, count: int) -> Iterator[Place]:
     axes, shape = "TC", [frames, channels]
     if slices > 1 and setting("hStackManager.enable") not in ("false", "0"):
         if not each.isdigit() or slices * int(each) != frames:
-            return (_place("C", [channels], page) for page in range(count))
+            return (place_in("C", [channels], page) for page in range(count))
         axes, shape = "ZTC", [slices, int(each), channels]
-    return (_place(axes, shape, page) for page in range(count))
+    return (place_in(axes, shape, page) for page in range(count))
 
 
 def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
@@ -139,7 +103,7 @@ def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
         if not set(axes) & set(AXES):
             axes, shape = "", ()
         for number in range(min(count, len(planes) - starts[first.index])):
-            places[starts[first.index] + number] = place = _place(axes, shape, number, following)
+            places[starts[first.index] + number] = place = place_in(axes, shape, number, following)
         following = place.series + 1
     return places
 
