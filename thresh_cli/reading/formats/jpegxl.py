@@ -87,9 +87,11 @@ def _unboxed(data: bytes) -> bytes:
     while at + 8 <= len(data):
         length, name = int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8]
         body = at + (16 if length == 1 else 8)
-        length = int.from_bytes(data[at + 8 : body]) if length == 1 else length or len(data)
-        at = max(at + length, body)
+        length = int.from_bytes(data[at + 8 : body]) if length == 1 else length
+        at = max(at + length, body) if length else len(data)
         if name in (b"jxlc", b"jxlp"):
+            if at > len(data):
+                raise truncated("JPEG XL")
             parts.append(data[body + 4 * (name == b"jxlp") : at])
     if not parts:
         raise truncated("JPEG XL")
