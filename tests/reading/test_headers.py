@@ -10,6 +10,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from thresh_cli.errors import ThreshError
 from thresh_cli.reading.formats.libjpeg import check_restarts
 from thresh_cli.reading.sniff import EXTENSIONS, LEFT_OUT
 
@@ -173,7 +174,11 @@ def test_a_jpeg_whose_restart_markers_skip_is_an_error(options, blocks):
         # Spare bytes before the first marker take libjpeg's one warning.
         cut = whole[:start] + whole[start + rng.integers(1500, 3000) :]
         for data in (cut, cut.replace(b"\xff\xd0", b"\x55" * 20 + b"\xff\xd0", 1)):
-            assert refusal(data) in ("corrupt", "truncated")
+            try:
+                # Whole scans can go without a trace in the markers.
+                assert warned(read(data)) and "progressive" in options
+            except ThreshError as error:
+                assert error.code in ("corrupt", "truncated")
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4])

@@ -96,16 +96,17 @@ def test_a_maps_mask_marks_its_nodata(thresh, monkeypatch, words, in_bands):
     assert not mask.valid[values == 0].any() and not mask.values[~mask.valid].any()
     if not shutil.which("gdalinfo"):
         pytest.skip("GDAL is not installed")
-    if not in_bands or len(words) > 1:
-        shown = subprocess.run(["gdalinfo", "-json", "-stats", "o/x.tif"], capture_output=True)
-        mean = json.loads(shown.stdout)["bands"][0]["metadata"][""]["STATISTICS_MEAN"]
-        assert float(mean) == pytest.approx(record["white_fraction"] * (255 if 8 in words else 1))
+    shown = subprocess.run(["gdalinfo", "-json", "-stats", "o/x.tif"], capture_output=True)
+    mean = json.loads(shown.stdout)["bands"][0]["metadata"][""]["STATISTICS_MEAN"]
+    assert float(mean) == pytest.approx(record["white_fraction"] * (255 if 8 in words else 1))
 
 
-def test_the_library_marks_nodata_too_and_a_whole_map_gets_no_mark(tmp_path):
-    for nodata, directories in ((GREY[0, 0], 2), (0, 1)):
-        source = tiff(GREY, extratags=[*geo(1, 9001), (42113, "s", 0, str(nodata))])
-        (page,) = thresh_cli.read_pages(source)
-        thresh_cli.write_mask(tmp_path / "a.tif", thresh_cli.otsu(page))
-        with tifffile.TiffFile(tmp_path / "a.tif") as written:
-            assert len(written.pages) == directories
+def test_the_library_marks_nodata_too_and_reads_it_as_black(tmp_path):
+    (page,) = thresh_cli.read_pages(tiff(GREY, extratags=geo(1, 9001)))
+    for bit_depth, nodata in ((1, 255), (8, 1)):
+        result = thresh_cli.otsu(page, valid=GREY % 2 == 0)
+        thresh_cli.write_mask(tmp_path / "a.tif", result, bit_depth=bit_depth)
+        assert np.array_equal(tifffile.imread(tmp_path / "a.tif") == nodata, GREY % 2 == 1)
+        assert np.array_equal(thresh_cli.read_mask(tmp_path / "a.tif"), result.mask)
+    thresh_cli.write_mask(tmp_path / "a.tif", thresh_cli.otsu(page))
+    assert tifffile.imread(tmp_path / "a.tif").dtype == bool

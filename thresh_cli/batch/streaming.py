@@ -24,7 +24,7 @@ from ..workers.order import pulse
 from ..writing.atomic import STDOUT, Staged
 from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
 from ..writing.png import stream_png
-from ..writing.tiff_validity import ValidityTiles
+from ..writing.tiff_nodata import marked, nodata_value
 from .banding import band_height, needs_whole, read_bands
 from .fill_record import describe_page, describe_result
 from .loading import memory_needed
@@ -81,7 +81,7 @@ class _Stream:
         )
         self.width, self.height, _ = file.size(index)
         self.share = 0.0
-        self.validity = ValidityTiles()
+        self.nodata: int | None = None
 
     def _pass(self, last: bool) -> Iterator[tuple[int, PlaneRows | None]]:
         """How many passes will follow is not known, so each takes half of what is left."""
@@ -124,14 +124,19 @@ class _Stream:
         page_result.clock = clock
 
     def _masks(self, applier: Applier) -> Iterator[np.ndarray]:
-        marks_nodata = self.job.destination.kind == "tiff" and self.file.geo_tags(self.index)
+        job, first = self.job, self.first
+        may_exclude = first.valid is not None or first.values.dtype.kind == "f" or job.region.roi
+        marks = may_exclude and job.destination.kind == "tiff" and self.file.geo_tags(self.index)
         for height, piece in self._pass(last=True):
-            if marks_nodata:
-                valid = np.full((height, self.width), bool(piece))
+            mask = applier.mask(piece) if piece else applier.blank((height, self.width))
+            if marks:
+                valid: np.ndarray | bool = bool(piece)
                 if piece and piece.plane.valid is not None:
                     valid = piece.plane.valid[piece.rows]
-                self.validity.add(valid)
-            yield applier.mask(piece) if piece else applier.blank((height, self.width))
+                bits = bits_of(mask, job.destination.bit_depth)
+                self.nodata = nodata_value(bits)
+                mask = marked(mask, valid, bits)
+            yield mask
 
     def _write_png(self, path: str, masks: Iterable[np.ndarray], page_result: PageResult) -> None:
         data = stream_png(masks, self.height, self.first.dpi, self.job.destination.bit_depth)
@@ -153,9 +158,7 @@ class _Stream:
                 lengths += map(staged.file.write, compress_tiles(rows, bits, False))
         origin = origin_of(self.input_file.path, self.file, self.index, self.first)
         spool = Spool(staged.hand_over(), lengths)
-        return EncodedPage(
-            self.width, self.height, bits, False, spool, origin, self.validity.finish()
-        )
+        return EncodedPage(self.width, self.height, bits, False, spool, origin, self.nodata)
 
 
 def _regrouped(masks: Iterable[np.ndarray], height: int) -> Iterator[np.ndarray]:

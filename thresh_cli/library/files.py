@@ -22,6 +22,7 @@ from ..writing.atomic import write_atomically
 from ..writing.containers import open_container
 from ..writing.encoded_page import encode_page
 from ..writing.png import encode_png
+from ..writing.tiff_nodata import encode_map
 
 Path = str | os.PathLike[str]
 MaskPage = Result | PixelsLike
@@ -125,8 +126,10 @@ def write_mask(
     container, count = open_container(kind, target, DEFAULT_DPI), 0
     try:
         for count, (pixels, origin, valid) in enumerate(pages, 1):  # noqa: B007
-            valid = valid if kind == "tiff" else None
-            container.add(encode_page(pixels, bit_depth, kind == "pdf", origin, valid))
+            if kind == "tiff" and valid is not None and origin.geo_tags:
+                container.add(encode_map(pixels, valid, bit_depth, origin))
+            else:
+                container.add(encode_page(pixels, bit_depth, kind == "pdf", origin))
         require(count, "there is no mask to write")
         container.close()
     finally:

@@ -45,13 +45,17 @@ class Masks(Output["EncodedPage | bytes"]):
                 return png
             masked.result.files.append(PendingFile("output", path, png))
             return None
+        valid = page.grey.valid if page.plane.valid is None else page.plane.valid
+        if destination.kind == "tiff" and valid is not None and page.origin.geo_tags:
+            from ..writing.tiff_nodata import encode_map
+
+            return encode_map(masked.pixels, valid, destination.bit_depth, page.origin)
         from ..writing.encoded_page import encode_page
 
         # A TIFF of ink follows the fax convention. Others have 1 for white, as raw readers assume.
         ink = bool(masked.method and masked.method.foreground == "dark")
         fax = destination.kind == "pdf" or ink
-        valid = page.plane.valid if destination.kind == "tiff" else None
-        encoded = encode_page(masked.pixels, destination.bit_depth, fax, page.origin, valid)
+        encoded = encode_page(masked.pixels, destination.bit_depth, fax, page.origin)
         if page.file.has_text(page.at):
             record.warnings.append(TEXT_DROPPED)
         return encoded

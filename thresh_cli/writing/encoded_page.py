@@ -37,8 +37,8 @@ class EncodedPage(NamedTuple):
     zero_is_white: bool
     data: bytes | Spool
     origin: Origin
-    # For a map with nodata: which pixels count, as 1-bit data in the same strip or tiles.
-    validity: tuple[bytes, ...] = ()
+    # The value of the pixels that were left out, in the mask of a map.
+    nodata: int | None = None
 
 
 def bits_of(mask: np.ndarray, bit_depth: int) -> int:
@@ -46,19 +46,9 @@ def bits_of(mask: np.ndarray, bit_depth: int) -> int:
 
 
 def encode_page(
-    mask: np.ndarray,
-    bit_depth: int,
-    zero_is_white: bool,
-    origin: Origin,
-    valid: np.ndarray | None = None,
+    mask: np.ndarray, bit_depth: int, zero_is_white: bool, origin: Origin
 ) -> EncodedPage:
-    """`valid` is for a TIFF, and is kept if the page is a map."""
     bits = bits_of(mask, bit_depth)
-    if origin.geo_tags and valid is not None:
-        # GDAL's statistics are of the stored bits, so white has to be 1.
-        return encode_page(mask, bit_depth, False, origin)._replace(
-            validity=(compress(valid, 1, False),)
-        )
     data = compress(mask, bits, zero_is_white)
     return EncodedPage(mask.shape[1], len(mask), bits, zero_is_white and bits == 1, data, origin)
 

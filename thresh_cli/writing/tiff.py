@@ -14,6 +14,7 @@ from .atomic import Staged
 from .encoded_page import TILE, EncodedPage, Spool
 from .signature import MAKER
 from .stacks import describe_stack
+from .tiff_nodata import nodata_options
 
 LZW, GROUP4, DEFLATE = 5, 4, 8
 # A resolution is a fraction of 32-bit numbers.
@@ -61,14 +62,12 @@ class TiffWriter:
         encoded = encoded._replace(origin=_in_fitting_unit(encoded.origin))
         data = encoded.data
         length = sum(data.lengths) if isinstance(data, Spool) else len(data)
-        length += sum(map(len, encoded.validity))
-        layout: dict[str, Any] = {
-            "shape": (encoded.height, encoded.width),
-            "tile": (TILE, TILE) if isinstance(data, Spool) else None,
-            "rowsperstrip": encoded.height,
-            "metadata": None,
-            "software": MAKER,
+        meaning: dict[str, Any] = {
+            "photometric": "miniswhite" if encoded.zero_is_white else "minisblack",
+            "extratags": encoded.origin.geo_tags,
         }
+        if encoded.nodata is not None:
+            meaning = nodata_options(encoded.nodata, encoded.origin)
         with self.staged.guarded():
             if self.tiff is None:
                 self.big = isinstance(data, Spool) and length > CLASSIC_BYTES // 16
@@ -78,20 +77,19 @@ class TiffWriter:
                 raise ThreshError("too-large", problem)
             self.tiff.write(
                 data.tiles() if isinstance(data, Spool) else iter([data]),
+                shape=(encoded.height, encoded.width),
                 dtype=bool if encoded.bits == 1 else np.uint8,
-                photometric="miniswhite" if encoded.zero_is_white else "minisblack",
                 # tifffile refuses Group 4, even ready made, so `close` sets that tag.
                 compression=LZW if encoded.bits == 1 else DEFLATE,
+                tile=(TILE, TILE) if isinstance(data, Spool) else None,
+                rowsperstrip=encoded.height,
                 description=None if self.leaves else MAKER,
-                extratags=encoded.origin.geo_tags,
+                metadata=None,
+                software=MAKER,
+                **meaning,
                 **_resolution(encoded.origin, encoded.bits == 8),
-                **layout,
             )
-            if encoded.validity:
-                # A validity mask, which GDAL applies to the page before it.
-                kind = {"photometric": "mask", "subfiletype": 4, "compression": LZW}
-                self.tiff.write(iter(encoded.validity), dtype=bool, **kind, **layout)
-        self.leaves.append(encoded._replace(data=b"", validity=()))
+        self.leaves.append(encoded._replace(data=b""))
 
     def close(self) -> None:
         assert self.tiff
@@ -99,8 +97,8 @@ class TiffWriter:
             self.tiff.close()
             self.staged.file.close()
             with tifffile.TiffFile(self.staged.temporary, mode="r+") as tiff:
-                for page in tiff.pages:
-                    if page.compression == LZW:
+                for encoded, page in zip(self.leaves, tiff.pages, strict=True):
+                    if encoded.bits == 1:
                         page.tags["Compression"].overwrite(GROUP4)
                 description = describe_stack(self.leaves) or "mask"
                 tiff.pages.first.tags["ImageDescription"].overwrite(description.encode())

@@ -1,6 +1,7 @@
 """JPEG XL, through libjxl. imagecodecs gives only pixels, so the header is read here."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import IO
 
@@ -109,9 +110,15 @@ class JpegXlReader(Reader):
             check_pixels(self.header.width, self.header.height, max_pixels)
             self.pages = len(self._frames)
             check_pages(self.pages)
-            # A cut between frames raises nothing, but then more bytes would be taken for a frame.
-            if len(self._decode(self.data + ANOTHER_FRAME)) != self.pages:
+            if self._lost_frames():
                 raise truncated("JPEG XL")
+
+    def _lost_frames(self) -> bool:
+        """A cut between frames raises nothing. A whole file needs its last byte, and no more."""
+        with suppress(RuntimeError):
+            imagecodecs.jpegxl_decode(self.data[:-1], index=self.pages - 1, numthreads=1)
+            return True
+        return len(self._decode(self.data + ANOTHER_FRAME)) != self.pages
 
     def size(self, page: int) -> Size:
         # libjxl works in floats whatever the depth.

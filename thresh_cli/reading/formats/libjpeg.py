@@ -42,7 +42,8 @@ def check_restarts(stream: bytes | memoryview) -> None:
     while match := MARKER.search(stream, at):
         marker, at = match[0][1], match.end()
         if FIRST_RESTART <= marker < FIRST_RESTART + 8:
-            if seen < expected and marker != FIRST_RESTART + seen % 8:
+            # Some encoders end a scan with one more.
+            if interval and (marker != FIRST_RESTART + seen % 8 or seen > expected):
                 raise corrupt("JPEG", "its restart markers skip, so part of the image is missing")
             seen += 1
             continue
