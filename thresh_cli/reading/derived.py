@@ -2,9 +2,8 @@
 
 from abc import abstractmethod
 from contextlib import AbstractContextManager
-from functools import cached_property
 
-from .raster import ExtraTag, PixelSize, Place, Reader, Size, StackShape
+from .raster import ExtraTag, PixelSize, Place, Reader, Size
 
 
 class DerivedReader(Reader):
@@ -19,16 +18,6 @@ class DerivedReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.places[page]
-
-    def stack_shape(self, series: int) -> StackShape | None:
-        return self._shapes[series]
-
-    @cached_property
-    def _shapes(self) -> dict[int, StackShape | None]:
-        from .formats.tiff.stack import Stack
-
-        stack = Stack(dict(enumerate(self.places)), {})
-        return {series: stack.shape(series) for series in {each.series for each in self.places}}
 
     def size(self, page: int) -> Size:
         with self.source(page) as (reader, index):

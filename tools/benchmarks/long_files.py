@@ -85,7 +85,7 @@ def row(work: Path, name: str, output: str = "1-bit TIFF") -> list[str]:
     options = OUTPUTS.get(output, ["--as", "tiff"])
     for count in COUNTS:
         words = [*options, str(out)] if options[-1] == "--labels" else [*options, "-o", str(out)]
-        command = [*THRESH, "otsu", source(work, name, count), "-j", "2", *words]
+        command = [*THRESH, "otsu", str(source(work, name, count)), "-j", "2", *words]
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         peaks.append(metered(command)[1])
         seconds.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
