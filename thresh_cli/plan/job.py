@@ -9,6 +9,7 @@ from ..engine.decision import Decision
 from ..engine.steps.settings import Steps
 from ..reading.image_file import Pages, Reading
 from ..reading.raster import FileStack, Source
+from ..reading.sniff import can_reopen
 from .identity import Protected
 from .naming import InputFile, Template
 
@@ -116,7 +117,7 @@ class Job(NamedTuple):
 
     def is_on_disk(self, path: str) -> bool:
         """Whether an input can be read again, which a pipe cannot."""
-        return path in self.named.stacks or (path != "-" and os.path.isfile(self.locate(path)))
+        return path in self.named.stacks or (path != "-" and can_reopen(self.locate(path)))
 
     def files_of(self, path: str) -> list[str]:
         """Where an input lies, which is in several files if `--pattern` joined them."""

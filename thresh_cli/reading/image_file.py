@@ -22,12 +22,13 @@ from .raster import (
     PixelSize,
     Place,
     Raster,
+    Reader,
     Size,
     Source,
     Span,
     StackShape,
 )
-from .sniff import HEAD_BYTES, identify, reader_for
+from .sniff import HEAD_BYTES, identify, is_zarr, reader_for, zarr_reader
 
 # One page, or inclusive ranges of pages, counted from 1. None is every page.
 Pages = int | tuple[tuple[int, int], ...] | None
@@ -90,26 +91,28 @@ class ImageFile:
         self._explained = Explained()
         self._tallies: dict[int, AlphaCounts] = {}
         self._kept: dict[int, Raster] | None = None
+        self._selected: dict[Pages, list[int]] = {}
         if isinstance(source, FileStack):
             self._join(source)
         else:
-            self._open(source, reading)
+            with self._explained:
+                self.reader = self._open_reader(source)
         self.pages: int = self.reader.pages
         if reading.project:
             self._project(*reading.project)
 
-    def _open(self, source: str | bytes, reading: Reading) -> None:
-        with self._explained:
-            self.file = _open(source)
-            try:
-                head = self.file.read(HEAD_BYTES)
-                self.kind = self._explained.kind = identify(head)
-                self.reader = reader_for(
-                    self.kind, head, self.file, reading.dpi, reading.max_pixels
-                )
-            except BaseException:
-                self.file.close()
-                raise
+    def _open_reader(self, source: str | bytes) -> Reader:
+        if isinstance(source, str) and is_zarr(source):
+            self.kind = self._explained.kind = "OME-Zarr"
+            return zarr_reader(source)
+        file = _open(source)
+        try:
+            head = file.read(HEAD_BYTES)
+            self.kind = self._explained.kind = identify(head)
+            return reader_for(self.kind, head, file, self.reading.dpi, self.reading.max_pixels)
+        except BaseException:
+            file.close()
+            raise
 
     def _join(self, stack: FileStack) -> None:
         from .joined import JoinedReader
@@ -147,6 +150,11 @@ class ImageFile:
 
     def select(self, pages: Pages) -> list[int]:
         """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        if pages not in self._selected:
+            self._selected[pages] = self._select(pages)
+        return self._selected[pages]
+
+    def _select(self, pages: Pages) -> list[int]:
         chosen, channel = self._asked(pages), self.reading.channel
         if not isinstance(channel, int):
             return chosen

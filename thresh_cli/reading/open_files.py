@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from .image_file import ImageFile, Reading
 from .raster import FileStack, Source
+from .sniff import can_reopen
 
 # An input, its truth and its reference.
 KEPT_OPEN = 3
@@ -22,7 +23,7 @@ def opened(source: Source, reading: Reading, keep: bool) -> Iterator[ImageFile]:
     file = None
     if keep and isinstance(source, FileStack):
         key = source, reading
-    elif keep and isinstance(source, str) and os.path.isfile(source):
+    elif keep and isinstance(source, str) and can_reopen(source):
         info = os.stat(source)
         key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
     if key:
