@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 PARTS = "speed scale slides books plate review claims quality pages office cells tuning".split()
-PARTS += ["long_files"]
+PARTS += ["document", "long_files"]
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ def ink_of(black: np.ndarray, foreground: str) -> np.ndarray:
     ink = ~black if foreground == "bright" else black
     if not _has_dark_parts(ink):
         return ink
-    page, layout = upright(~black * np.uint8(255), None, foreground)
+    page, layout, _ = upright(~black * np.uint8(255), None, foreground)
     ink = page.grey[: ink.shape[0], : ink.shape[1]] < 128
     if (ink[:: 2 * layout.side, :: 2 * layout.side] & (layout.surround > 0.5)).any():
         _clear_border(ink, layout)

@@ -3,7 +3,11 @@
 Only arithmetic that IEEE 754 fixes is used, so that every processor gives the same mask.
 """
 
+from functools import reduce
+
 import numpy as np
+
+Window = tuple[slice, slice]
 
 # Statistics are taken from about this many pixels.
 SAMPLE = 1 << 16
@@ -55,6 +59,24 @@ def _running(extreme: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
 def grown(values: np.ndarray, reach: int) -> np.ndarray:
     """The maximum within `reach` pixels."""
     return _running(np.maximum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
+
+
+def shrunk(values: np.ndarray, reach: int) -> np.ndarray:
+    """The minimum within `reach` pixels."""
+    return _running(np.minimum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
+
+
+def sums(values: np.ndarray, reach: int, kind: type = np.uint16) -> np.ndarray:
+    """The sum within `reach` pixels."""
+    total: np.ndarray = np.pad(values, reach, mode="edge").astype(kind)
+    for length in values.shape:
+        total = reduce(np.add, (total[at : at + length] for at in range(2 * reach + 1))).T
+    return total
+
+
+def opening(values: np.ndarray, reach: int) -> np.ndarray:
+    """Remove the light marks up to twice `reach` wide."""
+    return ~closing(~values, reach)
 
 
 def closing(values: np.ndarray, reach: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Ink from paper: one network finds the page's layout, and a second one its strokes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..network import load
 from ..network.unet import TILE
 from . import bilevel
 from .context import BLOCK, Context
-from .filters import blocks, grown, repeated, sample
+from .edges import EdgeCheck
+from .filters import Window, blocks, grown, repeated, sample
 from .page import as_bytes
 from .polarity import upright
+from .warnings import DOUBTFUL_PLACES, FAINT_MARKS, placed
 
 WEIGHTS = Path(__file__).with_name("ink.npz")
 # An offset from black to the brightest grey moves the cut by DIAL logits. From 1 / RESCUE of that,
@@ -24,12 +27,12 @@ BENEFIT = 0.7
 # of the cut, or they cover LEAST_MARKED of the page; and they are these shares of the inked blocks.
 LEAST_DOUBTFUL, NEARLY, LEAST_MARKED = 30, 1.5, 0.01
 NEARLY_SHARE, DROPPED_SHARE = 0.1, 0.5
+# A mark within this many blocks of a stroke is among the writing.
+AMONG = 3
 # Ink fainter than FADED hardly shows through paper, so marks with this share of its darkness stay.
 FADED, LEAST_ON_FADED = 0.4, 0.25
-FAINT_MARKS = Notice(
-    "faint-marks",
-    "faint marks were left out as show-through or stains; if they are writing, try --offset 20",
-)
+# The network sees this many blocks of bare paper around the marks.
+MARGIN = 4
 
 
 def find_ink(
@@ -42,29 +45,44 @@ def find_ink(
         return bilevel.ink_of(black, foreground), []
     grey = _papered_over(as_bytes(plane.values), plane.valid)
     colour = None if plane.colour is None else _papered_over(as_bytes(plane.colour), plane.valid)
-    context = Context(*upright(grey, colour, foreground))
+    page, layout, panels = upright(grey, colour, foreground)
+    layout = layout.without_bays()
     dial = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
+    ink, faint = _classified(Context(page, layout.without_negatives()), dial, tile)
+    for panel in panels:
+        panel.draw(page.grey, ink)
+    # A negative offset asks for marks to be lost.
+    doubtful = EdgeCheck(page, layout, ink).mend() if dial >= 0 else np.zeros_like(faint)
+    height, width = shape = grey.shape
+    warnings = placed(FAINT_MARKS, faint, shape) + placed(DOUBTFUL_PLACES, doubtful, shape)
+    return ink[:height, :width], warnings
+
+
+def _classified(context: Context, dial: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ink, and the blocks with faint marks if so many were left out as to raise doubt."""
     ink, peaks = _strokes(context, -DIAL * dial, tile)
     kept = np.count_nonzero(peaks > 0)
-    apart = ~grown(peaks > 0, 1)
-    nearly, dropped = (
-        np.count_nonzero(which & apart) for which in (peaks > -NEARLY, context.marks)
-    )
-    many_dropped = dropped > max(LEAST_DOUBTFUL, LEAST_MARKED * peaks.size, DROPPED_SHARE * kept)
+    apart = ~grown(peaks > 0, 1) & (context.regions[2] < 0.5)
+    nearly, dropped = (peaks > -NEARLY) & apart, context.marks & apart
+    most = max(LEAST_DOUBTFUL, LEAST_MARKED * peaks.size, DROPPED_SHARE * kept)
 
     # The network is sure that some marks are not ink, so a plain cut has to bring them back.
     least = 1 - RESCUE * dial
-    if dial >= 0 and many_dropped and context.ink < FADED and kept > LEAST_DOUBTFUL:
+    if dial >= 0 and dropped.sum() > most and context.ink < FADED and kept > LEAST_DOUBTFUL:
         least = min(least, LEAST_ON_FADED)
     cut = context.picture_cut()
     if least < 1:
         cut = np.maximum(cut, context.plain_cut(least) * (grown(peaks, 1) < SURE))
     if cut.any():
         ink |= context.page.grey < repeated(cut, 2 * BLOCK, ink.shape)
-    doubtful = many_dropped or nearly > max(LEAST_DOUBTFUL, NEARLY_SHARE * kept)
+    # Marks among the strokes are the other side's. A lost passage lies by itself.
+    alone = ~grown(peaks > 0, AMONG)
+    nearly, dropped = nearly & alone, dropped & alone
+    many_dropped = dropped.sum() > most
+    doubtful = many_dropped or nearly.sum() > max(LEAST_DOUBTFUL, NEARLY_SHARE * kept)
     # Someone who turns the dial has seen the page, and a faded page has had its marks restored.
     warn = doubtful and not dial and least == 1
-    return ink[: grey.shape[0], : grey.shape[1]], [FAINT_MARKS] if warn else []
+    return ink, (dropped if many_dropped else nearly) & warn
 
 
 def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
@@ -76,12 +94,25 @@ def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     return np.where(valid if image.ndim == 2 else valid[..., None], image, usual)
 
 
+def _windows(used: np.ndarray, shape: tuple[int, ...]) -> Iterator[Window]:
+    """Bands of the half-size page that hold these blocks. The paper between them is bare."""
+    ends = np.flatnonzero(np.diff(np.pad(used.any(1), 1)))
+    for top, bottom in zip(ends[::2], ends[1::2], strict=True):
+        left, right = np.flatnonzero(used[top:bottom].any(0))[[0, -1]]
+        yield (
+            slice(BLOCK * top, min(BLOCK * bottom, shape[0])),
+            slice(BLOCK * left, min(BLOCK * (right + 1), shape[1])),
+        )
+
+
 def _strokes(context: Context, cut: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
     """The ink, and each block's highest logit."""
     network = load(WEIGHTS)
-    votes = np.empty(context.page.grey.shape, np.uint8)
-    peaks = np.empty(context.near_ink.shape, np.float32)
-    for seen, kept, (rows, columns) in network.tiles(context.page.half.shape, tile):
+    votes = np.zeros(context.page.grey.shape, np.uint8)
+    peaks = np.full(context.near_ink.shape, -np.inf, np.float32)
+    used = context.used()
+    windows = _windows(grown(used, MARGIN), context.page.half.shape)
+    for seen, kept, (rows, columns) in (t for w in windows for t in network.tiles_of(w, tile)):
         logits = network.forward(context.channels(*seen))[:, *kept]
         # The network gives the four pixels of each square of the half-size page.
         for corner, plane in enumerate(logits):
@@ -92,6 +123,8 @@ def _strokes(context: Context, cut: float, tile: int) -> tuple[np.ndarray, np.nd
         place[: highest.shape[0], : highest.shape[1]] = highest
     best = grown(peaks, 1)
     needed = np.where((best > 0) & (best < SURE), np.uint8(1), np.uint8(2))
+    # At the edge of a window the network sees too little.
+    needed[~grown(used, MARGIN // 2)] = 3
     if cut >= 0:
         # Outside the page, only a sure stroke is more than grain.
         needed[(best < SURE) & (context.regions[0] > 0.5)] = 3

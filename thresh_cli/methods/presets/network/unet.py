@@ -52,15 +52,20 @@ class Network:
         self, shape: tuple[int, ...], tile: int = TILE
     ) -> Iterator[tuple[Window, Window, Window]]:
         """For each tile: what to pass to `forward`, what to keep of that, and where it belongs."""
-        for rows, columns in product(*(self._spans(length, tile) for length in shape)):
+        return self.tiles_of((slice(0, shape[0]), slice(0, shape[1])), tile)
+
+    def tiles_of(self, window: Window, tile: int = TILE) -> Iterator[tuple[Window, Window, Window]]:
+        """As `tiles`, for a part of an image that is taken as if it were the whole."""
+        for rows, columns in product(*(self._spans(part, tile) for part in window)):
             yield (rows[0], columns[0]), (rows[1], columns[1]), (rows[2], columns[2])
 
-    def _spans(self, length: int, tile: int) -> Iterator[tuple[slice, slice, slice]]:
+    def _spans(self, part: slice, tile: int) -> Iterator[tuple[slice, slice, slice]]:
+        length = part.stop - part.start
         step = -(-length // -(-length // tile))
         step += -step % self.block
-        for start in range(0, length, step):
-            first, stop = max(start - self.halo, 0), min(start + step, length)
-            seen = slice(first, min(stop + self.halo, length))
+        for start in range(part.start, part.stop, step):
+            first, stop = max(start - self.halo, part.start), min(start + step, part.stop)
+            seen = slice(first, min(stop + self.halo, part.stop))
             yield seen, slice(start - first, stop - first), slice(start, stop)
 
     def forward(

@@ -1,0 +1,80 @@
+"""`document` on skewed forms, its edge check on damaged masks, and its time beside doxapy."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import thresh_cli
+from thresh_cli.checks.scores import score
+
+from ..data import DATA
+from ..training.pages import public
+from . import corpus, office, pages
+from .document_damage import DAMAGES, is_found
+from .document_forms import KINDS, form, letter
+from .measure import peer, race, table, thresh
+
+SKEWS = 1, -3, 5
+# A mask with this F-measure is good.
+GOOD = 0.85
+TIMED_PAGES = 24
+Masked = tuple[np.ndarray, thresh_cli.Result]
+
+
+def forms() -> list[Masked]:
+    rows, masked = [], []
+    for number, kind in enumerate(KINDS):
+        read, solid = [], []
+        for at, (font, skew) in enumerate(zip(office.FONTS, SKEWS, strict=True)):
+            page = form(kind, font, skew, [200, number, at])
+            result = thresh_cli.document(page.image)
+            # Tesseract finds no lines at all on some perfect pages at 5 degrees.
+            level = Image.fromarray(result.mask * np.uint8(255))
+            level = level.rotate(-skew, Image.Resampling.BILINEAR, fillcolor=255)
+            read.append(office.share_read(np.asarray(level), page.words))
+            solid += [1 - result.mask[page.solid].mean()] if page.solid.any() else []
+            masked.append((page.image, result))
+        rows.append([kind, f"{min(read):.1%}", f"{min(solid):.1%}" if solid else ""])
+    table("The worst of three skewed pages", ["Pages", "Words read", "Solid ink kept"], rows)
+    return masked
+
+
+def edge_check(good: list[Masked]) -> None:
+    for image, truth in pages.left_out(*public.YEARS, *public.OTHERS):
+        result = thresh_cli.document(image)
+        if score(result.mask, truth, "black")["f_measure"] >= GOOD:
+            good.append((image, result))
+    rng, rows = np.random.default_rng(200), []
+    for name, damage in DAMAGES.items():
+        rows.append([f"finds {name}", sum(is_found(damage, rng, a, r.mask) for a, r in good)])
+    for code in ("doubtful-places", "faint-marks"):
+        warned = sum(code in dict(result.warnings) for _, result in good)
+        rows.append([f"warns of `{code}` with no damage", warned])
+    table("The check", ["", f"Of {len(good)} good masks"], rows)
+
+
+def speed(work: Path, rounds: int) -> None:
+    def write_letter(number: int, stem: Path) -> None:
+        Image.fromarray(letter(number)).save(f"{stem}.jpg", quality=90)
+
+    out, rows = work / "out", []
+    for name, write in {"scans": corpus.FORMATS["JPEG"], "letters": write_letter}.items():
+        source = corpus.folder(work, f"document {name}", TIMED_PAGES, write)
+        commands = {
+            "ours": thresh("document", source, out, "-j", "1"),
+            "doxapy": peer("doxa_isauvola", source, out),
+        }
+        times = race(commands, out, min(rounds, 3))
+        rows.append([name, f"{times['ours']:.2f} s", f"{times['ours'] / times['doxapy']:.2f}"])
+    table(f"{TIMED_PAGES} JPEGs on one core", ["Pages", "Time", "Over ISauvola's"], rows)
+
+
+def run(work: Path, rounds: int) -> None:
+    fonts = all(map(office.font_file, office.FONTS))
+    if not (shutil.which("tesseract") and fonts and (DATA / "truth").is_dir()):
+        print("\ndocument: skipped; it needs THRESH_DATA, and what `office` needs")
+        return
+    edge_check(forms())
+    speed(work, rounds)
