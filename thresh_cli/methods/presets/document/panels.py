@@ -78,24 +78,30 @@ class DarkPanel(NamedTuple):
     def turn_over(self, grey: np.ndarray, tint: np.ndarray) -> None:
         """In place. The ground and its soft outline become paper, and all writing on it dark."""
         grey, tint = grey[self.pixels], tint[tuple(_halved(part) for part in self.pixels)]
-        inner, outer, ground, paper = self.planes(grey.shape)
-        flat = self.clear * FLAT / CLEAR
-        cover = ((abs(grey - ground) - flat) / (self.writing - flat)).clip(0, 1)
-        np.copyto(grey, paper * (1 - 0.9 * cover * inner), "unsafe", outer)
-        tint[outer[::2, ::2]] = 0
+        inner, outer = shrunk(self.region, 1), grown(self.region, 1)
+        ground, flat = self._spread(self.ground, grey), self.clear * FLAT / CLEAR
+        apart = (np.maximum(grey, ground) - np.minimum(grey, ground)) * self._spread(inner, grey)
+        cover = ((np.arange(256) - flat) / (self.writing - flat)).clip(0, 1)
+        turned = np.rint(256 - 230 * cover).astype(np.uint16)[apart]
+        turned *= self._spread(self.paper, grey)
+        within = self._spread(outer, grey).view(bool)
+        grey[within], tint[within[::2, ::2]] = turned[within] >> 8, 0
 
     def draw(self, grey: np.ndarray, ink: np.ndarray) -> None:
         """In place. The ground is ink, and any clear writing on it is not."""
-        grey, ink = grey[self.pixels], ink[self.pixels]
-        inner, outer, ground, paper = self.planes(grey.shape)
-        ink |= outer & (grey < (ground + paper) / 2)
+        part, ink = grey[self.pixels], ink[self.pixels]
+        ink |= part < self._spread((self.ground + self.paper) / 2 * grown(self.region, 1), part)
         if self.writing:
-            np.copyto(ink, grey < ground + max(self.writing / 2, self.clear), where=inner)
+            ink &= ~self.letters(grey, 0.5)
 
-    def planes(self, shape: tuple[int, ...]) -> list[np.ndarray]:
-        """For each pixel: whether it is well inside, or within the outline; ground; paper."""
-        planes = shrunk(self.region, 1), grown(self.region, 1), self.ground, self.paper
-        return [repeated(plane, self.side, shape) for plane in planes]
+    def letters(self, grey: np.ndarray, share: float) -> np.ndarray:
+        """Its pixels that are clearly lighter than the ground, by this share of the writing."""
+        cut = np.minimum(self.ground + max(share * self.writing, self.clear), 255)
+        grey = grey[self.pixels]
+        return grey > self._spread(np.where(shrunk(self.region, 1), cut, 255), grey)
+
+    def _spread(self, cells: np.ndarray, like: np.ndarray) -> np.ndarray:
+        return repeated(cells.astype(np.uint8), self.side, like.shape)
 
 
 def _halved(part: slice) -> slice:
@@ -197,9 +203,7 @@ class _PanelFinder:
         """Whether its light marks are many, and alike. Small ones are apart only at full size."""
         from scipy import ndimage
 
-        grey = self.page.grey[panel.pixels]
-        inner, _, ground, _ = panel.planes(grey.shape)
-        light = inner & (grey > ground + max(0.6 * panel.writing, panel.clear))
+        light = panel.letters(self.page.grey, 0.6)
         areas = np.bincount(ndimage.label(light)[0][light])
         areas = areas[areas > 2 * panel.side]
         return len(areas) >= LEAST_MARKS and bool(areas.max() < LARGEST_MARK * areas.sum())

@@ -5,6 +5,7 @@ Every partial sum then fits in float32's 24 bits, so no order of adding can chan
 it is the same for any tile size, BLAS library and processor.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,11 @@ def mix(values: np.ndarray, layer: Layer) -> np.ndarray:
     return mixed
 
 
-def convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
-    """A 3 x 3 convolution with zeros beyond the edges, and the activation."""
+def convolve(values: np.ndarray, layer: Layer, out: np.ndarray | None = None) -> np.ndarray:
+    """A 3 x 3 convolution with zeros beyond the edges, and the activation; in place or not."""
     height, channels, width = values.shape
     weights = layer.weights.reshape(-1, 9 * channels)
-    result = np.empty((height, len(weights), width), np.float32)
+    result = np.empty((height, len(weights), width), np.float32) if out is None else out
     rows = min(height, max(8, CACHED // (3 * channels * width)))
     columns = 16 * max(4, SMALL_PRODUCT // (16 * weights.size))
     # With each row stored at its three shifts, the nine neighbours of a row are one matrix.
@@ -71,14 +72,27 @@ def convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
 
 def halve(values: np.ndarray) -> np.ndarray:
     """The maximum of each 2 x 2 block."""
-    rows = np.maximum(values[::2], values[1::2])
-    return np.maximum(rows[..., ::2], rows[..., 1::2])
+    height, channels, width = values.shape
+    result = np.empty((height // 2, channels, width // 2), np.float32)
+    for part in _cached_rows(result):
+        pairs = values[2 * part.start : 2 * part.stop]
+        rows = np.maximum(pairs[::2], pairs[1::2]).ravel()
+        np.maximum(rows[::2], rows[1::2], out=result[part].ravel())
+    return result
 
 
 def add_doubled(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """Add each coarse value to its 2 x 2 block of `fine`, in place, and activate."""
-    for row, wide in enumerate(coarse):
-        pair = fine[2 * row : 2 * row + 2]
-        pair += wide.repeat(2, axis=1)
-        whole(pair)
+    for part in _cached_rows(coarse):
+        pairs, some = fine[2 * part.start : 2 * part.stop], coarse[part]
+        wide = np.stack([some.ravel()] * 2, 1).reshape(len(some), *fine.shape[1:])
+        pairs[::2] += wide
+        pairs[1::2] += wide
+        whole(pairs)
     return fine
+
+
+def _cached_rows(coarse: np.ndarray) -> Iterator[slice]:
+    """Bands of rows that stay in the cache, with those of the level above."""
+    rows = max(1, CACHED // (8 * coarse[0].size))
+    return (slice(top, top + rows) for top in range(0, len(coarse), rows))

@@ -83,7 +83,7 @@ class Network:
             levels.append(values)
         for level in reversed(range(self.depth)):
             below = mix(levels.pop(), self.layers[f"narrow.{level}"])
-            levels[-1] = convolve(add_doubled(levels[-1], below), self.layers[f"up.{level}"])
+            convolve(add_doubled(levels[-1], below), self.layers[f"up.{level}"], out=levels[-1])
         logits = mix(levels[0], self.layers["out"])
         logits += mix(inputs, self.layers["direct"])
         logits /= UNIT
