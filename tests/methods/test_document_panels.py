@@ -69,3 +69,17 @@ def test_dark_writing_on_a_dark_row_is_not_blacked_out():
     image, label = barred(LINE, 10.0, 115.0)
     mask = thresh_cli.document(image).mask
     assert score(mask | ~BAR, ~label, "black")["f_measure"] > 0.8
+
+
+def test_blocks_of_any_grey_on_an_image_of_any_shape():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        height, width = (int(2 ** rng.uniform(0, 8)) for _ in range(2))
+        side = int(rng.integers(1, 60))
+        cells = rng.choice([0, 20, 120, 255], (height // side + 1, width // side + 1, 3))
+        image = cells.repeat(side, 0).repeat(side, 1)[:height, :width].astype(np.uint8)
+        result = thresh_cli.document(image if side % 2 else image[..., 0])
+        assert result.mask.shape == (height, width)
+        for warning in result.warnings:
+            for left, top, wide, high in getattr(warning, "boxes", ()):
+                assert 0 <= left < left + wide <= width and 0 <= top < top + high <= height
