@@ -8,8 +8,11 @@ from scipy import ndimage
 import thresh_cli
 from thresh_cli.checks.scores import score
 from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.methods.presets.document.context import Context
 from thresh_cli.methods.presets.document.filters import closing
 from thresh_cli.methods.presets.document.ink import find_ink
+from thresh_cli.methods.presets.document.plain import share_out
+from thresh_cli.methods.presets.document.polarity import upright
 from tools.benchmarks.changed_pages import VARIANTS
 from tools.data import DATA, ROOT
 
@@ -204,3 +207,20 @@ def test_soft_writing_on_a_faded_page_is_kept():
     cover = ndimage.gaussian_filter(~written() * 1.0, 1.6) * np.where(ROWS < 125, 110, 45)
     mask = thresh_cli.document(scanned(written([]), 2, ground=245 - cover)).mask
     assert score(mask[125:], written()[125:], "black")["recall"] > 0.8
+
+
+def test_pale_ruling_goes_whole_and_pale_writing_on_it_stays():
+    lines = (ROWS % 40 < 2) | (np.arange(640) % 40 < 2)
+    paper = written([BODY[0], BODY[5]])
+    image = scanned(paper, 1, np.where(ROWS > 225, 185.0, 60.0), np.where(lines, 210.0, 230.0))
+    mask = thresh_cli.document(image).mask
+    assert mask[~paper].mean() < 0.1 and mask[90:260].all() and mask[340:].all()
+
+
+def test_a_clean_page_needs_the_network_only_for_its_pencil_note():
+    note = ~written([(560, 380, 20, "seen")])
+    image = scanned(written() & ~note, ink=np.where(note, 175.0, 30.0))
+    wanted, plain = share_out(Context(*upright(image, None, "auto")[:2]))
+    assert wanted[47:, 69:].any() and not wanted[:40].any() and plain[:40].any()
+    mask = thresh_cli.document(image).mask
+    assert mask[note].mean() < 0.1 and score(mask, written(), "black")["f_measure"] > 0.9

@@ -55,16 +55,8 @@ class Context:
         self.marks = (peaks > max(VISIBLE, ABOVE_GRAIN * self.grain)) & (surround < 0.5)
         writing = peaks[(surround < 0.5) & (picture < 0.5)]
         self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST)
-        self.peaks = peaks
+        self.dark, self.peaks = dark, peaks
         self.near_ink = softened(np.maximum(grown(peaks, 2), FAINTEST))
-
-    def used(self) -> np.ndarray:
-        """The blocks that may hold ink: all but the bare paper, and a plain border."""
-        used = self.peaks > min(VISIBLE, self.ink / 4)
-        if (tint := self.page.tint).any():
-            spread = blocks(np.maximum, tint, BLOCK) - blocks(np.minimum, tint, BLOCK)
-            used |= spread > VISIBLE * self.white
-        return used | (self.regions[1] + self.regions[2] > 0.2)
 
     def channels(self, rows: slice, columns: slice) -> list[np.ndarray]:
         """For a window of the half-size page that starts on a block."""

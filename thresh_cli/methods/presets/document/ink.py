@@ -1,6 +1,5 @@
 """Ink from paper: one network finds the page's layout, and a second one its strokes."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,11 @@ from ..network.unet import TILE
 from . import bilevel
 from .context import BLOCK, Context
 from .edges import EdgeCheck
-from .filters import Window, blocks, grown, repeated, sample
+from .filters import blocks, grown, repeated, sample
 from .page import as_bytes
+from .plain import MARGIN, share_out, solid_cut, windows
 from .polarity import upright
+from .ruling import wipe_ruling
 from .warnings import DOUBTFUL_PLACES, FAINT_MARKS, placed
 
 WEIGHTS = Path(__file__).with_name("ink.npz")
@@ -31,8 +32,6 @@ NEARLY_SHARE, DROPPED_SHARE = 0.1, 0.5
 AMONG = 3
 # Ink fainter than FADED hardly shows through paper, so marks with this share of its darkness stay.
 FADED, LEAST_ON_FADED = 0.4, 0.25
-# The network sees this many blocks of bare paper around the marks.
-MARGIN = 4
 
 
 def find_ink(
@@ -51,8 +50,13 @@ def find_ink(
     ink, faint = _classified(Context(page, layout.without_negatives()), dial, tile)
     for panel in panels:
         panel.draw(page.grey, ink)
-    # A negative offset asks for marks to be lost.
-    doubtful = EdgeCheck(page, layout, ink).mend() if dial >= 0 else np.zeros_like(faint)
+    doubtful = np.zeros_like(faint)
+    # A negative offset asks for marks to be lost, and a positive one for pale ones to stay.
+    if dial >= 0:
+        check = EdgeCheck(page, layout, ink)
+        doubtful = check.mend()
+        if not dial:
+            wipe_ruling(check)
     height, width = shape = grey.shape
     warnings = placed(FAINT_MARKS, faint, shape) + placed(DOUBTFUL_PLACES, doubtful, shape)
     return ink[:height, :width], warnings
@@ -60,7 +64,7 @@ def find_ink(
 
 def _classified(context: Context, dial: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
     """The ink, and the blocks with faint marks if so many were left out as to raise doubt."""
-    ink, peaks = _strokes(context, -DIAL * dial, tile)
+    ink, peaks = _strokes(context, dial, tile)
     kept = np.count_nonzero(peaks > 0)
     apart = ~grown(peaks > 0, 1) & (context.regions[2] < 0.5)
     nearly, dropped = (peaks > -NEARLY) & apart, context.marks & apart
@@ -94,25 +98,27 @@ def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     return np.where(valid if image.ndim == 2 else valid[..., None], image, usual)
 
 
-def _windows(used: np.ndarray, shape: tuple[int, ...]) -> Iterator[Window]:
-    """Bands of the half-size page that hold these blocks. The paper between them is bare."""
-    ends = np.flatnonzero(np.diff(np.pad(used.any(1), 1)))
-    for top, bottom in zip(ends[::2], ends[1::2], strict=True):
-        left, right = np.flatnonzero(used[top:bottom].any(0))[[0, -1]]
-        yield (
-            slice(BLOCK * top, min(BLOCK * bottom, shape[0])),
-            slice(BLOCK * left, min(BLOCK * (right + 1), shape[1])),
-        )
-
-
-def _strokes(context: Context, cut: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
+def _strokes(context: Context, dial: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
     """The ink, and each block's highest logit."""
+    wanted, plain = share_out(context)
+    ink, peaks = _by_network(context, wanted, -DIAL * dial, tile)
+    plain &= ~grown(wanted, MARGIN // 2)
+    if plain.any():
+        cut = solid_cut(context, dial) * plain
+        ink |= context.page.grey < repeated(cut, 2 * BLOCK, ink.shape)
+        peaks[plain] = SURE
+    return ink, peaks
+
+
+def _by_network(
+    context: Context, wanted: np.ndarray, cut: float, tile: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_strokes`, in and beside these blocks."""
     network = load(WEIGHTS)
     votes = np.zeros(context.page.grey.shape, np.uint8)
-    peaks = np.full(context.near_ink.shape, -np.inf, np.float32)
-    used = context.used()
-    windows = _windows(grown(used, MARGIN), context.page.half.shape)
-    for seen, kept, (rows, columns) in (t for w in windows for t in network.tiles_of(w, tile)):
+    peaks = np.full(wanted.shape, -np.inf, np.float32)
+    parts = windows(wanted, context.page.half.shape)
+    for seen, kept, (rows, columns) in (t for part in parts for t in network.tiles_of(part, tile)):
         logits = network.forward(context.channels(*seen))[:, *kept]
         # The network gives the four pixels of each square of the half-size page.
         for corner, plane in enumerate(logits):
@@ -124,7 +130,7 @@ def _strokes(context: Context, cut: float, tile: int) -> tuple[np.ndarray, np.nd
     best = grown(peaks, 1)
     needed = np.where((best > 0) & (best < SURE), np.uint8(1), np.uint8(2))
     # At the edge of a window the network sees too little.
-    needed[~grown(used, MARGIN // 2)] = 3
+    needed[~grown(wanted, MARGIN // 2)] = 3
     if cut >= 0:
         # Outside the page, only a sure stroke is more than grain.
         needed[(best < SURE) & (context.regions[0] > 0.5)] = 3
