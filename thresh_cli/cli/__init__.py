@@ -43,7 +43,7 @@ class Thresh(click.Group):
     cls=Thresh,
     commands=COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Not sure which? Run `thresh compare IMAGE --sheet sheet.png` and look.",
+    epilog="Not sure which? Run `thresh suggest IMAGES --html look/` and look.",
 )
 @click.version_option(__version__, prog_name="thresh")
 def main() -> None:

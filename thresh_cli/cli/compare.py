@@ -20,6 +20,7 @@ def compare(**settings: Any) -> int:
 
     Choose it to find the method that suits your images. Each image is read once, and no masks
     are written. With --truth it prints the command line of the best method by mean F-measure.
+    With no truth, use `thresh suggest`, which also tries colours and backgrounds.
 
     \b
     Example:

@@ -21,7 +21,8 @@ def missing_method(words: list[str]) -> str | None:
         "name a method before the images:\n"
         f"  thresh document {rest}   for scans\n"
         f"  thresh cells {rest}      for nuclei\n"
-        f"  thresh otsu {rest}       for clean objects on an even ground"
+        f"  thresh otsu {rest}       for clean objects on an even ground\n"
+        f"  thresh suggest {rest}    to choose among masks of anything else"
     )
 
 

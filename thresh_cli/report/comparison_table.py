@@ -14,7 +14,7 @@ from .tally import method_ms
 LISTED_IMAGES = 3
 NEXT = """\
 With no truth, nothing can say which is best. Next, either
-  look:   add --html review/ or --sheet sheet.png, then run thresh METHOD
+  look:   run thresh suggest IMAGES --html look/, which also tries colours
   score:  correct a few masks, then run thresh tune IMAGES --truth DIR
 """
 

@@ -1,0 +1,181 @@
+"""Carry out `thresh suggest`: find the samples, search, draw, save and report."""
+
+import json
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import click
+
+from ..batch.run import Request
+from ..errors import Notice, require
+from ..methods import method_class
+from ..report.problems import Problems, described, subject
+from ..report.status import Status
+from ..report.table import plural
+from ..results.record import SCHEMA, Record
+from ..text import as_unicode, visible
+from ..tuning.recipe import PRESETS, Recipe
+from ..tuning.suggest.page import page_html
+from ..tuning.suggest.pictures import Strip, draw, shown
+from ..tuning.suggest.samples import Sample, choose, glance
+from ..tuning.suggest.search import MOST, suggest
+from ..tuning.suggest.sheet import draw_sheet
+from ..tuning.suggest.wording import description
+from ..workers import signals
+from ..writing.atomic import write_atomically
+from .command import IO_FAILED
+from .job_file import OWN
+from .job_saving import save_job, with_job
+from .recipes import (
+    ABSENT,
+    flag_words,
+    given_flags,
+    job_table,
+    method_line,
+    recipe_flags,
+    recipe_keys,
+    run_line,
+)
+from .request import Settings, make_request
+
+DEFAULT_JOB = "suggested"
+# A shell's glob can give thousands of inputs, which would hide the options.
+MOST_INPUT_CHARACTERS = 120
+
+
+class Suggestion(NamedTuple):
+    recipe: Recipe
+    flags: dict[str, Any]
+    command: str
+
+
+def execute(settings: Settings) -> int:
+    pick, save, name = settings["pick"], settings["save"], settings["job"] or DEFAULT_JOB
+    require(pick or not save, "--save needs --pick N; look at the suggestions first")
+    require(save or not settings["job"], "--job needs --save FILE")
+    require((pick or 0) <= MOST, f"--pick must be from 1 to {MOST}")
+    # Pages are loaded as the presets want them, since those may use colour.
+    presets = tuple(method_class(preset)() for preset in PRESETS)
+    request = make_request(
+        "suggest", presets, ABSENT | {"truth": None, "positive": None} | settings
+    )
+    inputs, given = settings["inputs"], given_flags()
+    if save:
+        # A file that cannot take the job is refused before the search, not after it.
+        with_job(save, name, job_table(inputs, given, save))
+    named = ["INPUT..."] if inputs[1:] and len("".join(inputs)) > MOST_INPUT_CHARACTERS else inputs
+    again = method_line("suggest", named, given)
+    status, suggestions, written = Status(not request.quiet), [], []
+    try:
+        samples, failed, warnings = _gather(request, status)
+        if samples:
+            status.start("trying recipes")
+            for recipe in suggest(samples, status.progress):
+                flags = recipe_flags(recipe) | given
+                suggestions.append(
+                    Suggestion(recipe, flags, method_line(recipe.name, named, flags))
+                )
+            count = len(suggestions)
+            require((pick or 0) <= count, f"--pick must be from 1 to {count} for these images")
+            written = _show(request, shown(samples), suggestions, again, status)
+    finally:
+        status.stop()
+
+    saved = None
+    if save and suggestions:
+        picked = suggestions[pick - 1]
+        job = job_table(inputs, {"method": picked.recipe.name} | picked.flags, save)
+        save_job(save, name, job, recipe_keys())
+        saved = {"file": save, "job": name, "command": run_line(save, name)}
+    if request.format == "json":
+        records = [*(sample.record for sample in samples), *failed]
+        click.echo(_as_json(records, suggestions, saved, warnings))
+    elif request.format and suggestions and pick:
+        click.echo(visible(suggestions[pick - 1].command))
+        if saved:
+            click.echo(visible(f"Saved in {save}. To use it: {saved['command']}"))
+    elif request.format and suggestions:
+        click.echo(_as_text(samples, suggestions, written, again))
+    return IO_FAILED if failed else 0
+
+
+def _gather(request: Request, status: Status) -> tuple[list[Sample], list[Record], list[Notice]]:
+    """The samples, the pages that could not be read, and the warnings."""
+    glanced, failed, problems = [], [], Problems(comparing=False)
+    for found in glance(request.job, request.plan.input_files):
+        if isinstance(found, Sample):
+            glanced.append(found)
+            continue
+        failed.append(found)
+        for kind, text in problems.lines(found):
+            status.say(kind, text)
+    for kind, text in problems.rest():
+        status.say(kind, text)
+    samples, warnings = choose(glanced) if glanced else ([], [])
+    for warning in warnings:
+        status.say("warning", described(warning))
+    return samples, failed, warnings
+
+
+def _show(
+    request: Request,
+    samples: Sequence[Sample],
+    suggestions: list[Suggestion],
+    again: str,
+    status: Status,
+) -> list[str]:
+    """Write the sheet and the page that were asked for, and give their paths."""
+    sheet, folder = request.job.sheet, request.job.pictures.get("html")
+    if not (sheet or folder):
+        return []
+    status.start("drawing")
+    with signals.deferred():
+        originals, *rows = draw(samples, [s.recipe for s in suggestions], request.jobs, status)
+    strips = [
+        Strip(description(each.recipe), visible(each.command), row)
+        for each, row in zip(suggestions, rows, strict=True)
+    ]
+    names = [os.path.basename(subject(sample.record)) for sample in samples]
+    files = {}
+    if sheet:
+        files[sheet] = draw_sheet(originals, names, strips)
+    if folder:
+        pick = visible(f"{again} --pick N --save {OWN}")
+        files[os.path.join(folder, "index.html")] = page_html(originals, names, strips, pick)
+    for path, content in files.items():
+        write_atomically(path, content)
+    return list(files)
+
+
+def _as_text(
+    samples: list[Sample], suggestions: list[Suggestion], written: list[str], again: str
+) -> str:
+    lines = [f"From {plural(len(samples), 'image')}, best guess first:", ""]
+    for number, each in enumerate(suggestions, 1):
+        lines += [f"{number:>2}. {description(each.recipe)}", f"    {each.command}"]
+    look = f"Look at {' or '.join(written)}." if written else "Add --html look/ to see the masks."
+    lines += ["", f"{look} Then run one's command, or save it as a job:"]
+    return "\n".join(map(visible, [*lines, f"  {again} --pick N --save {OWN}"]))
+
+
+def _as_json(
+    records: list[Record],
+    suggestions: list[Suggestion],
+    saved: dict[str, str] | None,
+    warnings: list[Notice],
+) -> str:
+    results = [
+        {"input": as_unicode(record.input)}
+        | {key: record.as_json()[key] for key in ("page", "status", "error")}
+        for record in records
+    ]
+    summary = {
+        "suggestions": [
+            {"number": number, "arguments": [each.recipe.name, *flag_words(each.flags)]}
+            for number, each in enumerate(suggestions, 1)
+        ],
+        "saved": saved,
+        "warnings": [warning._asdict() for warning in warnings],
+    }
+    return json.dumps({"schema": SCHEMA, "results": results, "summary": summary})

@@ -1,0 +1,1 @@
+"""`thresh suggest`: recipes whose masks really differ, found with no truth."""

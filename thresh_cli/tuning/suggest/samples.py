@@ -1,0 +1,179 @@
+"""Find a few unlike pages among the inputs, without reading them all."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ...batch.loading import load_page, memory_needed
+from ...engine.histogram.plane import Plane
+from ...errors import Notice, ThreshError, explain
+from ...outputs.pictures.view import as_bytes
+from ...plan.inputs import STDIN, suffix_of
+from ...plan.job import Job
+from ...plan.naming import InputFile
+from ...reading.channels import colour_channel
+from ...reading.image_file import ImageFile
+from ...results.record import Record
+from ...writing.signature import is_ours
+from ..loading import COLOURS
+from ..recipe import Channel
+from .cover import cover
+from .small import Reduction
+
+SAMPLES = 4
+# The samples are chosen from this many pages, or from fewer once so many pixels have been read.
+GLANCES, GLANCED_PIXELS = 16, 60_000_000
+MOST_BANDS = 8
+# JPEG and a scanner's lamp tint a grey picture by up to this share of its range.
+TINT = 0.01
+
+Item = TypeVar("Item")
+
+
+class Sample(NamedTuple):
+    """The page at `place` among those that a channel selects.
+
+    `usual` is its small copy in the first of its `channels`. `pixels` and `memory` are what it has
+    and needs at full size.
+    """
+
+    job: Job
+    input_file: InputFile
+    place: int
+    record: Record
+    channels: tuple[Channel, ...]
+    reduction: Reduction
+    usual: Plane
+    pixels: int
+    memory: int
+
+    def whole(self, channel: Channel) -> Plane:
+        """At full size, as a command with this `--channel` reads it."""
+        job, path = self.job, self.input_file.path
+        reading = job.reading._replace(channel=channel or job.reading.channel)
+        try:
+            with ImageFile(job.source(path), reading) as file:
+                index = file.select(job.pages)[self.place]
+                return load_page(job, self.input_file, file, index).plane
+        except ThreshError as error:
+            raise ThreshError(error.code, f"{path}: {error}") from error
+
+    def small(self, channel: Channel) -> Plane:
+        if channel == self.channels[0]:
+            return self.usual
+        if isinstance(channel, str) and self.usual.colour is not None:
+            values, span = colour_channel(self.usual.colour, channel, self.usual.span)
+            return Plane(values, self.usual.valid, span)
+        return self.reduction.plane(self.whole(channel))
+
+
+def glance(job: Job, input_files: Sequence[InputFile]) -> Iterator[Sample | Record]:
+    """Pages from all over the inputs, and a record for each that could not be read."""
+    yield from (Record(each.path).fail(each.error) for each in input_files if each.error)
+    files = [each for each in input_files if not each.error]
+    # A sheet or a mask that was written among the inputs must not change the next run's numbers.
+    files = [f for f in files if not (suffix_of(f.path) == ".png" and is_ours(f.path))] or files
+    count = pixels = 0
+    for input_file in _spread(files):
+        for found in _pages(job, input_file, math.ceil(GLANCES / len(files))):
+            yield found
+            if isinstance(found, Sample) and _has_content(found):
+                count, pixels = count + 1, pixels + found.pixels
+            if count == GLANCES or (count >= SAMPLES and pixels > GLANCED_PIXELS):
+                return
+
+
+def _spread(items: Sequence[Item]) -> Iterator[Item]:
+    """Each item once, halving the gaps, so that the first few lie far apart."""
+    bits = (len(items) - 1).bit_length()
+    halvings = (int(f"{number:0{bits}b}"[::-1], 2) for number in range(1 << bits))
+    return (items[at] for at in dict.fromkeys(n * len(items) >> bits for n in halvings) if items)
+
+
+def _has_content(sample: Sample) -> bool:
+    return sample.usual.extent.low < sample.usual.extent.high
+
+
+def _pages(job: Job, input_file: InputFile, most: int) -> Iterator[Sample | Record]:
+    path = input_file.path
+    try:
+        if path != STDIN and os.path.exists(path) and not os.path.isfile(path):
+            raise ThreshError("unreadable", "suggest reads it many times, so it cannot be a pipe")
+        with ImageFile(job.source(path), job.reading) as file:
+            # A microscope's channels are pages.
+            planes: dict[int, list[int]] = {}
+            for index in file.select(job.pages):
+                planes.setdefault(file.place(index).channel or 1, []).append(index)
+            numbers = sorted(planes)[:MOST_BANDS]
+            for place, index in islice(_spread([*enumerate(planes[numbers[0]])]), most):
+                try:
+                    sample = _sample(job, input_file, file, index, place)
+                    yield sample._replace(channels=(*numbers,)) if numbers[1:] else sample
+                except Exception as error:
+                    yield Record(path, file.page_number(index)).fail(explain(error, job.debug))
+    except Exception as error:
+        yield Record(path).fail(explain(error, job.debug))
+
+
+def _sample(job: Job, input_file: InputFile, file: ImageFile, index: int, place: int) -> Sample:
+    page = load_page(job, input_file, file, index)
+    channels: tuple[Channel, ...] = (None,)
+    # An ignored value means something else in each channel.
+    if job.reading.channel is None and not job.reading.ignore_values:
+        channels += COLOURS if page.plane.colour is not None else ()
+        if any(warning.code == "extra-channels" for warning in page.grey.warnings):
+            bands = file.raster(index, luma=False).samples.shape[2]
+            channels += tuple(range(1, min(bands, MOST_BANDS) + 1))
+    record, reduction = Record(input_file.path, file.page_number(index)), Reduction.of(page.plane)
+    sizes = page.plane.values.size, memory_needed(job, file, index)
+    small = reduction.plane(page.plane)
+    return Sample(job, input_file, place, record, channels, reduction, small, *sizes)
+
+
+def choose(glanced: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
+    """The most typical page, and then those that best stand for the others.
+
+    They have the same channels and depth, which are those of most pages.
+    """
+    pages = list(filter(_has_content, glanced))
+    if not pages:
+        raise ThreshError("blank-images", "each image that was read is all one colour")
+    if 2 * sum(_is_coloured(page.usual) for page in pages) < len(pages):
+        pages = [
+            p._replace(channels=(*(c for c in p.channels if c not in COLOURS),)) for p in pages
+        ]
+    kinds = Counter((page.usual.values.dtype, page.channels) for page in pages)
+    dtype, channels = max(kinds, key=kinds.__getitem__)
+    alike, warnings = [], []
+    for page in pages:
+        if page.usual.values.dtype == dtype and page.channels[: len(channels)] == channels:
+            alike.append(page._replace(channels=channels))
+        elif not warnings:
+            message = (
+                f"{page.input_file.path} has other channels or another depth than most images,"
+                " and the suggestions may not suit it; give each kind of image on its own"
+            )
+            warnings.append(Notice("mixed-images", message))
+    looks = np.array([_look(page.usual) for page in alike])
+    distances = abs(looks[:, None] - looks).mean(axis=2)
+    likeness = 1 - distances / max(distances.max(), 1)
+    return [alike[at] for at in islice(cover(likeness), SAMPLES)], warnings
+
+
+def _is_coloured(plane: Plane) -> bool:
+    if plane.colour is None:
+        return False
+    pixels = np.nan_to_num(plane.colour.reshape(-1, 3).astype(float), posinf=0, neginf=0)
+    return bool(np.diff(pixels).std(axis=0).max() > TINT * np.ptp(pixels))
+
+
+def _look(plane: Plane) -> np.ndarray:
+    """Its tones and the strength of its detail, in grey levels."""
+    grey = as_bytes(plane).astype(np.int16)
+    detail = abs(grey - np.roll(grey, 2, axis=1))
+    return np.append(np.percentile(grey, [1, 10, 50, 90, 99]), np.percentile(detail, [50, 90, 99]))
