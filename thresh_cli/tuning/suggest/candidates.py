@@ -61,13 +61,13 @@ def likeness(rows: Sequence[Candidate], truths: Sequence[Candidate]) -> np.ndarr
     return np.mean(scores, axis=0)
 
 
-def preset_masks(recipe: Recipe, samples: Sequence[Sample]) -> list[np.ndarray]:
-    """True in the objects, which for `document` are the ink."""
+def preset(recipe: Recipe, samples: Sequence[Sample]) -> tuple[Candidate, list[np.ndarray]]:
+    """With its masks unpacked. They are True in the objects, which for `document` are the ink."""
     method, masks = recipe.method(), []
     for plane in (sample.small(recipe.view.channel) for sample in samples):
         white = raw_mask(method, plane, recipe.steps(), Clock()).mask
         masks.append(_within(white ^ (method.foreground == "dark"), plane))
-    return masks
+    return Candidate.of(recipe, masks), masks
 
 
 def _within(mask: np.ndarray, plane: Plane) -> np.ndarray:
@@ -100,7 +100,7 @@ class Thresholds:
             if not fits:
                 yield from self._cuts(view, smoothed(sigma), (False, True), handicap)
                 continue
-            size = max(round(self.side / fits), SMALLEST_FLATTEN * self.step) | 1
+            size = max(round(self.side / fits), SMALLEST_FLATTEN * self.step, 7) | 1
             vote = fmean(brightness_vote(p, size // self.step) for p in smoothed(self.step))
             for dark, side in ((False, "bright"), (True, "dark")):
                 # Flattening for the wrong side finds the gaps between the objects.

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from ...engine.histogram.plane import Plane
-from ...engine.steps import regions
 from .samples import Sample
 
 # What each figure adds to the logarithm of the odds that a mask is the wanted one. They are three
@@ -16,11 +15,11 @@ EDGE, SEPARABILITY, EVENNESS, SPECKS, FRAME, SHARE = 1.6, 1.5, -0.8, -13, -0.9, 
 ONE_COLOUR, WIDE_BLUR, FLATTENED, GAPS = -4.4, -0.5, -0.2, -4.6
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
 PLAIN_EDGE = math.log(6)
-# Writing has at least this many marks, and varies this much more down the page than along it.
-MARKS, ROWS = 50, 1.5
+# The ink of writing varies this much more from row to row than from column to column.
+ROWS = 1.5
 
 
-def shares(plane: Plane) -> np.ndarray:
+def _shares(plane: Plane) -> np.ndarray:
     if plane.extent.low == plane.extent.high:
         return np.zeros(plane.values.shape, np.float32)
     return plane.extent.share(plane.values).astype(np.float32)
@@ -42,7 +41,7 @@ class Judge:
         self.count = np.count_nonzero(self.inside)
         self.frame = np.flatnonzero(self.inside & ~ndimage.binary_erosion(self.inside))
         numbered = [channel for channel in sample.channels[1:] if isinstance(channel, int)]
-        slopes = [_slopes(shares(sample.small(c))) for c in (sample.channels[0], *numbered)]
+        slopes = [_slopes(_shares(sample.small(c))) for c in (sample.channels[0], *numbered)]
         if "lab-a" in sample.channels:
             slopes.append(np.hypot(*(_slopes(sample.small(c).values) for c in ("lab-a", "lab-b"))))
         steepest = np.max([self._relative(slope) for slope in slopes], axis=0)
@@ -53,7 +52,7 @@ class Judge:
 
     def standard(self, plane: Plane) -> np.ndarray:
         """The values with a mean of 0 and a deviation of 1, as `merit` takes them."""
-        values = shares(plane)
+        values = _shares(plane)
         counted = values[self.inside]
         return (values - counted.mean()) / max(counted.std(), 1e-12)
 
@@ -92,10 +91,7 @@ def mean_merit(merits: Sequence[float | None]) -> float:
     return sum(known) / len(known) + ONE_COLOUR * (1 - len(known) / len(merits))
 
 
-def is_writing(ink: np.ndarray) -> bool:
-    """Whether it is many marks in rows."""
-    if regions.label(ink)[1] < MARKS:
-        return False
+def is_in_rows(ink: np.ndarray) -> bool:
     reach = max(round(math.sqrt(ink.size) / 6), 2)
     detail = ink - ndimage.uniform_filter(ink.astype(np.float32), reach)
     columns, rows = (ndimage.uniform_filter1d(detail, reach, axis).var() for axis in (0, 1))

@@ -1,5 +1,6 @@
 """`--html`: one file that holds its pictures and runs no script."""
 
+import re
 from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
@@ -26,7 +27,7 @@ def page_html(
     sections = "\n".join(_section(number, strip) for number, strip in enumerate(strips, 1))
     page = Template((files(__package__) / "page.html").read_text("utf-8"))
     return page.substitute(
-        count=len(names), columns=columns, originals=figures, sections=sections, pick=escape(pick)
+        count=len(names), columns=columns, originals=figures, sections=sections, pick=_code(pick)
     ).encode()
 
 
@@ -37,8 +38,14 @@ def _section(number: int, strip: Strip) -> str:
     )
     return (
         f"<section><header><h2><b>{number}</b> {escape(strip.title)}</h2>"
-        f'<code>{escape(strip.command)}</code></header><div class="strip">{tiles}</div></section>'
+        f'{_code(strip.command)}</header><div class="strip">{tiles}</div></section>'
     )
+
+
+def _code(command: str) -> str:
+    """A browser would break a line after an option's hyphens."""
+    words = re.sub(r"(?<= )-[\w.-]+", r"<span>\g<0></span>", escape(command))
+    return f"<code>{words}</code>"
 
 
 def _tile(column: int, mask: str) -> str:

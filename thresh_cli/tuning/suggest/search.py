@@ -7,13 +7,15 @@ from statistics import median
 import numpy as np
 
 from ...engine.steps import regions
-from ..recipe import PRESETS, Preparation, Recipe
-from .candidates import FIRST_VIEWS, MORE_VIEWS, Candidate, Thresholds, likeness, preset_masks
+from ..recipe import Preparation, Recipe
+from .candidates import FIRST_VIEWS, MORE_VIEWS, Candidate, Thresholds, likeness, preset
 from .cover import cover
-from .merit import is_writing
+from .merit import is_in_rows
 from .samples import Sample
 
 MOST = 12
+# Flattening gives so many unlike masks that they would leave no place for the others.
+MOST_FLATTENED = 6
 # So many of the best channels get every view, as the usual one does.
 MORE_CHANNELS = 2
 # The candidates of least merit are too unlikely to matter.
@@ -22,6 +24,8 @@ CONSIDERED = 250
 RELATED, TWIN, SAME = 0.6, 0.85, 0.97
 # `cells` is the first guess where it finds this many objects, and some threshold finds the same.
 MANY_OBJECTS = 10
+# With fewer marks than this, an image is not taken for writing.
+MANY_MARKS = 50
 
 
 # Values near the limits of a float overflow to masks of one colour, which are dropped.
@@ -54,48 +58,49 @@ def _spanning(tried: list[Candidate]) -> Iterator[Candidate]:
     merits = np.array([each.merit for each in likely])
     # Many recipes that give one mask are some evidence for it, but not each in full.
     odds = np.exp(merits - merits.max()) / np.sqrt(near.sum(axis=0))
+    flattened = 0
     for at in cover(near, odds, scores >= TWIN):
         same = [likely[other] for other in np.flatnonzero(scores[at] >= SAME)]
-        yield min(same, key=lambda each: (len(each.recipe.settings()), each.recipe.name != "otsu"))
+        simplest = min(same, key=lambda c: (len(c.recipe.settings()), c.recipe.name != "otsu"))
+        flattened += bool(simplest.recipe.view.flatten)
+        if flattened <= MOST_FLATTENED or not simplest.recipe.view.flatten:
+            yield simplest
 
 
 def _with_presets(
     chosen: list[Candidate], tried: list[Candidate], samples: Sequence[Sample]
 ) -> list[Recipe]:
-    """The presets need no threshold's figures to be trusted, so they have places of their own."""
+    """The presets are proven on many images, so they have places of their own."""
     usual, leader = Preparation(samples[0].channels[0]), chosen[0]
-    first: list[Candidate] = []
-    third: list[Candidate] = []
-    last: list[Candidate] = []
 
-    def tried_preset(recipe: Recipe) -> tuple[Candidate, list[np.ndarray]]:
-        masks = preset_masks(recipe, samples)
-        return Candidate.of(recipe, masks), masks
+    def finds(candidate: Candidate, others: list[Candidate], least: float) -> bool:
+        return bool(likeness(others, [candidate]).max() >= least)
 
-    document, inks = tried_preset(Recipe("document", usual))
-    if 2 * sum(map(is_writing, inks)) >= len(inks):
-        first.append(document)
-    elif likeness(chosen, [document]).max() >= RELATED:
-        last.append(document)
-
-    cells, masks = tried_preset(Recipe("cells", usual))
-    count = median(regions.label(mask)[1] for mask in masks)
-    if count >= MANY_OBJECTS and likeness(tried, [cells]).max() >= TWIN:
-        first.append(cells)
-    elif count:
-        third.append(cells)
-
-    if likeness([cells], [leader]).max() < RELATED:
-        # The leader sees other things than `cells` did, so `cells` is shown where to look.
+    cells, masks = preset(Recipe("cells", usual), samples)
+    count = _objects(masks)
+    leads = count >= MANY_OBJECTS and finds(cells, tried, TWIN)
+    blobs = [cells] * (count > 0 and not leads)
+    if not finds(cells, [leader], RELATED):
+        # The leader sees other things than `cells` did, so `cells` is told where to look.
         side = "dark" if leader.recipe.invert else "bright"
         view = Preparation(leader.recipe.view.channel, foreground=side)
-        guided, _ = tried_preset(Recipe("cells", view))
-        third += [guided] * bool(likeness([guided], [leader]).max() >= RELATED)
-
+        guided, _ = preset(Recipe("cells", view), samples)
+        blobs += [guided] * finds(guided, [leader], RELATED)
     kept: list[Candidate] = []
-    for each in (*first, *chosen[:2], *third, *chosen[2:]):
-        # A preset's mask is worth a place beside its twin, since it differs where that fails.
-        limit = SAME if each.recipe.name in PRESETS else TWIN
-        if not kept or likeness(kept, [each]).max() < limit:
+    for each in [cells] * leads + chosen[:2] + blobs + chosen[2:]:
+        if not kept or not finds(each, kept, SAME if each.recipe.name == "cells" else TWIN):
             kept.append(each)
-    return [each.recipe for each in (*kept[: MOST - len(last)], *last)]
+    recipes = [each.recipe for each in kept]
+
+    # Its ink is black, so it is no twin of a mask in which the same marks are white.
+    document, inks = preset(Recipe("document", usual), samples)
+    if _objects(inks) >= MANY_MARKS:
+        if 2 * sum(map(is_in_rows, inks)) >= len(inks):
+            recipes.insert(0, document.recipe)
+        elif finds(document, chosen, RELATED):
+            recipes.insert(MOST - 1, document.recipe)
+    return recipes[:MOST]
+
+
+def _objects(masks: list[np.ndarray]) -> float:
+    return median(regions.label(mask)[1] for mask in masks)
