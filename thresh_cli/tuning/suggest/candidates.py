@@ -45,14 +45,17 @@ class Candidate(NamedTuple):
 
 
 def likeness(rows: Sequence[Candidate], truths: Sequence[Candidate]) -> np.ndarray:
-    """The mean F-measure of each row's masks, were each of the others the truth."""
+    """The mean F-measure of each row's masks, were each of the others the truth.
+
+    It is over the samples that all of them have.
+    """
 
     def pixels(candidates: Sequence[Candidate], at: int) -> np.ndarray:
         # Counts this small are exact in float32, so the order of the sums does not matter.
         return np.unpackbits([each.masks[at] for each in candidates], axis=1).astype(np.float32)
 
     scores = []
-    for at in range(len(rows[0].masks)):
+    for at in range(min(len(each.masks) for each in (*rows, *truths))):
         found, wanted = pixels(rows, at), pixels(truths, at)
         white = found.sum(axis=1, dtype=float)[:, None] + wanted.sum(axis=1)
         errors = white - 2 * (found @ wanted.T)

@@ -1,7 +1,8 @@
 """The samples and their masks as they are shown. Each mask is made as its command makes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -10,13 +11,15 @@ from PIL import Image
 
 from ...clock import Clock
 from ...engine.segment import segment
+from ...engine.steps.prepare import prepare
+from ...engine.steps.settings import Steps
 from ...errors import Notice, ThreshError, explain
 from ...outputs.pictures.view import as_colour
 from ...outputs.review.encode import image_levels, mask_levels
 from ...workers import memory
 from ...workers.local import local_workers
 from ...workers.order import Watcher, Work, in_order
-from ..recipe import Recipe
+from ..recipe import Channel, Recipe
 from .samples import Sample
 
 # Beyond the first two, samples are shown while they have no more pixels than this in all.
@@ -48,37 +51,44 @@ def draw(
     samples: Sequence[Sample], recipes: Sequence[Recipe], jobs: int, watcher: Watcher
 ) -> list[list[Picture]]:
     """A row of the originals, and then a row for each recipe."""
-    tasks = [(sample, recipe) for recipe in (None, *recipes) for sample in samples]
+    channels = dict.fromkeys([samples[0].channels[0], *(each.view.channel for each in recipes)])
+    tasks = [(sample, channel) for channel in channels for sample in samples]
+    step_bytes = max(recipe.steps().bytes_per_pixel for recipe in recipes)
 
-    def make(number: int) -> Picture | Notice:
-        sample, recipe = tasks[number]
-        steps = recipe.steps().bytes_per_pixel if recipe else 0
+    def make(number: int) -> dict[Recipe | None, Picture] | Notice:
+        sample, channel = tasks[number]
         try:
-            with memory.budget.hold(sample.memory + sample.pixels * steps):
-                return _mask(sample, recipe) if recipe else _original(sample)
+            with memory.budget.hold(sample.memory + sample.pixels * step_bytes):
+                return dict(_pictures(sample, channel, recipes))
         except Exception as error:
             return explain(error, sample.job.debug)
 
-    pictures = []
+    rows: dict[Recipe | None, list[Picture]] = {key: [] for key in (None, *recipes)}
     workers = local_workers(Work(make), jobs, len(tasks))
     with closing(in_order(workers, range(len(tasks)), lambda _, why: why, watcher)) as answers:
         for answer in answers:
             if isinstance(answer, Notice):
                 raise ThreshError(*answer)
-            pictures.append(answer)
-    return [pictures[at : at + len(samples)] for at in range(0, len(tasks), len(samples))]
+            for key, picture in answer.items():
+                rows[key].append(picture)
+    return list(rows.values())
 
 
-def _original(sample: Sample) -> Picture:
-    plane = sample.whole(sample.channels[0])
-    rgb = as_colour(plane, plane.colour)
-    return Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
-
-
-def _mask(sample: Sample, recipe: Recipe) -> Picture:
-    plane = sample.whole(recipe.view.channel)
-    mask = segment(recipe.method(), plane, recipe.steps(), Clock()).result.mask
-    return Picture(mask_levels(mask)[0].data, _thumbnail(mask * np.uint8(255)))
+def _pictures(
+    sample: Sample, channel: Channel, recipes: Sequence[Recipe]
+) -> Iterator[tuple[Recipe | None, Picture]]:
+    """Those that come from this channel, which is read once. The original has no recipe."""
+    plane = sample.whole(channel)
+    if channel == sample.channels[0]:
+        rgb = as_colour(plane, plane.colour)
+        yield None, Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
+    own = [recipe for recipe in recipes if recipe.view.channel == channel]
+    for sigma in {recipe.view.smooth for recipe in own}:
+        smoothed = prepare(plane, Steps(smooth=sigma)).plane
+        for recipe in (each for each in own if each.view.smooth == sigma):
+            steps = replace(recipe.steps(), smooth=0)
+            mask = segment(recipe.method(), smoothed, steps, Clock()).result.mask
+            yield recipe, Picture(mask_levels(mask)[0].data, _thumbnail(mask * np.uint8(255)))
 
 
 def _thumbnail(pixels: np.ndarray) -> Image.Image:

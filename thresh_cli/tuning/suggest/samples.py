@@ -29,6 +29,7 @@ SAMPLES = 4
 # The samples are chosen from this many pages, or from fewer once so many pixels have been read.
 GLANCES, GLANCED_PIXELS = 16, 60_000_000
 MOST_BANDS = 8
+GOLDEN = (math.sqrt(5) - 1) / 2
 # JPEG and a scanner's lamp tint a grey picture by up to this share of its range.
 TINT = 0.01
 
@@ -88,11 +89,9 @@ def glance(job: Job, input_files: Sequence[InputFile]) -> Iterator[Sample | Reco
                 return
 
 
-def _spread(items: Sequence[Item]) -> Iterator[Item]:
-    """Each item once, halving the gaps, so that the first few lie far apart."""
-    bits = (len(items) - 1).bit_length()
-    halvings = (int(f"{number:0{bits}b}"[::-1], 2) for number in range(1 << bits))
-    return (items[at] for at in dict.fromkeys(n * len(items) >> bits for n in halvings) if items)
+def _spread(items: Sequence[Item]) -> list[Item]:
+    """In an order whose first few lie far apart, and in step with no pattern of the names."""
+    return [items[at] for at in sorted(range(len(items)), key=lambda at: at * GOLDEN % 1)]
 
 
 def _has_content(sample: Sample) -> bool:
@@ -110,7 +109,7 @@ def _pages(job: Job, input_file: InputFile, most: int) -> Iterator[Sample | Reco
             for index in file.select(job.pages):
                 planes.setdefault(file.place(index).channel or 1, []).append(index)
             numbers = sorted(planes)[:MOST_BANDS]
-            for place, index in islice(_spread([*enumerate(planes[numbers[0]])]), most):
+            for place, index in _spread([*enumerate(planes[numbers[0]])])[:most]:
                 try:
                     sample = _sample(job, input_file, file, index, place)
                     yield sample._replace(channels=(*numbers,)) if numbers[1:] else sample
@@ -149,7 +148,8 @@ def choose(glanced: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
         ]
     kinds = Counter((page.usual.values.dtype, page.channels) for page in pages)
     dtype, channels = max(kinds, key=kinds.__getitem__)
-    alike, warnings = [], []
+    alike = []
+    warnings: list[Notice] = []
     for page in pages:
         if page.usual.values.dtype == dtype and page.channels[: len(channels)] == channels:
             alike.append(page._replace(channels=channels))

@@ -24,6 +24,8 @@ CONSIDERED = 250
 RELATED, TWIN, SAME = 0.6, 0.85, 0.97
 # `cells` is the first guess where it finds this many objects, and some threshold finds the same.
 MANY_OBJECTS = 10
+# It takes as long as a hundred thresholds, so it is tried on only so many samples.
+CELLS_SAMPLES = 2
 # With fewer marks than this, an image is not taken for writing.
 MANY_MARKS = 50
 
@@ -76,7 +78,7 @@ def _with_presets(
     def finds(candidate: Candidate, others: list[Candidate], least: float) -> bool:
         return bool(likeness(others, [candidate]).max() >= least)
 
-    cells, masks = preset(Recipe("cells", usual), samples)
+    cells, masks = preset(Recipe("cells", usual), samples[:CELLS_SAMPLES])
     count = _objects(masks)
     leads = count >= MANY_OBJECTS and finds(cells, tried, TWIN)
     blobs = [cells] * (count > 0 and not leads)
@@ -84,7 +86,7 @@ def _with_presets(
         # The leader sees other things than `cells` did, so `cells` is told where to look.
         side = "dark" if leader.recipe.invert else "bright"
         view = Preparation(leader.recipe.view.channel, foreground=side)
-        guided, _ = preset(Recipe("cells", view), samples)
+        guided, _ = preset(Recipe("cells", view), samples[:CELLS_SAMPLES])
         blobs += [guided] * finds(guided, [leader], RELATED)
     kept: list[Candidate] = []
     for each in [cells] * leads + chosen[:2] + blobs + chosen[2:]:

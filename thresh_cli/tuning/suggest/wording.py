@@ -8,7 +8,7 @@ ENDS = {
     "green": ("low in green", "high in green"),
     "blue": ("low in blue", "high in blue"),
     "min": ("dark or strongly coloured", "pale"),
-    "max": ("nearly black", "bright in any colour"),
+    "max": ("dark in every colour", "bright in any colour"),
     "hue": ("red to green in hue", "blue to purple in hue"),
     "saturation": ("grey or white", "strongly coloured"),
     "lab-a": ("greener", "redder"),
