@@ -10,6 +10,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from thresh_cli.errors import ThreshError
+from thresh_cli.reading.formats.libjpeg import check_restarts
 from thresh_cli.reading.sniff import EXTENSIONS, LEFT_OUT
 
 from .reading import opened, read, refusal, warned
@@ -158,3 +160,29 @@ def test_a_format_that_is_left_out_is_named(tmp_path):
     for suffix in LEFT_OUT:
         (tmp_path / f"a{suffix}").write_bytes(b"some bytes")
         assert refusal(str(tmp_path / f"a{suffix}")) == "unsupported"
+
+
+@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"subsampling": 0}])
+@pytest.mark.parametrize("blocks", [1, 5])
+def test_a_jpeg_whose_restart_markers_skip_is_an_error(options, blocks):
+    whole = pillow(
+        np.tile(NOISE, (2, 2, 1))[:-9, :-3], "JPEG", restart_marker_blocks=blocks, **options
+    )
+    check_restarts(whole)
+    rng, scan = np.random.default_rng(blocks), whole.index(b"\xff\xda") + 20
+    for start in rng.integers(scan, len(whole) // 2, 25):
+        # Spare bytes before the first marker take libjpeg's one warning.
+        cut = whole[:start] + whole[start + rng.integers(1500, 3000) :]
+        for data in (cut, cut.replace(b"\xff\xd0", b"\x55" * 20 + b"\xff\xd0", 1)):
+            try:
+                # Whole scans can go without a trace in the markers.
+                assert warned(read(data)) and "progressive" in options
+            except ThreshError as error:
+                assert error.code in ("corrupt", "truncated")
+
+
+@pytest.mark.parametrize("bits", [1, 2, 4])
+def test_a_jpeg_2000_of_few_bits_is_scaled(bits):
+    levels = GREY >> 8 - bits
+    page = read(imagecodecs.jpeg2k_encode(levels, bitspersample=bits, reversible=True))
+    assert page.span == (0, 255) and np.array_equal(page.values, levels * (255 // (2**bits - 1)))
