@@ -101,7 +101,7 @@ def _has_content(sample: Sample) -> bool:
 def _pages(job: Job, input_file: InputFile, most: int) -> Iterator[Sample | Record]:
     path = input_file.path
     try:
-        if path != STDIN and os.path.exists(path) and not os.path.isfile(path):
+        if path != STDIN and os.path.exists(path) and not job.is_on_disk(path):
             raise ThreshError("unreadable", "suggest reads it many times, so it cannot be a pipe")
         with ImageFile(job.source(path), job.reading) as file:
             # A microscope's channels are pages.

@@ -22,7 +22,7 @@ class Reduction(NamedTuple):
     @classmethod
     def of(cls, plane: Plane) -> "Reduction":
         box = slice(None), slice(None)
-        if plane.valid is not None:
+        if plane.valid is not None and plane.pixels:
             rows, columns = (np.flatnonzero(plane.valid.any(axis)) for axis in (1, 0))
             box = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
         return cls(box, math.ceil(math.sqrt(plane.values[box].size / SMALL_PIXELS)))
