@@ -16,7 +16,7 @@ ONE_COLOUR, WIDE_BLUR, FLATTENED, GAPS = -4.4, -0.5, -0.2, -4.6
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
 PLAIN_EDGE = math.log(6)
 # The ink of writing varies this much more from row to row than from column to column.
-ROWS = 1.5
+ROWS = 1.6
 
 
 def _shares(plane: Plane) -> np.ndarray:

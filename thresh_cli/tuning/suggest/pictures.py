@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import accumulate
+from functools import reduce
+from itertools import accumulate, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...engine.segment import segment
 from ...engine.steps.prepare import prepare
 from ...engine.steps.settings import Steps
 from ...errors import Notice, ThreshError, explain
-from ...outputs.pictures.view import as_colour
+from ...outputs.pictures.view import as_bytes, as_colour
 from ...outputs.review.encode import image_levels, mask_levels
 from ...workers import memory
 from ...workers.local import local_workers
@@ -25,6 +26,8 @@ from .samples import Sample
 # Beyond the first two, samples are shown while they have no more pixels than this in all.
 ALWAYS_SHOWN, SHOWN_PIXELS = 2, 8_000_000
 THUMBNAIL_SIDE = 640
+# For a microscope's channels, in their order: blue, green, red and grey, and then again.
+TINTS = (60, 110, 255), (0, 255, 0), (255, 0, 0), (200, 200, 200)
 
 
 class Picture(NamedTuple):
@@ -80,7 +83,7 @@ def _pictures(
     """Those that come from this channel, which is read once. The original has no recipe."""
     plane = sample.whole(channel)
     if channel == sample.channels[0]:
-        rgb = as_colour(plane, plane.colour)
+        rgb = as_colour(plane, plane.colour) if channel is None else _merged(sample)
         yield None, Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
     own = [recipe for recipe in recipes if recipe.view.channel == channel]
     for sigma in {recipe.view.smooth for recipe in own}:
@@ -89,6 +92,15 @@ def _pictures(
             steps = replace(recipe.steps(), smooth=0)
             mask = segment(recipe.method(), smoothed, steps, Clock()).result.mask
             yield recipe, Picture(mask_levels(mask)[0].data, _thumbnail(mask * np.uint8(255)))
+
+
+def _merged(sample: Sample) -> np.ndarray:
+    """All the channels of a stack's page in one picture."""
+    layers = (
+        (np.arange(256)[:, None] * tint // 255).astype(np.uint8)[as_bytes(sample.whole(channel))]
+        for channel, tint in zip(sample.channels, cycle(TINTS))
+    )
+    return reduce(np.maximum, layers)
 
 
 def _thumbnail(pixels: np.ndarray) -> Image.Image:

@@ -21,7 +21,7 @@ MORE_CHANNELS = 2
 # The candidates of least merit are too unlikely to matter.
 CONSIDERED = 250
 # F-measures between two recipes' masks: of the same things, hard to tell apart, and all but equal.
-RELATED, TWIN, SAME = 0.6, 0.85, 0.97
+RELATED, TWIN, SAME = 0.6, 0.85, 0.96
 # `cells` is the first guess where it finds this many objects, and some threshold finds the same.
 MANY_OBJECTS = 10
 # It takes as long as a hundred thresholds, so it is tried on only so many samples.
@@ -88,19 +88,19 @@ def _with_presets(
         view = Preparation(leader.recipe.view.channel, foreground=side)
         guided, _ = preset(Recipe("cells", view), samples[:CELLS_SAMPLES])
         blobs += [guided] * finds(guided, [leader], RELATED)
+    # `cells` and a threshold fail on different images, so both stay unless they are all but equal.
     kept: list[Candidate] = []
     for each in [cells] * leads + chosen[:2] + blobs + chosen[2:]:
-        if not kept or not finds(each, kept, SAME if each.recipe.name == "cells" else TWIN):
+        if not (kept and finds(each, kept, SAME)):
             kept.append(each)
     recipes = [each.recipe for each in kept]
 
     # Its ink is black, so it is no twin of a mask in which the same marks are white.
     document, inks = preset(Recipe("document", usual), samples)
-    if _objects(inks) >= MANY_MARKS:
-        if 2 * sum(map(is_in_rows, inks)) >= len(inks):
-            recipes.insert(0, document.recipe)
-        elif finds(document, chosen, RELATED):
-            recipes.insert(MOST - 1, document.recipe)
+    writing = 2 * sum(map(is_in_rows, inks)) >= len(inks)
+    plain_marks = finds(document, tried if writing else chosen, RELATED)
+    if _objects(inks) >= MANY_MARKS and (writing or plain_marks):
+        recipes.insert(0 if writing and plain_marks else MOST - 1, document.recipe)
     return recipes[:MOST]
 
 
