@@ -11,7 +11,7 @@ from pathlib import Path
 PARTS = (
     "speed scale slides books plate review claims quality pages office cells tuning suggest".split()
 )
-PARTS += ["long_files"]
+PARTS += ["document", "long_files"]
 
 
 def main() -> None:
