@@ -1,92 +1,65 @@
 """PDF pages as PDFium draws them: a scan on its own pixels, and any other page at `--dpi`."""
 
-import ctypes
 import io
 import os
 import re
+from contextlib import suppress
+from functools import cached_property
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from isal import isal_zlib
+import pikepdf
 
 from ....errors import Notice, ThreshError
-from ...failures import check_pages, check_pixels, corrupt, suspect, truncated
+from ...failures import check_pages, check_pixels, corrupt, silence, suspect, truncated
 from ...raster import Raster, Reader, Size, to_dpi
-from ..libjpeg import END, declared_height, decode_strictly
-from .layout import Grid, grid_of, items, metadata, pixel_count
+from .damage import check_streams
+from .drawing import PdfPage
+from .grid import Grid, page_grid, plain_grid, scan_grid
 from .pdfium import LOCK, c
+from .streams import PageStreams, dimensions, entry
+from .structure import structure_of
 
-# PDFium keeps every stream that it has read, so the document is opened anew after this many pages.
-PAGES_KEPT = 4
+# PDFium keeps every stream that it has read, so the document is opened anew after about this many
+# bytes. Opening takes longer the more pages there are, so it is never done more often than this.
+BYTES_KEPT, MOST_OPENINGS = 1 << 22, 50
 TAIL_BYTES = 1 << 16
 OBJECT = re.compile(rb"\d+\s+\d+\s+obj")
-# PDFium counts a bitmap's bytes in 31 bits.
-MAX_BITMAP_BYTES = (1 << 31) - 1
-CHECKED = (b"DCTDecode", b"FlateDecode")
-# Some writers flush a deflate stream and never end it.
-FLUSHED = b"\0\0\xff\xff"
-GREY_SPACES = (c.FPDF_COLORSPACE_DEVICEGRAY, c.FPDF_COLORSPACE_CALGRAY, c.FPDF_COLORSPACE_ICCBASED)
+UNCHECKED = suspect("the page's structure is damaged, so its images could not be checked")
 
 
-class _DrawnPage(NamedTuple):
-    number: int
-    handle: Any
+class _OpenPage(NamedTuple):
+    drawn: PdfPage
+    # None if only PDFium can make sense of the page.
+    streams: PageStreams | None
     grid: Grid
-    images: list[Any]
-    has_text: bool
-
-
-def _first_filter(image: Any) -> bytes:
-    name = ctypes.create_string_buffer(32)
-    c.FPDFImageObj_GetImageFilter(image, 0, name, len(name))
-    return name.value
-
-
-def _stream(image: Any) -> bytes:
-    data = ctypes.create_string_buffer(c.FPDFImageObj_GetImageDataRaw(image, None, 0))
-    c.FPDFImageObj_GetImageDataRaw(image, data, len(data))
-    return data.raw
-
-
-def _check_stream(kind: bytes, data: bytes, rows: int) -> tuple[Notice, ...]:
-    """PDFium draws what it can of a damaged image, and says nothing."""
-    if kind == b"DCTDecode":
-        stream = data[: data.rfind(END) + 2] if END in data else data + END
-        if declared_height(stream) != rows:
-            # A sheet-fed scanner writes the header before it knows the length of the sheet.
-            return ()
-        try:
-            return decode_strictly(stream, "GRAY", small=True)[1]
-        except ThreshError as error:
-            raise corrupt("PDF", "a JPEG image on the page lacks part of its data") from error
-    inflater, checksum, rest = isal_zlib.decompressobj(-15), isal_zlib.adler32(b""), data[2:]
-    while not inflater.eof:
-        if not (part := inflater.decompress(rest, 1 << 22)) and not inflater.eof:
-            if data.rstrip(b"\r\n").endswith(FLUSHED):
-                return ()
-            raise corrupt("PDF", "an image on the page lacks part of its data")
-        checksum, rest = isal_zlib.adler32(part, checksum), inflater.unconsumed_tail
-    if checksum.to_bytes(4) not in data[-64:]:
-        return (suspect("the checksum of an image on the page is wrong"),)
-    return ()
+    # Whether the grid is that of a scan to be replaced.
+    only_scan: bool
 
 
 class PdfReader(Reader):
-    def __init__(self, file: IO[bytes], dpi: float, max_pixels: int) -> None:
+    """With `only_scans`, a page whose scan can be replaced is read as that scan alone."""
+
+    def __init__(
+        self, file: IO[bytes], dpi: float, max_pixels: int, only_scans: bool = False
+    ) -> None:
         super().__init__(file)
-        self.dpi, self.max_pixels = dpi, max_pixels
+        self.dpi, self.max_pixels, self.only_scans = dpi, max_pixels, only_scans
         # PDFium would rebuild a cut file from what is left, and lose pages without a word.
-        file.seek(max(file.seek(0, io.SEEK_END) - TAIL_BYTES, 0))
+        length = file.seek(0, io.SEEK_END)
+        file.seek(max(length - TAIL_BYTES, 0))
         _, end, after = file.read().rpartition(b"%%EOF")
         if not end or OBJECT.search(after):
             raise truncated("PDF")
         self.data = file.getvalue() if isinstance(file, io.BytesIO) else None
         self.path = None if self.data else os.fsencode(os.path.abspath(file.name))
         self.document: Any = None
-        self.page: _DrawnPage | None = None
+        self.form: Any = None
+        self.page: _OpenPage | None = None
         with LOCK:
             self._open()
             self.pages = c.FPDF_GetPageCount(self.document)
+        self.pages_kept = self.pages * max(BYTES_KEPT / length, 1 / MOST_OPENINGS)
         try:
             check_pages(self.pages)
             if self.pages < 1:
@@ -108,93 +81,110 @@ class PdfReader(Reader):
             raise ThreshError("encrypted", f"the PDF is encrypted; {remedy}")
         raise corrupt("PDF", "its structure cannot be read")
 
+    @cached_property
+    def objects(self) -> pikepdf.Pdf | None:
+        """The same file in pikepdf, if that can open it."""
+        silence("pikepdf")
+        self.file.seek(0)
+        with suppress(pikepdf.PdfError, pikepdf.PasswordError):
+            return pikepdf.open(self.file)  # type: ignore[arg-type]
+        return None
+
+    @cached_property
+    def _page_objects(self) -> list[pikepdf.Page]:
+        """Listed once, since pikepdf's own list takes longer to index the longer it is."""
+        pages = list(self.objects.pages) if self.objects else []
+        if len(pages) > self.pages:
+            raise corrupt("PDF", f"it has {len(pages)} pages, but counts {self.pages}")
+        return pages
+
+    @cached_property
+    def structure(self) -> list[str]:
+        return structure_of(self.objects) if self.objects else []
+
     def _release(self, document: bool) -> None:
         if self.page:
-            c.FPDF_ClosePage(self.page.handle)
+            self.page.drawn.close()
             self.page = None
         if document and self.document:
+            if self.form:
+                c.FPDFDOC_ExitFormFillEnvironment(self.form)
             c.FPDF_CloseDocument(self.document)
-            self.document = None
+            self.document = self.form = None
 
     def close(self) -> None:
         with LOCK:
             self._release(document=True)
+        if objects := vars(self).get("objects"):
+            objects.close()
         super().close()
 
-    def _load(self, number: int) -> _DrawnPage:
+    def streams(self, number: int) -> PageStreams | None:
+        with suppress(pikepdf.PdfError, TypeError):
+            if len(self._page_objects) == self.pages:
+                return PageStreams(self._page_objects[number])
+        return None
+
+    def load(self, number: int) -> _OpenPage:
+        if self.page and self.page.drawn.number == number:
+            return self.page
+        streams = self.streams(number)
         with LOCK:
-            if self.page and self.page.number == number:
-                return self.page
-            self._release(document=self.loaded >= PAGES_KEPT)
+            self._release(document=self.loaded >= self.pages_kept)
             if not self.document:
                 self._open()
             self.loaded += 1
-            if not (handle := c.FPDF_LoadPage(self.document, number)):
-                raise corrupt("PDF", f"page {number + 1} cannot be read")
-            found = list(items(handle))
-            images = [item.handle for item in found if item.kind == c.FPDF_PAGEOBJ_IMAGE]
-            has_text = any(item.kind == c.FPDF_PAGEOBJ_TEXT for item in found)
-            self.page = _DrawnPage(
-                number, handle, grid_of(handle, found, self.dpi), images, has_text
-            )
-            return self.page
+            drawn = PdfPage(self.document, number, streams.placed if streams else [])
+        own = scan_grid(drawn.scan) if self.only_scans and drawn.scan else None
+        grid = own or page_grid(drawn.scan, drawn.sides, self.dpi, bool(drawn.notes))
+        self.page = _OpenPage(drawn, streams, grid, bool(own))
+        return self.page
 
     def has_text(self, page: int) -> bool:
-        return self._load(page).has_text
+        return self.load(page).drawn.has_text
 
     def size(self, page: int) -> Size:
-        with LOCK:
-            _, _, grid, images, _ = self._load(page)
-            for width, height in map(pixel_count, images):
-                check_pixels(width, height, self.max_pixels)
-        check_pixels(
-            grid.width, grid.height, self.max_pixels, "" if grid.scan else "lower --dpi, or "
-        )
+        drawn, streams, grid, _ = self.load(page)
+        sizes = [dimensions(image.about) for image in streams.images] if streams else []
+        for width, height in (*sizes, *(image.pixels.tolist() for image in drawn.images)):
+            check_pixels(width, height, self.max_pixels)
+        remedy = "" if grid.layers else "lower --dpi, or "
+        check_pixels(grid.width, grid.height, self.max_pixels, remedy)
         return Size(grid.width, grid.height, 3)
 
     def read(self, page: int, luma: bool) -> Raster:
-        with LOCK:
-            loaded = self._load(page)
-            kinds = [(_first_filter(image), image) for image in loaded.images]
-            streams = [
-                (kind, _stream(image), pixel_count(image)[1])
-                for kind, image in kinds
-                if kind in CHECKED
-            ]
-        warnings = {warning for stream in streams for warning in _check_stream(*stream)}
+        drawn, streams, grid, only_scan = self.load(page)
+        warnings: set[Notice] = check_streams(streams) if streams else {UNCHECKED}
         with LOCK:
             try:
-                pixels = self._draw(loaded)
+                pixels = drawn.draw(grid, self._form_for(drawn), only_scan)
+                warnings |= set() if only_scan else drawn.undrawn()
             finally:
                 # The page holds its decoded images.
                 self._release(document=False)
+        # A page of over 200 inches is measured in a larger unit, which PDFium ignores.
+        unit = entry(self._page_objects[page].obj, "/UserUnit") if streams else None
+        dpi = to_dpi(*grid.dpi, 1 / float(unit or 1))
         raster = Raster.of(pixels, "RGB" if pixels.shape[2] == 3 else "L")
-        return raster._replace(dpi=to_dpi(*loaded.grid.dpi), warnings=tuple(warnings))
+        return raster._replace(dpi=dpi, warnings=tuple(sorted(warnings)))
 
-    def _draw(self, page: _DrawnPage) -> np.ndarray:
-        width, height, _, across, down, scan = page.grid
-        grey = False
-        if scan and _first_filter(scan) != b"JPXDecode":
-            about = metadata(scan, page.handle)
-            grey = about.bits_per_pixel <= 8 and about.colorspace in GREY_SPACES
-        layout, samples = (c.FPDFBitmap_Gray, 1) if grey else (c.FPDFBitmap_BGR, 3)
-        if width * height * samples > MAX_BITMAP_BYTES:
-            message = f"{width} × {height} pixels is more than a PDF page can be drawn at"
-            raise ThreshError("too-large", f"{message}; lower --dpi, or extract it with pdfimages")
-        pixels = np.full((height, width, samples), 255, np.uint8)
-        bitmap = c.FPDFBitmap_CreateEx(width, height, layout, pixels.ctypes.data, width * samples)
-        if not bitmap:
-            raise MemoryError
-        matrix = c.FS_MATRIX(across[0], 0, 0, down[0], across[1], down[1])
-        flags = c.FPDF_ANNOT | (0 if grey else c.FPDF_REVERSE_BYTE_ORDER)
-        flags |= c.FPDF_RENDER_NO_SMOOTHIMAGE if scan else 0
-        whole = c.FS_RECTF(0, 0, width, height)
-        c.FPDF_RenderPageBitmapWithMatrix(bitmap, page.handle, matrix, whole, flags)
-        c.FPDFBitmap_Destroy(bitmap)
-        # An image that cannot be decoded is left out, and a scan then looks like a blank page.
-        if page.images and pixels.min() == 255:
-            for image in page.images:
-                if not (bitmap := c.FPDFImageObj_GetBitmap(image)):
-                    raise corrupt("PDF", "an image on the page cannot be decoded")
-                c.FPDFBitmap_Destroy(bitmap)
-        return pixels
+    def overlay(self, page: int, dpi: float) -> np.ndarray:
+        """How far all else on the page stands out from its scan, at each pixel."""
+        drawn = self.load(page).drawn
+        grid = plain_grid(drawn.sides, dpi)
+        with LOCK:
+            try:
+                whole, scan = (
+                    drawn.draw(grid, self._form_for(drawn), only) for only in (False, True)
+                )
+            finally:
+                self._release(document=False)
+        return (np.maximum(whole, scan) - np.minimum(whole, scan)).max(axis=2)
+
+    def _form_for(self, page: PdfPage) -> Any:
+        """PDFium draws fields and signatures only for a program that could fill them in."""
+        if page.has_fields and not self.form:
+            # PDFium keeps a pointer to this.
+            self.callbacks = c.FPDF_FORMFILLINFO(version=1)
+            self.form = c.FPDFDOC_InitFormFillEnvironment(self.document, self.callbacks)
+        return self.form if page.has_fields else None
