@@ -94,7 +94,7 @@ def test_the_guide_for_scans(shell):
     for number in (1, 2, 10):
         save(f"scans/diary/{number}.jpg", page)
     assert shell("".join(blocks("scans.md", "sh"))) == 0
-    for name, dpis in (("1962/letters", [150] * 2), ("diary", [200] * 3)):
+    for name, dpis in (("1962/letters", [150] * 2), ("diary", [26] * 3)):
         pages = list(thresh_cli.read_pages(f"archive/{name}.pdf"))
         assert [round(page.dpi[0]) for page in pages] == dpis
         assert all(0.6 < (page.values == 255).mean() < 0.99 for page in pages)

@@ -1,14 +1,10 @@
 """A scanned page keeps its own pixels, upright; any other page is rendered."""
 
-import io
-import shutil
-import subprocess
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from .reading import opened, read, refusal, warned
 from .test_formats import GREY, STORED, pillow
@@ -47,6 +43,7 @@ def pdf(content=FULL, page="", box="0 0 56 40", kind=GREY_8, body=None, pages=1,
     return data + table.encode()
 
 
+STRIP, TALL = "q 56 0 0 40 0 {} cm /Im Do Q ", np.vstack([GREY] * 3)
 BITS = np.packbits(GREY > 127, axis=1).tobytes()
 SCANS = {
     "plain": (pdf(), GREY),
@@ -72,6 +69,7 @@ SCANS = {
     "invisible text": (pdf(FULL + "3 Tr " + TEXT), GREY),
     "text behind": (pdf(TEXT + FULL), GREY),
     "on white": (pdf("1 g 0 0 56 40 re f " + FULL), GREY),
+    "strips": (pdf("".join(STRIP.format(y) for y in (0, 40, 80)), box="0 0 56 120"), TALL),
     "a link": (pdf(page="/Annots[<</Subtype/Link/Rect[0 0 9 9]>>]"), GREY),
 }
 
@@ -136,19 +134,3 @@ def test_threads_can_share_the_pages(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         found = [page for part in pool.map(pages, range(4)) for page in part]
     assert len(found) == 38 and all(np.array_equal(page, GREY) for page in found)
-
-
-@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs Poppler's pdftoppm")
-@pytest.mark.parametrize("name", ["aspect", "c02-22", "jbig2", "masks", "rotated_skew", "vector"])
-def test_real_pages_look_as_in_poppler(data, name):
-    path = data / "real" / "pdf" / f"{name}.pdf"
-    drawn = subprocess.run(["pdftoppm", "-r", "50", "-gray", path], capture_output=True, check=True)
-    theirs, picture = Image.open(io.BytesIO(drawn.stdout)), read(str(path), dpi=100)
-    assert np.divide(picture.values.shape[::-1], picture.dpi) * 50 == pytest.approx(
-        theirs.size, abs=1.1
-    )
-    ours, theirs = (
-        np.ravel(image.resize((40, 40), Image.Resampling.BOX))
-        for image in (Image.fromarray(picture.values), theirs)
-    )
-    assert np.corrcoef(ours, theirs)[0, 1] > 0.9

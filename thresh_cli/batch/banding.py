@@ -31,6 +31,7 @@ def needs_whole(job: Job, first: GreyPage) -> list[str]:
         "reference": checks.reference,
         "objects" if objects.table else "labels" if objects.labels else "count": objects.counted,
         "expect objects": any(e.path == ("objects",) for e in checks.expectations),
+        "drop_blank": job.destination.drop_blank,
         "as pdf": job.destination.kind == "pdf",
         **{kind.replace("diff", "diff-dir"): True for kind in job.pictures},
     }

@@ -34,6 +34,7 @@ def load_page(job: Job, input_file: InputFile, file: ImageFile, index: int) -> L
 
 def _load(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
     shown = bool(job.pictures.keys() - {"plot"})
+    shown |= job.destination.drop_blank or job.destination.keep_pictures
     grey = file.grey_page(index, shown or any(method.wants_colour for method in job.methods))
     mask = region_mask_of(job, input_file, file, index, grey.values.shape)
     region = region_of(job, grey.values.shape, mask=mask)

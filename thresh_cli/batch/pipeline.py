@@ -14,6 +14,7 @@ from ..engine.histogram.plane import Plane
 from ..engine.segment import segment, segment_volume
 from ..errors import Notice, ThreshError, explain
 from ..objects.counting import count_objects, note_empty_planes
+from ..outputs.masks import Masks
 from ..plan.job import Job
 from ..reading.image_file import GreyPage, ImageFile
 from ..results.output import Output
@@ -91,7 +92,7 @@ class Pipeline:
     def run(self) -> None:
         job = self.job
         self._note_places()
-        if self._skipped() or self._streamed():
+        if self._skipped() or self._has_no_scan() or self._streamed():
             return
         with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
             pages = self._load() if job.methods else []
@@ -112,6 +113,9 @@ class Pipeline:
     def _skipped(self) -> bool:
         # A list, since `skip` marks each record.
         return all([skip(self.job, self.group, r.record) for r in self.results])  # noqa: C419
+
+    def _has_no_scan(self) -> bool:
+        return Masks.passes_over(self.job, self.file, self.indices[0], self.results[0])
 
     def _streamed(self) -> bool:
         index = self.indices[0]

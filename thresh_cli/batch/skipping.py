@@ -4,7 +4,7 @@ import os
 from functools import lru_cache
 
 from ..errors import ThreshError
-from ..plan.job import Job
+from ..plan.job import Destination, Job
 from ..plan.overwriting import refuse_overwriting
 from ..reading.image_file import ImageFile, Reading
 from ..results.record import DRY_RUN, MEASURED, UNMEASURED, Record
@@ -27,7 +27,7 @@ def skip(job: Job, group: PageGroup, record: Record) -> bool:
     if not (kept or job.dry_run):
         return False
     if path:
-        refuse_overwriting(job, path)
+        refuse_overwriting(job, path, source=job.locate(group.input_file.path))
     record.status, record.output = "skipped", path
     done = job.dry_run or not job.looks_at_masks
     record.note = DRY_RUN if not kept else UNMEASURED if done else MEASURED
@@ -42,13 +42,14 @@ def _is_whole(job: Job, group: PageGroup, path: str) -> bool:
         return is_whole_png(path)
     # A file that gathers all the inputs was checked before the work began.
     pages = 1 if "{page}" in job.destination.template.body else group.of
-    return bool(job.destination.file) or holds_pages(path, pages)
+    return bool(job.destination.file) or holds_pages(job.destination, path, pages)
 
 
-def holds_pages(path: str, pages: int) -> bool:
-    """Whether a TIFF or PDF is whole, and has this many pages."""
+def holds_pages(destination: Destination, path: str, pages: int) -> bool:
+    """Whether a TIFF or PDF is whole, and has this many pages, less any blank ones."""
     info = os.stat(path)
-    return _whole_pages(path, info.st_size, info.st_mtime_ns) == pages
+    found = _whole_pages(path, info.st_size, info.st_mtime_ns)
+    return found == pages or (destination.drop_blank and 0 < found < pages)
 
 
 @lru_cache(maxsize=4)

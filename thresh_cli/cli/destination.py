@@ -31,14 +31,29 @@ def destination_of(given: dict[str, Any]) -> Destination:
         kind=kind,
         bit_depth=int(given["bit_depth"]),
         skip_existing=given["skip_existing"],
+        drop_blank=given["drop_blank"],
+        keep_pdf=given["keep_pdf"],
+        keep_pictures=given["keep_pictures"],
+        paper=given["paper"],
     )
     if given["no_write"]:
         return output
+    _check_pdf_options(given, output)
     if target == STDOUT:
         problem = f"-o - would write a {kind.upper()} to the terminal; redirect it"
         require(not sys.stdout.isatty(), problem)
     single = suffix in KINDS or target == STDOUT
     return output._replace(file=target) if single else output._replace(folder=target)
+
+
+def _check_pdf_options(given: dict[str, Any], output: Destination) -> None:
+    for name in ("keep_pdf", "keep_pictures", "paper"):
+        problem = f"--{name.replace('_', '-')} needs a PDF out; add --as pdf, or end -o in .pdf"
+        require(output.kind == "pdf" or not given[name], problem)
+    if output.keep_pdf:
+        for name in filter(given.get, ("paper", "reference", "volume", "project", "pattern")):
+            require(False, f"--keep-pdf leaves the pages as they are, so --{name} cannot be used")
+        require("{page}" not in output.template.body, "--keep-pdf keeps a PDF whole; drop {page}")
 
 
 def one_file(job: Job, input_files: list[InputFile]) -> Destination:
@@ -49,12 +64,14 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     paths = [each.path for each in input_files if each.path == "-" or job.is_on_disk(each.path)]
     pages = (count_images(job.source(path), job.reading, job.pages) for path in paths)
     if output.kind != "png":
+        problem = "--keep-pdf cannot join files; give -o a folder, with --as pdf"
+        require(len(input_files) == 1 or not output.keep_pdf, problem)
         _refuse_stray_glob(output.file, input_files)
         kept = output.skip_existing and os.path.isfile(output.file)
         # An input that is newer than the file cannot be in it.
         files = (file for path in paths for file in job.files_of(path) if os.path.isfile(file))
         kept = kept and all(os.path.getctime(f) <= os.path.getmtime(output.file) for f in files)
-        return output._replace(skip_existing=kept and holds_pages(output.file, sum(pages)))
+        return output._replace(skip_existing=kept and holds_pages(output, output.file, sum(pages)))
     target, remedy = f"-o {output.file} takes a single image", "give -o a folder, a .tif or a .pdf"
     require(len(input_files) == 1, f"{target}, but there are {len(input_files)} inputs; {remedy}")
     count = sum(pages)

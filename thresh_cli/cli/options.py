@@ -1,6 +1,7 @@
 """The options that the subcommands share. Each is built once."""
 
 import math
+import re
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,21 @@ class Ranges(ParamType):
         return tuple((pair[0], pair[-1]) for pair in ends)
 
 
+class PaperSize(ParamType):
+    """A width and a height in points."""
+
+    name = "A4|letter|WxHmm"
+    NAMED = {"a3": "297x420mm", "a4": "210x297mm", "a5": "148x210mm"}
+    NAMED |= {"letter": "215.9x279.4mm", "legal": "215.9x355.6mm"}
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = self.NAMED.get(value.lower(), value.lower())
+        match = re.fullmatch(r"(\d+(?:\.\d+)?)x(\d+(?:\.\d+)?)mm", text)
+        if not match or not all(2 <= float(side) <= 5000 for side in match.groups()):
+            self.fail(f"{value!r} is not A3, A4, A5, letter, legal or a size such as 148x210mm")
+        return tuple(float(side) * 72 / 25.4 for side in match.groups())
+
+
 NUMBER = Number()
 _input, _step = partial(Option, "Input"), partial(Option, "Steps")
 _output, _report = partial(Option, "Masks"), partial(Option, "Report")
@@ -88,7 +104,7 @@ FINDING = [
            help="Mirror each input's path below this folder, for masks and truths."),
     _input("--page", type=Ranges(), metavar="2-5,9", help="Only these pages or planes, from 1."),
     _input("--dpi", type=NUMBER, default=300, metavar="N",
-           help="To render a PDF page that is not one scan, and for new PDF pages with no DPI."),
+           help="To render a PDF page that is not a scan, and for new PDF pages with no DPI."),
     _input("--no-auto-orient", is_flag=True, help="Ignore EXIF and TIFF orientation."),
     _input("--roi", type=Box(), help="Use only this rectangle."),
     _input("--mask", type=PATH, metavar="FILE|DIR",
@@ -144,6 +160,10 @@ MASKS = [
     _output("--bit-depth", type=click.Choice(["1", "8"]), default="1", help="8 writes 0 and 255."),
     _output("--no-write", is_flag=True, help="Write no masks; only report."),
     _output("--skip-existing", is_flag=True, help="Keep the masks that exist, to resume a batch."),
+    _output("--keep-pdf", is_flag=True, help="Replace a PDF's scans, and keep all else."),
+    _output("--keep-pictures", is_flag=True, help="In a PDF, keep photographs and tints as JPEG."),
+    _output("--paper", type=PaperSize(), metavar=PaperSize.name, help="Fit a PDF's pages to it."),
+    _output("--drop-blank", is_flag=True, help="Leave out the pages that have no writing."),
 ]
 COUNT = Option("Objects", "--count", is_flag=True, common=True,
                help="Count the objects in each mask.")

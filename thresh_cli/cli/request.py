@@ -99,6 +99,7 @@ def _job(
             max_pixels=given["max_pixels"],
             dpi=given["dpi"],
             project=project,
+            only_scans=given.get("keep_pdf", False),
             pixel_size=pixel_size_of(given.get("pixel_size")),
         ),
         pages=None if project else given["page"],

@@ -40,6 +40,11 @@ class Destination(NamedTuple):
     kind: str = "png"
     bit_depth: int = 1
     skip_existing: bool = False
+    drop_blank: bool = False
+    # These are for PDFs. The paper is a width and a height in points.
+    keep_pdf: bool = False
+    keep_pictures: bool = False
+    paper: tuple[float, float] | None = None
 
     def path(self, input_file: InputFile, method: str, page: int | None) -> str | None:
         if self.folder is None:

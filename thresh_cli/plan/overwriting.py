@@ -1,5 +1,6 @@
 """The check that comes before every file is replaced."""
 
+import filecmp
 import os
 from collections.abc import Iterable
 
@@ -9,7 +10,9 @@ from .identity import same_file
 from .job import Job
 
 
-def refuse_overwriting(job: Job, path: str, answers: Iterable[tuple[str, str]] = ()) -> None:
+def refuse_overwriting(
+    job: Job, path: str, answers: Iterable[tuple[str, str]] = (), source: str = ""
+) -> None:
     """Nothing may replace an input, or one of these truths and references (`Record.answers`)."""
     place = job.locate(path)
     if not os.path.isfile(place):
@@ -22,5 +25,12 @@ def refuse_overwriting(job: Job, path: str, answers: Iterable[tuple[str, str]] =
         raise ThreshError("overwrite", f"{path} is an input; choose another -o or --name")
     # Only a name that the user typed in full may cost a document.
     if path != job.destination.file and is_foreign(place):
+        # `--keep-pdf` copies a signed PDF with no scan exactly, since our mark would break it.
+        if (
+            job.destination.keep_pdf
+            and os.path.isfile(source)
+            and filecmp.cmp(source, place, False)
+        ):
+            return
         problem = f"{path} was not written by thresh, and is kept; choose another -o or --name"
         raise ThreshError("overwrite", problem)

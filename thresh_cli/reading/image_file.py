@@ -47,6 +47,8 @@ class Reading(NamedTuple):
     project: tuple[str, Pages] | None = None
     # In place of the file's own.
     pixel_size: PixelSize | None = None
+    # For `--keep-pdf`: a PDF page is read as its scan alone.
+    only_scans: bool = False
 
 
 class GreyPage(NamedTuple):
@@ -95,6 +97,7 @@ class ImageFile:
         else:
             self._open(source, reading)
         self.pages: int = self.reader.pages
+        self.reader.only_scans = reading.only_scans
         if reading.project:
             self._project(*reading.project)
 

@@ -117,6 +117,8 @@ class Reader(ABC):
     pages = 1
     # The last page stands for all that a cut lost, whatever their channels were.
     cut_short = False
+    # Whether a PDF page is read without what lies over its scan.
+    only_scans = False
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file

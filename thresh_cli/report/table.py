@@ -109,7 +109,7 @@ class Table(Format):
         self.names.append((record.input, record.page))
         style = STYLES.get(record.status, "yellow" if record.warnings else "")
         self.rows.append(Row([record.method, *self.cells(record).values()], style))
-        self.wrote |= bool(record.output) and not record.note
+        self.wrote |= bool(record.output) and record.note not in (MEASURED, UNMEASURED)
         self.units.add(record.threshold_units or "image")
         if record.note and record.status == "skipped":
             self.notes[record.note] += 1

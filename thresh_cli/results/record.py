@@ -30,6 +30,7 @@ SCORE_NAMES = (
 DRY_RUN = "a dry run, so nothing was measured or written"
 UNMEASURED = "its mask exists already, so the image was not measured"
 MEASURED = "its mask exists already, and was kept"
+BLANK = "blank"
 Status = Literal["ok", "failed", "error", "skipped"]
 
 

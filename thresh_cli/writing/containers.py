@@ -16,12 +16,14 @@ class Container(Protocol):
     def close(self) -> None: ...
 
 
-def open_container(kind: str, path: str, dpi: float) -> Container:
-    """`dpi` gives a size to a PDF page that has none."""
+def open_container(
+    kind: str, path: str, dpi: float, paper: tuple[float, float] | None = None
+) -> Container:
+    """`dpi` gives a size to a PDF page that has none, and `paper` to every one."""
     if kind == "pdf":
         from .pdf import PdfWriter
 
-        return PdfWriter(path, dpi)
+        return PdfWriter(path, dpi, paper)
     from .tiff import TiffWriter
 
     return TiffWriter(path)

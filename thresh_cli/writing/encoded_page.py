@@ -27,6 +27,17 @@ class Spool(NamedTuple):
             os.unlink(self.path)
 
 
+class JpegPicture(NamedTuple):
+    """A part of a PDF's page that keeps its tones, and its place in the mask's pixels."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+    grey: bool
+    data: bytes
+
+
 class EncodedPage(NamedTuple):
     """A 1-bit page is Group 4, and an 8-bit page deflated."""
 
@@ -37,6 +48,7 @@ class EncodedPage(NamedTuple):
     zero_is_white: bool
     data: bytes | Spool
     origin: Origin
+    pictures: tuple[JpegPicture, ...] = ()
 
 
 def bits_of(mask: np.ndarray, bit_depth: int) -> int:

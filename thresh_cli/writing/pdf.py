@@ -1,10 +1,11 @@
 """Write a PDF of one image a page, as the pages come (ISO 32000-1).
 
-The PDF libraries hold a whole document until it is saved, so their memory grows with its pages.
+pikepdf holds every new image until the file is saved, so its memory would grow with the pages.
 """
 
 import math
 
+from ..errors import ThreshError
 from .atomic import Staged
 from .encoded_page import EncodedPage
 from .signature import MAKER, PDF_MARK
@@ -12,13 +13,51 @@ from .signature import MAKER, PDF_MARK
 # Viewers take a page of 3 to 14,400 units; a larger one needs a larger unit.
 SMALLEST, LARGEST = 3, 14400
 CATALOG, PAGES, INFO = 1, 2, 3
+# The longest side that PDFium, and so Chrome, draws, by the bits in a pixel.
+LONGEST_SIDE = {1: 65_535, 8: 131_071}
+# A width and a height, in points.
+Paper = tuple[float, float]
+
+
+def images_of(encoded: EncodedPage) -> list[tuple[str, bytes]]:
+    """The dictionary's entries and the data, for the mask and then for each picture."""
+
+    def entries(width: int, height: int, space: str, bits: int, coding: str) -> str:
+        return (
+            f"/Type /XObject /Subtype /Image /Width {width} /Height {height}"
+            f" /ColorSpace /Device{space} /BitsPerComponent {bits} /Filter {coding}"
+        )
+
+    assert isinstance(encoded.data, bytes)
+    width, height, bits = encoded.width, encoded.height, encoded.bits
+    if max(width, height) > LONGEST_SIDE[bits]:
+        problem = f"PDF viewers cannot draw a side of over {LONGEST_SIDE[bits]:,} pixels"
+        raise ThreshError("too-large", f"{problem}, and this is {width} × {height}; write a TIFF")
+    coding = "/FlateDecode"
+    if bits == 1:
+        coding = f"/CCITTFaxDecode /DecodeParms << /K -1 /Columns {width} /Rows {height}"
+        coding += f"{'' if encoded.zero_is_white else ' /BlackIs1 true'} >>"
+    return [(entries(width, height, "Gray", bits, coding), encoded.data)] + [
+        (entries(p.width, p.height, "Gray" if p.grey else "RGB", 8, "/DCTDecode"), p.data)
+        for p in encoded.pictures
+    ]
+
+
+def drawing(encoded: EncodedPage) -> str:
+    """What draws those images, as /I0, /I1 and so on, in a square of one unit."""
+    steps = ["/I0 Do"]
+    for at, (left, top, width, height, _, _) in enumerate(encoded.pictures, 1):
+        across, x = width / encoded.width, left / encoded.width
+        down, y = height / encoded.height, 1 - (top + height) / encoded.height
+        steps.append(f"q {across:.7f} 0 0 {down:.7f} {x:.7f} {y:.7f} cm /I{at} Do Q")
+    return " ".join(steps)
 
 
 class PdfWriter:
-    """`dpi` is for a page that has no resolution of its own."""
+    """`dpi` is for a page that has no resolution of its own. `paper` sets every page's size."""
 
-    def __init__(self, path: str, dpi: float) -> None:
-        self.dpi = dpi
+    def __init__(self, path: str, dpi: float, paper: Paper | None = None) -> None:
+        self.dpi, self.paper = dpi, paper
         self.staged = Staged(path)
         self.offsets: dict[int, int] = {}
         self.pages: list[int] = []
@@ -42,32 +81,29 @@ class PdfWriter:
         return encoded.width * 72 / across, encoded.height * 72 / down
 
     def add(self, encoded: EncodedPage) -> None:
-        assert isinstance(encoded.data, bytes)
-        page = INFO + 1 + 3 * len(self.pages)
+        page = INFO + 1 + len(self.offsets)
         self.pages.append(page)
-        width, height = self._points(encoded)
+        across, down = width, height = self._points(encoded)
+        if self.paper:
+            width, height = sorted(self.paper, reverse=across > down)
+            fit = min(width / across, height / down)
+            across, down = across * fit, down * fit
         unit = math.ceil(max(width, height) / LARGEST)
-        across, down = f"{width / unit:.4f}", f"{height / unit:.4f}"
-        coding = "/FlateDecode"
-        if encoded.bits == 1:
-            coding = f"/CCITTFaxDecode /DecodeParms << /K -1 /Columns {encoded.width}"
-            coding += (
-                f" /Rows {encoded.height}{'' if encoded.zero_is_white else ' /BlackIs1 true'} >>"
-            )
+        box = f"0 0 {width / unit:.4f} {height / unit:.4f}"
+        place = across, 0, 0, down, max(width - across, 0) / 2, max(height - down, 0) / 2
+        matrix = " ".join(f"{value / unit:.4f}" if value else "0" for value in place)
         with self.staged.guarded():
+            images = images_of(encoded)
+            names = " ".join(f"/I{at} {page + 2 + at} 0 R" for at in range(len(images)))
             self._object(
                 page,
-                f"/Type /Page /Parent {PAGES} 0 R /MediaBox [0 0 {across} {down}]"
+                f"/Type /Page /Parent {PAGES} 0 R /MediaBox [{box}]"
                 + f" /UserUnit {unit}" * (unit > 1)
-                + f" /Contents {page + 1} 0 R /Resources << /XObject << /I {page + 2} 0 R >> >>",
+                + f" /Contents {page + 1} 0 R /Resources << /XObject << {names} >> >>",
             )
-            self._object(page + 1, "", f"q {across} 0 0 {down} 0 0 cm /I Do Q".encode())
-            self._object(
-                page + 2,
-                f"/Type /XObject /Subtype /Image /Width {encoded.width} /Height {encoded.height}"
-                f" /ColorSpace /DeviceGray /BitsPerComponent {encoded.bits} /Filter {coding}",
-                encoded.data,
-            )
+            self._object(page + 1, "", f"q {matrix} cm {drawing(encoded)} Q".encode())
+            for number, image in enumerate(images, page + 2):
+                self._object(number, *image)
 
     def close(self) -> None:
         kids = "\n".join(f"{page} 0 R" for page in self.pages)

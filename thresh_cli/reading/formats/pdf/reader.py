@@ -17,7 +17,7 @@ from .damage import check_streams
 from .drawing import PdfPage
 from .grid import Grid, page_grid, plain_grid, scan_grid
 from .pdfium import LOCK, c
-from .streams import PageStreams, dimensions, entry
+from .streams import ObjectId, PageStreams, dimensions, entry, masks_of, whole_number
 from .structure import structure_of
 
 # PDFium keeps every stream that it has read, so the document is opened anew after about this many
@@ -28,7 +28,7 @@ OBJECT = re.compile(rb"\d+\s+\d+\s+obj")
 UNCHECKED = suspect("the page's structure is damaged, so its images could not be checked")
 
 
-class _OpenPage(NamedTuple):
+class OpenPage(NamedTuple):
     drawn: PdfPage
     # None if only PDFium can make sense of the page.
     streams: PageStreams | None
@@ -38,15 +38,11 @@ class _OpenPage(NamedTuple):
 
 
 class PdfReader(Reader):
-    """With `only_scans`, a page whose scan can be replaced is read as that scan alone."""
-
-    def __init__(
-        self, file: IO[bytes], dpi: float, max_pixels: int, only_scans: bool = False
-    ) -> None:
+    def __init__(self, file: IO[bytes], dpi: float, max_pixels: int) -> None:
         super().__init__(file)
-        self.dpi, self.max_pixels, self.only_scans = dpi, max_pixels, only_scans
+        self.dpi, self.max_pixels = dpi, max_pixels
         # PDFium would rebuild a cut file from what is left, and lose pages without a word.
-        length = file.seek(0, io.SEEK_END)
+        self.length = length = file.seek(0, io.SEEK_END)
         file.seek(max(length - TAIL_BYTES, 0))
         _, end, after = file.read().rpartition(b"%%EOF")
         if not end or OBJECT.search(after):
@@ -55,7 +51,9 @@ class PdfReader(Reader):
         self.path = None if self.data else os.fsencode(os.path.abspath(file.name))
         self.document: Any = None
         self.form: Any = None
-        self.page: _OpenPage | None = None
+        self.page: OpenPage | None = None
+        # The same page, which can still be described after PDFium has let it go.
+        self.latest: OpenPage | None = None
         with LOCK:
             self._open()
             self.pages = c.FPDF_GetPageCount(self.document)
@@ -125,7 +123,7 @@ class PdfReader(Reader):
                 return PageStreams(self._page_objects[number])
         return None
 
-    def load(self, number: int) -> _OpenPage:
+    def _load(self, number: int) -> OpenPage:
         if self.page and self.page.drawn.number == number:
             return self.page
         streams = self.streams(number)
@@ -137,14 +135,24 @@ class PdfReader(Reader):
             drawn = PdfPage(self.document, number, streams.placed if streams else [])
         own = scan_grid(drawn.scan) if self.only_scans and drawn.scan else None
         grid = own or page_grid(drawn.scan, drawn.sides, self.dpi, bool(drawn.notes))
-        self.page = _OpenPage(drawn, streams, grid, bool(own))
+        self.page = self.latest = OpenPage(drawn, streams, grid, bool(own))
         return self.page
 
+    def describe(self, page: int) -> OpenPage:
+        return self.latest if self.latest and self.latest.drawn.number == page else self._load(page)
+
+    def stored_bytes(self, images: set[ObjectId]) -> int:
+        """What these images and their masks take in the file."""
+        assert self.objects
+        streams = [self.objects.get_object(image) for image in images]
+        streams += [mask for stream in streams for mask in masks_of(stream)]
+        return sum({s.objgen: whole_number(s, "/Length") for s in streams}.values())
+
     def has_text(self, page: int) -> bool:
-        return self.load(page).drawn.has_text
+        return self.describe(page).drawn.has_text
 
     def size(self, page: int) -> Size:
-        drawn, streams, grid, _ = self.load(page)
+        drawn, streams, grid, _ = self.describe(page)
         sizes = [dimensions(image.about) for image in streams.images] if streams else []
         for width, height in (*sizes, *(image.pixels.tolist() for image in drawn.images)):
             check_pixels(width, height, self.max_pixels)
@@ -153,7 +161,7 @@ class PdfReader(Reader):
         return Size(grid.width, grid.height, 3)
 
     def read(self, page: int, luma: bool) -> Raster:
-        drawn, streams, grid, only_scan = self.load(page)
+        drawn, streams, grid, only_scan = self._load(page)
         warnings: set[Notice] = check_streams(streams) if streams else {UNCHECKED}
         with LOCK:
             try:
@@ -170,7 +178,7 @@ class PdfReader(Reader):
 
     def overlay(self, page: int, dpi: float) -> np.ndarray:
         """How far all else on the page stands out from its scan, at each pixel."""
-        drawn = self.load(page).drawn
+        drawn = self._load(page).drawn
         grid = plain_grid(drawn.sides, dpi)
         with LOCK:
             try:

@@ -1,0 +1,140 @@
+"""Whether a page has no writing. A page that is in any doubt is not blank.
+
+The mask alone cannot tell: a threshold turns bare paper into speckle, and may lose pencil. So marks
+are found in the image, and the mask decides only about those that are both faint and soft.
+Lengths are in millimetres, and contrasts are shares of the paper's brightness.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ...results.pages import MaskedPage
+from .paper import against, paper_of, pixels_per_mm, reduced, tones_of
+
+# Pixels in a millimetre that are enough to see the smallest print.
+SCALE = 6
+# The share of each side in which a scanner's border or the sheet's edge may lie.
+MARGIN = 0.06
+# A mark has at least the first contrast, and show-through at most the second.
+FAINTEST, SHOW_THROUGH = 0.03, 0.1
+# A wider mark, or so many square millimetres of marks, needs no closer look.
+WIDEST_STROKE, LARGE_AREA = 7, 300
+# A speck is under the first size, or round and under the second.
+SPECK, ROUND_SPECK = 0.9, 2
+PUNCHED_HOLE, HOLE_FROM_EDGE = (4, 9), 22
+# A sheet's edge is straight for this long.
+EDGE_LENGTH = 15
+# A faint mark is writing if a blur of 0.3 mm leaves less than this share of its slopes. Among so
+# many others, as when a page of print shows through, it has to be sharper.
+SHARP, MANY_MARKS, SHARP_AMONG_MANY = 0.3, 30, 0.15
+# A mask with more ink than this, on a page with no clear mark, is speckle.
+MOST_INK = 0.2
+# Part of such a page could not be seen.
+UNSEEN = ("suspect-data", "not-drawn")
+
+
+def is_blank(masked: MaskedPage) -> bool:
+    page = masked.page
+    if page.file.has_text(page.at) or any(w.code in UNSEEN for w in page.grey.warnings):
+        return False
+    return not has_writing(tones_of(page), masked.mask.white, pixels_per_mm(page))
+
+
+def has_writing(tones: np.ndarray, mask: np.ndarray, scale: float) -> bool:
+    """`scale` is pixels in a millimetre. Either colour of the mask may be the ink."""
+    coarse = reduced(tones, max(round(scale), 1))
+    off = np.abs(against(coarse, paper_of(coarse, 50))).max(axis=2)
+    marked = off[_inside(off.shape)] > 1.5 * SHOW_THROUGH
+    wide = ndimage.minimum_filter(marked, WIDEST_STROKE - 1, mode="constant")
+    if marked.sum() > LARGE_AREA or wide.any():
+        return True
+    factor = max(round(scale / SCALE), 1)
+    small, ink = reduced(tones, factor), reduced(mask, factor)[..., 0] > 127
+    ink ^= ink[_inside(ink.shape)].mean() > 0.5
+    ink &= ink[_inside(ink.shape)].mean() < MOST_INK
+    scale /= factor
+    relative = against(small, np.median(coarse, axis=(0, 1)))
+    return _has_marks(relative.min(axis=2), ink, scale, True) or _has_marks(
+        relative.max(axis=2), ink, scale, False
+    )
+
+
+def _inside(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(slice(int(MARGIN * n), n - int(MARGIN * n)) for n in shape)
+
+
+def _odd(length: float) -> int:
+    return int(length) // 2 * 2 + 1
+
+
+def _has_marks(plane: np.ndarray, ink: np.ndarray, scale: float, dark: bool) -> bool:
+    smooth = ndimage.gaussian_filter(plane, max(0.1 * scale, 0.5))
+    stroke = _odd(WIDEST_STROKE * scale)
+    if dark:
+        paper = ndimage.grey_closing(smooth, stroke)
+    else:
+        # Without its dark specks, or the paper between them would be a bright mark.
+        paper = ndimage.grey_opening(ndimage.grey_closing(smooth, _odd(3 * scale)), stroke)
+    depth = paper - smooth if dark else smooth - paper
+    depth -= np.median(depth)
+    contrast, grain = depth / np.maximum(1 + paper, 0.4), 7 * np.median(np.abs(depth))
+    if grain > 2.5 * SHOW_THROUGH:
+        return True
+    cores = depth > np.maximum(ndimage.maximum_filter(depth, _odd(1.5 * scale)) / 2, grain)
+    # JPEG leaves faint bright rings around whatever is dark.
+    cores &= contrast > (FAINTEST if dark else 1.5 * SHOW_THROUGH)
+    cores &= ~_sheet_edges(cores, paper, scale)
+    # The dots of a faint or broken stroke are one mark.
+    labels, _ = ndimage.label(ndimage.maximum_filter(cores, max(_odd(0.7 * scale), 3)))
+    faint = []
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        around = labels[box] == number
+        core = around & cores[box]
+        if _is_dirt(core, box, labels.shape, scale):
+            continue
+        if contrast[box][core].max() > SHOW_THROUGH or ink[box][core].mean() > 0.5:
+            return True
+        faint.append((box, around))
+    if not faint:
+        return False
+    limit = SHARP
+    if len(faint) > MANY_MARKS:
+        # Grain makes some of the smallest look sharp.
+        limit, faint = SHARP_AMONG_MANY, [m for m in faint if max(m[1].shape) > 2.5 * scale]
+    fine, blurred = _slopes(smooth), _slopes(ndimage.gaussian_filter(smooth, 0.3 * scale))
+    return any(blurred[box][mark].sum() < limit * fine[box][mark].sum() for box, mark in faint)
+
+
+def _slopes(plane: np.ndarray) -> np.ndarray:
+    """Squared, and less what the grain of the paper gives."""
+    squares = sum(ndimage.sobel(plane, axis) ** 2 for axis in (0, 1))
+    return squares - np.median(squares) / np.log(2)
+
+
+def _sheet_edges(cores: np.ndarray, paper: np.ndarray, scale: float) -> np.ndarray:
+    """In the margins: long lines with the ragged ends that a slant gives, and a border's rim."""
+    edges, length, rim = np.zeros_like(cores), _odd(EDGE_LENGTH * scale), _odd(0.7 * scale)
+    for marks, ground, found in ((cores, paper, edges), (cores.T, paper.T, edges.T)):
+        band = max(int(MARGIN * len(marks)), 1)
+        for rows in (slice(band), slice(-band, None)):
+            lines = ndimage.minimum_filter(ndimage.maximum_filter(marks[rows], (3, 1)), (1, length))
+            found[rows] |= ndimage.maximum_filter(lines, (rim, 2 * length))
+            found[rows] |= ndimage.morphological_gradient(ground[rows], rim) > 2 * SHOW_THROUGH
+        found[:rim] = found[-rim:] = True
+    return edges
+
+
+def _is_dirt(
+    core: np.ndarray, box: tuple[slice, ...], shape: tuple[int, ...], scale: float
+) -> bool:
+    """A speck, or a punched hole."""
+    height, width = (np.ptp(places) + 1 for places in np.nonzero(core))
+    short, long = sorted((height, width))
+    fill, size = core.sum() / (height * width), long / scale
+    # At a coarser scale a digit is a round blob too.
+    is_round = long <= 1.25 * short and fill > 0.65 and scale > 4
+    from_edge = min(min(s.start, n - s.stop) for s, n in zip(box, shape, strict=True)) / scale
+    # A digit in a black disc is a page number.
+    solid = core.sum() == ndimage.binary_fill_holes(core).sum()
+    is_hole = PUNCHED_HOLE[0] < size < PUNCHED_HOLE[1] and from_edge < HOLE_FROM_EDGE
+    return bool(size <= SPECK or (is_round and solid and (size < ROUND_SPECK or is_hole)))

@@ -1,0 +1,79 @@
+"""Find the photographs and tinted figures on a page.
+
+A picture is a patch that is neither paper nor ink, and is wider than a stroke. Unlike a shadow or a
+stain, it has a sharp outline or detail inside. Lengths are in millimetres.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from .paper import against, paper_of, reduced
+
+# Pixels in a millimetre, at which the dots of a halftone have run together.
+SCALE = 3
+STROKE, NARROWEST = 2, 3
+# Differences from the paper: the least for a tint, and the most for anything but black ink.
+TINT, INK = 0.07, 0.65
+# In square millimetres.
+LEAST_AREA = 50
+# A change within a millimetre that no shadow has, and the share of an outline or inside with it.
+STEP, OUTLINE, DETAIL = 0.05, 0.6, 0.15
+# The range of tones in a photograph, which close print over show-through does not reach.
+SPREAD = 0.25
+
+
+def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarray | None:
+    """True inside the pictures' rectangles, which do not touch. `scale` is pixels a millimetre."""
+    if not np.count_nonzero((tones[::3, ::3] > 0) & (tones[::3, ::3] < 255)):
+        return None
+    factor = max(round(scale / SCALE), 1)
+    small, scale = reduced(tones, factor), scale / factor
+    stroke, narrowest = (int(length * scale) // 2 * 2 + 1 for length in (STROKE, NARROWEST))
+    unwritten = ndimage.grey_closing(small, (stroke, stroke, 1))
+    unwritten = ndimage.gaussian_filter(unwritten, (0.7, 0.7, 0))
+    paper = paper_of(unwritten, 90)
+    off = against(unwritten, paper)
+    tinted = np.abs(off).max(axis=2) > TINT
+    patches = ndimage.grey_opening(tinted, stroke)
+    # White letters on a black bar blur to grey, but are no wider than a stroke.
+    darker = against(ndimage.grey_opening(small, (stroke, stroke, 1)), paper).max(axis=2)
+    toned = ndimage.grey_opening(tinted & (darker > -INK), narrowest)
+    steep = ndimage.morphological_gradient(off, (3, 3, 1)).max(axis=2) > STEP
+    ink = reduced(mask, factor)[..., 0]
+    written = (ink > 0) & (ink < 255) & ~ndimage.maximum_filter(patches, narrowest)
+    labels, _ = ndimage.label(patches)
+    inner = ndimage.minimum_filter(patches, 3)
+    deep = ndimage.minimum_filter(patches, narrowest)
+    found = np.zeros_like(patches)
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        patch = labels[box] == number
+        if np.count_nonzero(toned[box] & patch) < max(LEAST_AREA * scale**2, 0.1 * patch.sum()):
+            continue
+        spread = np.ptp(np.percentile(off[box][patch], (5, 95), axis=0), axis=0).max()
+        detailed = spread > SPREAD and _share(steep[box], patch & deep[box]) > DETAIL
+        if any(s.start == 0 or s.stop == n for s, n in zip(box, labels.shape, strict=True)):
+            # A table or a scanner's lid is plain, or lies around the written sheet.
+            surrounds = patch.size > 0.6 * labels.size and written[box].mean() > 0.02
+            found[box] |= detailed and not surrounds
+        else:
+            found[box] |= detailed or _share(steep[box], patch & ~inner[box]) > OUTLINE
+    if not found.any():
+        return None
+    found = _rectangles(found, narrowest)
+    return found.repeat(factor, axis=0).repeat(factor, axis=1)[: len(mask), : mask.shape[1]]
+
+
+def _share(holds: np.ndarray, among: np.ndarray) -> float:
+    return np.count_nonzero(holds & among) / max(np.count_nonzero(among), 1)
+
+
+def _rectangles(found: np.ndarray, gap: int) -> np.ndarray:
+    """Joins those that nearly touch, and takes in the pixels that an outline only crosses."""
+    found = ndimage.maximum_filter(found, 3)
+    while True:
+        joined = np.zeros_like(found)
+        for box in ndimage.find_objects(ndimage.label(ndimage.grey_closing(found, gap))[0]):
+            joined[box] = True
+        if np.array_equal(joined, found):
+            return found
+        found = joined
