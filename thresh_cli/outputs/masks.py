@@ -75,6 +75,11 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             from .scans.pdf_pages import new_page
 
             return new_page(job, masked)
+        valid = page.grey.valid if page.plane.valid is None else page.plane.valid
+        if destination.kind == "tiff" and valid is not None and page.origin.geo_tags:
+            from ..writing.tiff_nodata import encode_map
+
+            return encode_map(masked.pixels, valid, destination.bit_depth, page.origin)
         from ..writing.encoded_page import encode_page
 
         # A TIFF of ink follows the fax convention. Others have 1 for white, as raw readers assume.

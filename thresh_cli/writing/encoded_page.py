@@ -48,6 +48,8 @@ class EncodedPage(NamedTuple):
     zero_is_white: bool
     data: bytes | Spool
     origin: Origin
+    # The value of the pixels that were left out, in the mask of a map.
+    nodata: int | None = None
     pictures: tuple[JpegPicture, ...] = ()
 
 
