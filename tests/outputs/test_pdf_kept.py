@@ -1,6 +1,7 @@
 """`--keep-pdf` replaces the scans, and nothing else."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from thresh_cli.writing import kept_pdf
 from thresh_cli.writing.kept_pdf import NO_GAIN, NO_SCAN, SHARED, UNSAFE
 
 from ..helpers import codes, picture, save, written
-from ..reading.pdf_drawing import Book, greatest_difference, needs_poppler, poppler
+from ..reading.pdf_drawing import EXTRAS, Book, greatest_difference, needs_poppler, poppler
 from ..reading.reading import read
 from ..reading.test_pdf_layers import DAMAGED, WHOLE
 
@@ -235,3 +236,23 @@ def test_pictures_keep_their_place_in_a_turned_page(thresh, turns):
     before, after = (np.rot90(poppler(name, 1, 288), turns) for name in ("in.pdf", "out.pdf"))
     assert greatest_difference(before[104:296, 84:396], after[104:296, 84:396], 8) < 10
     assert after[400:490].min() == 255 and after[501:503, 60:490].max() == 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_mutated_pdf_is_done_or_gets_a_named_error(thresh, seed):
+    book = Book(seed)
+    book.mixed_page(extras=EXTRAS, scale=1)
+    whole = book.save()
+    # The words and numbers of its dictionaries, since most bytes are those of images.
+    words = list(re.finditer(rb"(?<=[ /])\w+(?= )", whole))
+    for number in range(12):
+        data = bytearray(whole)
+        for _ in range(3):
+            start, end = book.pick(words).span()
+            other = book.pick([b"0", b"-1", b"99", b"()", b"[]", b"/X"])
+            data[start:end] = other.ljust(end - start)[: end - start]
+        Path(f"{number}.pdf").write_bytes(data)
+    options = ("--keep-pdf", "--drop-blank", "--as", "pdf", "--max-pixels", 10**6, "--dpi", 72)
+    records = thresh("otsu", ".", *options, "-j", 1, "--json").records
+    assert [r["error"] for r in records if r["error"] and r["error"]["code"] == "internal"] == []
+    assert len(written()) == sum(not record["error"] for record in records) > 0

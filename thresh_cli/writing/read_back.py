@@ -59,7 +59,9 @@ def require_same_objects(
     """Everything that the file leads to must be equal, but for these images and pages."""
     kept = [page for at, page in enumerate(old.pages) if at not in dropped]
     _require(len(kept) == len(new.pages), "/Pages")
-    waiting = [(key, old.trailer.get(key), new.trailer.get(key)) for key in ("/Root", "/Info")]
+    waiting: list[tuple[str, Any, Any]] = [
+        (key, old.trailer.get(key), new.trailer.get(key)) for key in ("/Root", "/Info")
+    ]
     for before, after in zip(kept, new.pages, strict=True):
         waiting.append(("/Page", before.obj, after.obj))
         _require("/PageLabels" not in old.Root or before.label == after.label, "/PageLabels")

@@ -45,6 +45,20 @@ def words_read(mask: np.ndarray, number: int, out: Path) -> float:
     return sum(min(read.count(word), wanted.count(word)) for word in WORDS) / len(wanted)
 
 
+def kept_pdf(work: Path, out: Path) -> None:
+    """With `otsu`, whose own memory is too little to hide that of the rewriting."""
+    rows = []
+    for count in (30, 300):
+        source = corpus.pdf(work, f"book {count}", count, drawn_page, DPI)
+        command = thresh("otsu", source, out / "kept.pdf", "-j", "1")
+        plain, kept = metered(command), metered([*command, "--keep-pdf"])
+        rows.append(
+            [count, f"{plain[1]:.0f} MB", f"{kept[1]:.0f} MB", f"{kept[0] / plain[0]:.2f}×"]
+        )
+    heads = ["Pages", "Peak memory", "With `--keep-pdf`", "Time with it"]
+    table("`otsu book.pdf -o out.pdf -j 1`", heads, rows)
+
+
 def run(work: Path, rounds: int) -> None:
     out, rows = work / "out", []
     out.mkdir(exist_ok=True)
@@ -63,6 +77,8 @@ def run(work: Path, rounds: int) -> None:
         rows.append([count, f"{seconds:.1f} s", f"{peak:.0f} MB", size, valid, read])
     heads = ["Pages", "Time", "Peak memory", "Size, of libtiff's Group 4", "`qpdf --check`"]
     table("`document book.pdf -o out.pdf`", [*heads, "Words that Tesseract reads"], rows)
+
+    kept_pdf(work, out)
 
     times = {}
     for count in (10_000, 100_000):

@@ -11,6 +11,8 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+import thresh_cli
+
 from .. import format_writers as write
 from .measure import THRESH, metered, table
 
@@ -69,12 +71,15 @@ OUTPUTS = {
     "8-bit TIFF": ["--as", "tiff", "--bit-depth", "8"],
     "volumes' labels": ["--no-write", "--volume", "--labels"],
 }
+PDF_OUTPUTS = {"PDF": ["--as", "pdf"], "PDF, with `--keep-pdf`": ["--as", "pdf", "--keep-pdf"]}
 
 
 def source(work: Path, name: str, count: int) -> Path:
     path = work / f"{count}_{name}"
     if not path.exists() and name in SOURCES:
         path.write_bytes(SOURCES[name](frames(count)))
+    elif not path.exists() and name == "pages.pdf":
+        thresh_cli.write_mask(path, frames(count), bit_depth=8)
     elif not path.exists():
         write.ome_zarr(path, "tyx", frames(count))
     return path
@@ -82,7 +87,7 @@ def source(work: Path, name: str, count: int) -> Path:
 
 def row(work: Path, name: str, output: str = "1-bit TIFF") -> list[str]:
     out, seconds, peaks = work / "long", [], []
-    options = OUTPUTS.get(output, ["--as", "tiff"])
+    options = (OUTPUTS | PDF_OUTPUTS).get(output, ["--as", "tiff"])
     for count in COUNTS:
         words = [*options, str(out)] if options[-1] == "--labels" else [*options, "-o", str(out)]
         command = [*THRESH, "otsu", str(source(work, name, count)), "-j", "2", *words]
@@ -96,5 +101,6 @@ def row(work: Path, name: str, output: str = "1-bit TIFF") -> list[str]:
 def run(work: Path, rounds: int) -> None:
     rows = [row(work, name) for name in (*SOURCES, "stack.zarr")]
     rows += [row(work, "imagej.tif", output) for output in OUTPUTS]
+    rows += [row(work, "pages.pdf", output) for output in PDF_OUTPUTS]
     heads = ["In", "Out", *(f"{count:,} pages" for count in COUNTS), "Growth", "Peak memory"]
     table("Processor time of `otsu -j 2`, on pages of 32 × 32", heads, rows)

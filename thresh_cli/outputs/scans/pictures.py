@@ -64,7 +64,7 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
 
 
 def _share(holds: np.ndarray, among: np.ndarray) -> float:
-    return np.count_nonzero(holds & among) / max(np.count_nonzero(among), 1)
+    return float(holds[among].mean()) if among.any() else 0
 
 
 def _rectangles(found: np.ndarray, gap: int) -> np.ndarray:

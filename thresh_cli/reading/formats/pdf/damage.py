@@ -34,7 +34,7 @@ def check_streams(streams: PageStreams) -> set[Notice]:
         try:
             if doubt := _check(about, about.read_raw_bytes() if inline is None else inline):
                 warnings.add(suspect(f"{what} on the page {doubt}"))
-        except (EOFError, ThreshError, pikepdf.PdfError, isal_zlib.error) as error:
+        except (EOFError, ThreshError, pikepdf.PdfError, isal_zlib.error) as error:  # type: ignore[misc]
             raise corrupt("PDF", f"{what} on the page lacks part of its data") from error
     return warnings
 

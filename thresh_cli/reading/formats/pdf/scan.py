@@ -118,8 +118,8 @@ def find_scan(images: list[Layer], found: list[Item], sides: np.ndarray) -> Scan
     if not most:
         return None
     layers = sorted((layer for group in groups for layer in group), key=lambda layer: layer.at)
-    scale = sum(i.as_shown(i.pixels) for i in groups[-1])
-    scale = scale / sum(i.as_shown(i.lengths) for i in groups[-1])
+    pixels = np.sum([layer.as_shown(layer.pixels) for layer in groups[-1]], axis=0)
+    scale = pixels / np.sum([layer.as_shown(layer.lengths) for layer in groups[-1]], axis=0)
     first, places = layers[0], {layer.at for layer in layers}
     # Some OCR programs hide their text behind the scan.
     hides = first.opaque and np.diff(first.box().clip(0, sides) / sides, axis=0).min() >= 0.98
@@ -131,4 +131,4 @@ def find_scan(images: list[Layer], found: list[Item], sides: np.ndarray) -> Scan
     written = sum(area(item) for item in marks if item.kind == c.FPDF_PAGEOBJ_TEXT) / sides.prod()
     typed = written > (STAMPED_TEXT if most >= STAMPED_COVER else 0)
     finest = max(groups[-1], key=lambda layer: layer.pixels.prod())
-    return Scan(layers, finest, np.asarray(scale), bool(marks), bool(typed))
+    return Scan(layers, finest, scale, bool(marks), bool(typed))
