@@ -10,7 +10,7 @@ from ...plan.job import Job
 from ...reading.failures import Explained
 from ...reading.formats.pdf.grid import Grid
 from ...reading.formats.pdf.reader import PdfReader
-from ...reading.formats.pdf.scan import Layer
+from ...reading.formats.pdf.scan import ScanLayer
 from ...reading.page import Origin
 from ...results.pages import MaskedPage
 from ...writing.encoded_page import EncodedPage
@@ -62,11 +62,11 @@ def _length(encoded: EncodedPage) -> int:
     return sum(len(data) + BYTES_EACH for _, data in images_of(encoded))
 
 
-def _precedence(grid: Grid, layer: Layer) -> tuple[float, float]:
+def _precedence(grid: Grid, layer: ScanLayer) -> tuple[float, float]:
     return float(np.diff(layer.box(grid.matrix).round(), axis=0).prod()), layer.dpi
 
 
-def _as_stored(layer: Layer, grid: Grid, array: np.ndarray) -> np.ndarray:
+def _as_stored(layer: ScanLayer, grid: Grid, array: np.ndarray) -> np.ndarray:
     """A view of the pixels under an image, turned as its own rows and columns are."""
     (left, top), (right, bottom) = layer.box(grid.matrix).round().astype(int).clip(0)
     part, steps = array[top:bottom, left:right], (layer.matrix @ grid.matrix)[:2, :2]

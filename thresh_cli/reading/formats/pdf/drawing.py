@@ -10,7 +10,7 @@ from ...failures import corrupt
 from .grid import Grid
 from .items import as_pdfium, items, matrix_of, visible_notes
 from .pdfium import c
-from .scan import Layer, find_scan, images_on
+from .scan import ScanLayer, find_scan, images_on
 from .streams import StoredImage
 
 # PDFium counts a bitmap's bytes in 31 bits.
@@ -93,7 +93,7 @@ class PdfPage:
                 c.FPDFBitmap_Destroy(bitmap)
         return pixels
 
-    def _is_grey(self, image: Layer) -> bool:
+    def _is_grey(self, image: ScanLayer) -> bool:
         """Asking starts to decode an image, and would decode all of a JPEG 2000."""
         name, last = (
             ctypes.create_string_buffer(32),
@@ -113,7 +113,7 @@ def _undecodable() -> ThreshError:
     return corrupt("PDF", "an image on the page cannot be decoded")
 
 
-def _inset(layer: Layer, grid: Grid) -> None:
+def _inset(layer: ScanLayer, grid: Grid) -> None:
     pixels = np.hypot(*(layer.matrix @ grid.matrix)[:2, :2].T)
     x, y = INSET / np.maximum(pixels, 1)
     smaller = np.array([[1 - 2 * x, 0, 0], [0, 1 - 2 * y, 0], [x, y, 1]])

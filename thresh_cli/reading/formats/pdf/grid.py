@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...raster import Dpi
-from .scan import POINTS_PER_INCH, SAME_RESOLUTION, Layer, Scan, bounds
+from .scan import POINTS_PER_INCH, SAME_RESOLUTION, Scan, ScanLayer, bounds
 
 # A page whose edge is within this share of its side, or one point, of the scan's edge ends there.
 MARGIN = 0.01
@@ -21,7 +21,7 @@ class Grid(NamedTuple):
     # To pixels, from the page as a viewer shows it.
     matrix: np.ndarray
     # The images whose pixels these are.
-    layers: list[Layer] = []
+    layers: list[ScanLayer] = []
 
 
 def _matrix(steps: np.ndarray, offset: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def _dpi(scan: Scan) -> Dpi:
     return across, down
 
 
-def is_level(layer: Layer, to: np.ndarray, within: float = ROUNDING) -> bool:
+def is_level(layer: ScanLayer, to: np.ndarray, within: float = ROUNDING) -> bool:
     """Whether its edges follow the rows and columns, to within so many pixels."""
     steps = np.abs((layer.matrix @ to)[:2, :2])
     return bool(min(steps.diagonal().max(), steps[::-1].diagonal().max()) < within)

@@ -20,7 +20,7 @@ SAME_RESOLUTION = 1.02
 FINEST_DPI = 1250
 
 
-class Layer(NamedTuple):
+class ScanLayer(NamedTuple):
     # Its place among the page's items.
     at: int
     handle: Any
@@ -58,23 +58,23 @@ class Layer(NamedTuple):
 
 
 class Scan(NamedTuple):
-    layers: list[Layer]
+    layers: list[ScanLayer]
     # The largest of the finest layers, and their pixels in a point, across and down.
-    finest: Layer
+    finest: ScanLayer
     scale: np.ndarray
     # Whether anything else shows on the page, and whether that makes it a typed page.
     overlaid: bool
     typed: bool
 
 
-def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[Layer]:
+def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[ScanLayer]:
     """Both libraries list images in the order of drawing, but one may pass over a broken one."""
     start = 0
     for at, (handle, kind, matrix) in enumerate(found):
         if kind != c.FPDF_PAGEOBJ_IMAGE:
             continue
         size = pixel_count(handle)
-        layer = Layer(at, handle, matrix, np.array(size))
+        layer = ScanLayer(at, handle, matrix, np.array(size))
         match = (n for n in range(start, len(stored)) if dimensions(stored[n].about) == size)
         if (number := next(match, None)) is not None:
             start, (about, inline, optional) = number + 1, stored[number]
@@ -90,7 +90,7 @@ def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[Layer]:
             yield layer
 
 
-def bounds(layers: list[Layer], to: np.ndarray | None = None) -> np.ndarray:
+def bounds(layers: list[ScanLayer], to: np.ndarray | None = None) -> np.ndarray:
     boxes = np.array([layer.box(to) for layer in layers])
     return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
@@ -99,8 +99,8 @@ def _cover(box: np.ndarray, sides: np.ndarray) -> float:
     return float(np.diff(box.clip(0, sides) / sides, axis=0).prod())
 
 
-def find_scan(images: list[Layer], found: list[Item], sides: np.ndarray) -> Scan | None:
-    alike: list[list[Layer]] = []
+def find_scan(images: list[ScanLayer], found: list[Item], sides: np.ndarray) -> Scan | None:
+    alike: list[list[ScanLayer]] = []
     for image in sorted(images, key=lambda image: image.dpi):
         if not alike or image.dpi > alike[-1][0].dpi * SAME_RESOLUTION:
             alike.append([])
