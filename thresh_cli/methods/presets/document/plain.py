@@ -55,13 +55,14 @@ def solid_cut(context: Context, dial: float) -> np.ndarray:
 def windows(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[Window]:
     """Rectangles of a half-size page of this shape that hold these blocks and their margin."""
     wanted = grown(wanted, MARGIN)
-    for top, bottom in _runs(wanted.any(1)):
-        for left, right in _runs(wanted[top:bottom].any(0)):
+    for top, bottom in _runs(wanted, 1):
+        for left, right in _runs(wanted[top:bottom], 0):
             yield (
                 slice(BLOCK * top, min(BLOCK * bottom, shape[0])),
                 slice(BLOCK * left, min(BLOCK * right, shape[1])),
             )
 
 
-def _runs(flags: np.ndarray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()
+def _runs(wanted: np.ndarray, axis: int) -> list[list[int]]:
+    """Where each run of lines with a wanted block starts and stops."""
+    return np.flatnonzero(np.diff(np.pad(wanted.any(axis), 1))).reshape(-1, 2).tolist()
