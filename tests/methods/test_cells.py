@@ -206,7 +206,7 @@ def test_the_known_faults_are_mended(thresh, data):
 
 @pytest.mark.usefixtures("data")
 def test_touching_nuclei_in_tissue_are_told_apart():
-    image, truth, labels = examples("nuclei_tissue", "validation")[2]
+    image, truth, labels, _ = examples("nuclei_tissue", "validation")[2]
     result = cells(image, separate=True)
     assert f_measure(result.mask, truth) > 0.85
     assert matched_f(regions(result.mask), labels) > 0.75

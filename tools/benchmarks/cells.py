@@ -37,7 +37,7 @@ def mean_f(masks: Iterable[np.ndarray], truths: Iterable[np.ndarray]) -> str:
 def pixels() -> None:
     rows = []
     for name in SETS:
-        images, truths, labels = zip(*left_out(name), strict=True)
+        images, truths, labels, _ = zip(*left_out(name), strict=True)
         results = [find(name, image) for image in images]
         row = [name, len(images), mean_f([result.mask for result in results], truths)]
         for method in (thresh_cli.otsu, thresh_cli.li):
@@ -67,7 +67,7 @@ def objects() -> None:
     rows = []
     for name in ("nuclei_u2os", "nuclei_tissue"):
         scores = []
-        for image, _, labels in left_out(name):
+        for image, _, labels, _ in left_out(name):
             assert labels is not None
             mask, cut = find(name, image).mask, find(name, image, separate=True).mask
             ways = [*map(regions, (cut, separate(mask), mask))]
@@ -83,7 +83,7 @@ def changed() -> None:
     some = [example for name in NUCLEI for example in left_out(name)[:2]]
     rows = []
     for label, variant in {"none": lambda *pair: pair, **VARIANTS}.items():
-        images, truths = zip(*(variant(image, truth) for image, truth, _ in some), strict=True)
+        images, truths = zip(*(variant(image, truth) for image, truth, *_ in some), strict=True)
         methods = thresh_cli.cells, thresh_cli.li
         rows.append([label, *(mean_f([m(a).mask for a in images], truths) for m in methods)])
     table("Cells: changed images", ["Change", "`cells`", "`li`"], rows)

@@ -1,5 +1,6 @@
 """Draw the rare kinds of field that are easily mistaken: beads, mixed sizes, and bare noise."""
 
+import cv2
 import numpy as np
 
 from .cell_drawing import SIDE, X, Y, blur, dirt, grain, nuclei, outlines, ramp, spread
@@ -44,13 +45,34 @@ def mixed(rng: np.random.Generator, diameter: float) -> tuple[np.ndarray, np.nda
     ), labels
 
 
+def bare_noise(rng: np.random.Generator) -> np.ndarray:
+    """An empty field whose noise was smoothed, striped or compressed, or with a well's edge."""
+    noise = grain(rng, rng.choice([0.1, 0.1, 2.5, spread(rng, 3, 16)]))
+    if rng.random() < 0.15:
+        noise = rng.poisson(spread(rng, 0.02, 1), noise.shape).astype(np.float32)
+    if rng.random() < 0.25:
+        noise = noise + spread(rng, 0.3, 3) * grain(rng, spread(rng, 1, 8), stretch=200)
+    if rng.random() < 0.25:
+        noise = noise + spread(rng, 0.3, 4) * grain(rng, spread(rng, 15, 60))
+    if rng.random() < 0.15:
+        middle = SIDE * rng.uniform(0.6, 1.2) * np.exp(1j * rng.uniform(0, 7))
+        away = abs(X - SIDE / 2 + 1j * (Y - SIDE / 2) - middle)
+        inside = abs(middle) * rng.uniform(0.9, 1.3) - away
+        return noise + spread(rng, 5, 100) * ramp(inside / spread(rng, 2, 30))
+    noise = np.rint(noise * spread(rng, 0.2, 4))
+    if rng.random() < 0.25:
+        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(30, 90))]
+        _, data = cv2.imencode(".jpg", np.clip(noise + 60, 0, 255).astype(np.uint8), quality)
+        return np.array(cv2.imdecode(data, cv2.IMREAD_GRAYSCALE), np.float32)
+    return noise
+
+
 def field(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
     """As `cell_drawing.field`."""
     kind = rng.random()
-    if kind < 0.15:
-        noise = grain(rng, rng.choice([0.1, 0.1, 1.5, 2.5])) * spread(rng, 0.2, 4)
-        return np.rint(noise), np.zeros((SIDE, SIDE), np.int32), spread(rng, 4, 20)
-    diameter = spread(rng, 4, 45) if kind < 0.65 else spread(rng, 12, 24)
-    image, labels = (beads if kind < 0.65 else mixed)(rng, diameter)
+    if kind < 0.3:
+        return bare_noise(rng), np.zeros((SIDE, SIDE), np.int32), spread(rng, 4, 30)
+    diameter = spread(rng, 4, 45) if kind < 0.7 else spread(rng, 12, 24)
+    image, labels = (beads if kind < 0.7 else mixed)(rng, diameter)
     noise = spread(rng, 0.003, 0.08) * (rng.random() < 0.75)
     return (image + noise * grain(rng, 0.1)).astype(np.float32), labels, diameter

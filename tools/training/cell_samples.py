@@ -121,6 +121,8 @@ def _spoiled(rng: np.random.Generator, image: np.ndarray, maps: np.ndarray) -> n
         image = blur(image, rng.uniform(0.4, 1.2))
     if rng.random() < 0.25:
         image = image + height * spread(rng, 0.01, 0.12) * grain(rng, rng.choice([0.1, 2]), shape)
+    if rng.random() < 0.04:
+        image = image + height * spread(rng, 0.02, 0.12) * rng.normal(size=shape[1])
     if rng.random() < 0.08:
         image = np.minimum(image, image.min() + height * rng.uniform(0.7, 1.2))
     if rng.random() < 0.08:
