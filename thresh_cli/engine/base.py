@@ -81,6 +81,10 @@ class LocalMethod(Method, ABC):
     def segment(self, plane: Plane, steps: Steps) -> LocalMask:
         """Of `steps`, the method itself heeds `offset`, and a preset `foreground` too."""
 
+    def segment_volume(self, planes: list[Plane], steps: Steps) -> list[LocalMask]:
+        """A method that can tell more from the planes together overrides this."""
+        return [self.segment(plane, steps) for plane in planes]
+
 
 class GlobalMethod(Method, ABC):
     """Counts a histogram, searches it, and applies what it found to every pixel."""

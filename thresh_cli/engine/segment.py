@@ -8,7 +8,7 @@ import numpy as np
 from ..clock import Clock
 from ..errors import Notice
 from . import mask_warnings, separability
-from .base import Details, GlobalMethod, GreyMethod, LocalMethod, Method, PairMethod
+from .base import Details, GlobalMethod, GreyMethod, LocalMask, LocalMethod, Method, PairMethod
 from .decision import Decision, constant_notice, decide, whole_levels
 from .histogram.plane import Levels, Plane
 from .histogram.scale import Scale, above, is_shallow
@@ -60,7 +60,12 @@ def segment_volume(
     """Threshold each plane, and finish them as one, so that an object is kept or dropped whole."""
     from .steps.volume import stacked, stacked_valid
 
-    raws = [raw_mask(method, plane, steps, clock, pooled) for plane in planes]
+    if isinstance(method, LocalMethod):
+        prepared = [_prepare(method, plane, steps, clock, pooled) for plane in planes]
+        found = method.segment_volume([each.plane for each in prepared], steps)
+        raws = [_local_mask(method, *pair) for pair in zip(prepared, found, strict=True)]
+    else:
+        raws = [raw_mask(method, plane, steps, clock, pooled) for plane in planes]
     seeds = None
     if any(raw.seeds is not None for raw in raws):
         blank = np.zeros(planes[0].values.shape, np.float32)
@@ -81,15 +86,20 @@ def objects_are_dark(method: Method, steps: Steps) -> bool:
     return steps.invert if named == "auto" else named == "dark"
 
 
+def _prepare(
+    method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None
+) -> Prepared:
+    if steps.flatten and steps.foreground == "auto" and method.foreground:
+        steps = replace(steps, foreground=method.foreground)
+    prepared = prepare(plane, steps, pooled.scale.extent if pooled else None)
+    clock.lap("prepare")
+    return prepared
+
+
 def raw_mask(
     method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
 ) -> RawMask:
-    lighting = steps
-    if steps.flatten and steps.foreground == "auto" and method.foreground:
-        lighting = replace(steps, foreground=method.foreground)
-    prepared = prepare(plane, lighting, pooled.scale.extent if pooled else None)
-    plane = prepared.plane
-    clock.lap("prepare")
+    prepared = _prepare(method, plane, steps, clock, pooled)
     if isinstance(method, GlobalMethod):
         decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
         details, warnings = dict(decision.details), list(decision.warnings)
@@ -101,8 +111,12 @@ def raw_mask(
             warnings += mask_warnings.idle_hysteresis(weak, decision.threshold, dark)
         return RawMask(mask, prepared, decision, details, warnings, pooled=bool(pooled))
     assert isinstance(method, LocalMethod)
-    mask, details, notices, seeds = method.segment(plane, steps)
-    warnings = list(notices)
+    return _local_mask(method, prepared, method.segment(prepared.plane, steps))
+
+
+def _local_mask(method: LocalMethod, prepared: Prepared, found: LocalMask) -> RawMask:
+    mask, details, notices, seeds = found
+    plane, warnings = prepared.plane, list(notices)
     if plane.extent.low == plane.extent.high:
         warnings.append(constant_notice(plane.extent))
     else:

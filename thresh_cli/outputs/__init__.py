@@ -11,6 +11,10 @@ def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
     """What the job asks for besides its `Masks`, in the order of work. Each is imported lazily."""
     if job.dry_run:
         return
+    if any(method.name == "cells" for method in job.methods):
+        from .polarity import PolarityChanges
+
+        yield PolarityChanges
     if job.objects.table:
         from ..objects.table import ObjectTable
 

@@ -1,6 +1,6 @@
 """Cut touching objects apart, in a plane or a volume."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -35,14 +35,35 @@ def separate(
     """
     if not objects.any() or (seeds is None and objects.all()):
         return objects.copy()
-    labels = parts_by_shape(objects, spacing) if seeds is None else parts_by_seeds(objects, seeds)
-    return _cut(objects, labels)
+    if seeds is not None:
+        objects = _cut_between_cores(objects, seeds)
+    # Cores are found plane by plane, so they do not tell apart what lies one above the other.
+    if seeds is None or (objects.ndim == 3 and len(objects) > 1):
+        objects = _cut(objects, parts_by_shape(objects, spacing))
+    return objects
 
 
-def parts_by_seeds(objects: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """A label for each core's share of the objects. An object with no core has label 0."""
-    cores, _ = ndimage.label(objects & (seeds > CORE))
-    return _flood(seeds, cores, objects)
+def _cut_between_cores(objects: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Only the regions with several cores are flooded, which in most fields are few."""
+    regions, count = label(objects)
+    is_core = objects & (seeds > CORE)
+    cores, core_count = ndimage.label(is_core)
+    home = np.zeros(core_count + 1, np.intp)
+    home[cores[is_core]] = regions[is_core]
+    shared = (np.bincount(home, minlength=count + 1) > 1).take(regions)
+    kept = objects & ~shared
+    for box in _boxes(shared):
+        kept[box] |= _cut(shared[box], _flood(seeds[box], cores[box] * shared[box], shared[box]))
+    return kept
+
+
+def _boxes(objects: np.ndarray) -> Iterator[tuple[slice, ...]]:
+    """Windows that between them hold every object, and that no object crosses."""
+    rows = objects.any(axis=tuple(range(1, objects.ndim)))
+    for (band,) in ndimage.find_objects(ndimage.label(rows)[0]):
+        columns = objects[band].any(axis=tuple(range(objects.ndim - 1)))
+        for (part,) in ndimage.find_objects(ndimage.label(columns)[0]):
+            yield band, *[slice(None)] * (objects.ndim - 2), part
 
 
 def parts_by_shape(objects: np.ndarray, spacing: Sequence[float] | None = None) -> np.ndarray:

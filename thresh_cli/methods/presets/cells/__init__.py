@@ -9,8 +9,9 @@ from ....engine.histogram.plane import Plane
 from ....engine.result import Result
 from ....engine.run_array import ImageLike, run
 from ....engine.steps.settings import Options, Steps
-from ....errors import Notice, require
-from .find import CellSettings, find_cells
+from ....errors import require
+from .find import CellSettings, Detection, find_cells
+from .volume import find_in_volume
 
 MIN_DIAMETER, MAX_DIAMETER = 2, 100_000
 
@@ -22,12 +23,13 @@ class Cells(LocalMethod):
     name = "cells"
     foreground = "bright"
     counts = True
+    wants_colour = True
     bytes_per_pixel = 72
 
     help = Help(
         "Choose it for objects of about one size, dim beside bright, in haze, tissue or noise."
-        " A small trained network finds them at any scale. Objects are white in the mask; say"
-        " --foreground dark if they are dark in the image. --offset above 0 keeps less, and"
+        " A small trained network finds them at any scale. Objects are white in the mask,"
+        " whether they are bright, dark or stained; --foreground says which. --offset above 0 keeps less, and"
         " below 0 more.",
         example="plate/ --channel 1 --separate --objects nuclei.csv",
         flags=(
@@ -50,23 +52,25 @@ class Cells(LocalMethod):
         return ("object_diameter",)
 
     def segment(self, plane: Plane, steps: Steps) -> LocalMask:
-        asked = CellSettings(steps.foreground, self.diameter, steps.offset, steps.separate)
-        found = find_cells(plane.values, plane.valid, asked)
-        warnings = []
-        if found.looks_dark:
-            message = (
-                "the objects look darker than the ground, "
-                + ("and were taken to be" if found.dark else "but bright ones were looked for")
-                + "; say --foreground dark or --foreground bright"
-            )
-            warnings.append(Notice("dark-objects", message))
-        return LocalMask(found.mask, {"object_diameter": found.diameter}, warnings, found.seeds)
+        return _as_mask(find_cells(plane.values, plane.colour, plane.valid, self._asked(steps)))
+
+    def segment_volume(self, planes: list[Plane], steps: Steps) -> list[LocalMask]:
+        return [_as_mask(found) for found in find_in_volume(planes, self._asked(steps))]
+
+    def _asked(self, steps: Steps) -> CellSettings:
+        return CellSettings(steps.foreground, self.diameter, steps.offset, steps.separate)
+
+
+def _as_mask(found: Detection) -> LocalMask:
+    details = {"object_diameter": found.diameter, "foreground": "dark" if found.dark else "bright"}
+    return LocalMask(found.mask, details, found.warnings, found.seeds)
 
 
 def cells(image: ImageLike, diameter: float | None = None, **options: Unpack[Options]) -> Result:
     """Nuclei, particles or other blobs on an uneven ground. Objects are white (True).
 
-    `foreground="dark"` says that the objects are dark in the image. A positive `offset`, in grey
+    `foreground` says whether the objects are "bright" or "dark" in the image; by default that is
+    found too. The image may be RGB, which helps with stained sections. A positive `offset`, in grey
     levels, keeps less, and a negative one more.
 
     diameter: the typical object's width in pixels; by default it is found from the image.

@@ -56,11 +56,12 @@ def levelled(grey: np.ndarray, dark: bool = False) -> tuple[np.ndarray, float]:
     return values.astype(np.float32, order="C"), 4 * step
 
 
-def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def resized(image: np.ndarray, shape: tuple[int, ...], linear: bool = False) -> np.ndarray:
+    """Unless `linear`, enlarging is cubic, which overshoots a little."""
     if image.shape == shape:
         return image
-    smaller = shape[0] < image.shape[0]
-    how = Image.Resampling.BILINEAR if smaller else Image.Resampling.BICUBIC
+    linear = linear or shape[0] < image.shape[0]
+    how = Image.Resampling.BILINEAR if linear else Image.Resampling.BICUBIC
     return np.array(Image.fromarray(image).resize((shape[1], shape[0]), how))
 
 

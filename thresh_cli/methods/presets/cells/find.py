@@ -1,27 +1,23 @@
 """The steps of `find_cells`, in order."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from .features import levelled, resized, without_hot_pixels
+from ....engine.steps.regions import label, on_border
+from ....errors import Notice
+from . import checks
+from .dish import Dish, find_dish
+from .features import without_hot_pixels
 from .model import LEAST_SIDE, chance
-from .scale import guess_diameter
-from .view import SURE, diameters, large_cores, look, sure_regions
+from .outline import Outline, outline, places_and_sizes
+from .polarity import DARK_GROUND, Levelled, as_bright, as_dark, dark_odds, ground_level
+from .scale import Guess, guess_diameter
+from .seams import without_seams
 
-# A region outshines the typical object if it is brighter by this share of that one's contrast.
-GLARE = 1.0
-# Unasked, objects are suspected to be dark, or taken to be, at these times the votes of bright.
-# Packed particles with bright rims reach the first.
-DARK_SUSPECTED, DARK_TAKEN = 2, 20
-# Bright always has this many, which an empty field does not reach and a faint object does.
-HEAD_START = 10
-# An offset of the objects' whole contrast moves the log odds by this much.
-ODDS_PER_CONTRAST = 16
-# That contrast is taken to be at least this share of the image's.
-LEAST_CONTRAST = 0.02
-# A two-level image whose bright pixels mostly stand alone holds only hot pixels.
+# A two-level image whose rarer pixels mostly stand alone holds only noise.
 SOLID_SHARE = 0.5
 # A second look is taken if all but this share of the image lies under this much of its range,
 # and that level is this many times the noise above the ground. The new range is this much wider.
@@ -29,6 +25,12 @@ DIM_SHARE, DIM_LEVEL, DIM_NOISES, DIM_HEADROOM = 0.05, 0.3, 8, 1.6
 # It is believed if it takes this share of the pixels just above that level for objects, and they
 # are under this share of the image's side.
 DIM_AGREEMENT, DIM_WIDTH = 0.8, 0.25
+# Up to this many dark spots that take under this share of the light are the shadows of dust.
+FEW_SHADOWS, SHADOW = 10, 0.12
+# Up to this many that all reach the image's edge are the wall of a well.
+FEW_WALLS = 2
+# What lies in a dish is under this share of its radius across.
+IN_DISH = 0.3
 
 
 class Detection(NamedTuple):
@@ -38,7 +40,7 @@ class Detection(NamedTuple):
     diameter: float = 0.0
     dark: bool = False
     seeds: np.ndarray | None = None
-    looks_dark: bool = False
+    warnings: Sequence[Notice] = ()
 
 
 class CellSettings(NamedTuple):
@@ -48,53 +50,114 @@ class CellSettings(NamedTuple):
     seeds: bool = False
 
 
-def find_cells(grey: np.ndarray, valid: np.ndarray | None, asked: CellSettings) -> Detection:
+def find_cells(
+    grey: np.ndarray, colour: np.ndarray | None, valid: np.ndarray | None, asked: CellSettings
+) -> Detection:
     """Pixels where `valid` is False are ignored and come out False. The rest must be finite."""
     if valid is None:
-        return _find(grey, asked)
+        return _find(grey, colour, asked, whole=True)
     # A margin without data is no part of the field, and a gap takes the nearest value.
     (box,) = ndimage.find_objects(valid.view(np.uint8))
     nearest = ndimage.distance_transform_edt(~valid[box], None, False, True)
-    found = _find(grey[box][*nearest], asked)
+    colour = None if colour is None else colour[box][*nearest]
+    found = _find(grey[box][*nearest], colour, asked, whole=False)
     margins = [(at.start, length - at.stop) for at, length in zip(box, grey.shape, strict=True)]
     seeds = None if found.seeds is None else np.pad(found.seeds, margins)
     return found._replace(mask=np.pad(found.mask, margins) & valid, seeds=seeds)
 
 
-def _find(grey: np.ndarray, asked: CellSettings) -> Detection:
-    clean = without_hot_pixels(grey)
+def _find(
+    grey: np.ndarray, colour: np.ndarray | None, asked: CellSettings, whole: bool
+) -> Detection:
+    clean = without_hot_pixels(without_seams(grey))
+    if plain := _without_network(grey, clean, asked):
+        return plain
+    bright = as_bright(clean)
+    dish = find_dish(bright.image) if whole else None
+    if dish and (asked.diameter or 0) < IN_DISH * dish.radius:
+        return _in_dish(grey, colour, dish, asked)
+    side, found, warnings = _either_way(bright, clean, colour, asked)
+    warnings += checks.doubts(found, cut=asked.seeds)
+    diameter = asked.diameter or _typical(found.objects)
+    seeds = None if found.cores is None else chance(found.cores)
+    return Detection(found.mask, diameter, side.dark, seeds, warnings)
+
+
+def _without_network(grey: np.ndarray, clean: np.ndarray, asked: CellSettings) -> Detection | None:
+    """An image of one value is empty. One of two is a mask, whose objects may be of any sizes."""
     dark = asked.foreground == "dark"
     if clean.min() == clean.max():
-        return Detection(np.zeros(grey.shape, bool))
+        return Detection(np.zeros(grey.shape, bool), dark=dark)
     low, high = grey == grey.min(), grey == grey.max()
-    if (low | high).all():
-        # Already a mask, whose objects may be of any mix of sizes.
-        mask = low if dark else high
-        if np.count_nonzero(mask & (clean == grey)) > SOLID_SHARE * np.count_nonzero(mask):
-            return Detection(
-                mask, asked.diameter or _typical(diameters(mask, mask, mask.size)), dark
-            )
-    del low, high
-    image, step = levelled(clean, dark)
-    del clean
-    found = _find_levelled(image, step, dark, asked)
-    return _under_glare(image, step, asked, found) or found
+    if not (low | high).all():
+        return None
+    mask = low if dark else high
+    rarer = min(low, high, key=np.count_nonzero)
+    if np.count_nonzero(rarer & (clean == grey)) <= SOLID_SHARE * np.count_nonzero(rarer):
+        mask = np.zeros_like(mask)
+    diameter = asked.diameter or _typical(places_and_sizes(mask, mask, mask.shape))
+    return Detection(mask, diameter, dark)
 
 
-def _under_glare(
-    image: np.ndarray, step: float, asked: CellSettings, first: Detection
-) -> Detection | None:
+def _in_dish(
+    grey: np.ndarray, colour: np.ndarray | None, dish: Dish, asked: CellSettings
+) -> Detection:
+    found = find_cells(grey, colour, dish.floor(grey.shape), asked)
+    said = [] if asked.diameter else [checks.dish(2 * dish.radius, found.diameter)]
+    return found._replace(warnings=[*said, *found.warnings])
+
+
+def _either_way(
+    bright: Levelled, clean: np.ndarray, colour: np.ndarray | None, asked: CellSettings
+) -> tuple[Levelled, Outline, list[Notice]]:
+    """The objects of the polarity that was named, or else of the one that fits better."""
+    ground = ground_level(bright.image)
+    if asked.foreground != "auto" or ground < DARK_GROUND:
+        side = as_dark(clean, colour) if asked.foreground == "dark" else bright
+        return side, _objects(side, asked), []
+    dark = as_dark(clean, colour)
+    bright_guess, dark_guess = guess_diameter(bright.image), guess_diameter(dark.image)
+    odds = dark_odds(bright_guess, dark_guess, ground, dark.stained)
+    warnings = []
+    if odds > 0:
+        found = _objects(dark, asked, dark_guess)
+        if not _are_shadows(found, float(np.median(clean[::4, ::4])) / dark.step):
+            return dark, found, checks.polarity(odds)
+        warnings = [checks.SHADOWS] if len(found.objects) else []
+    found = _objects(bright, asked, bright_guess)
+    return bright, found, warnings or (checks.polarity(min(odds, 0)) if len(found.objects) else [])
+
+
+def _are_shadows(found: Outline, light: float) -> bool:
+    """Dust and the wall of a well darken an empty field too. `light` is the ground's, in levels."""
+    regions, count = label(found.view.objects > 0)
+    if count <= FEW_WALLS and on_border(regions, count)[1:].all():
+        return True
+    return count <= FEW_SHADOWS and found.contrast < SHADOW * light
+
+
+def _objects(side: Levelled, asked: CellSettings, guess: Guess | None = None) -> Outline:
+    guess = Guess(asked.diameter, 0) if asked.diameter else guess or guess_diameter(side.image)
+    found = outline(side.image, guess, asked.offset / side.step, asked.seeds)
+    return _under_glare(side, asked, found) or found
+
+
+def _under_glare(side: Levelled, asked: CellSettings, first: Outline) -> Outline | None:
     """Bright debris can set the image's range, and leave the real objects too dim to be seen."""
-    if min(image.shape) < LEAST_SIDE:
+    image = side.image
+    if min(image.shape) < LEAST_SIDE or side.stained:
         return None
     ground, level = np.quantile(image[::3, ::3], (0.25, 1 - DIM_SHARE)).tolist()
-    noise = float(np.median(np.abs(np.diff(image[::3], axis=1))))
-    if first.looks_dark or not ground + DIM_NOISES * noise < level < DIM_LEVEL:
+    if level >= DIM_LEVEL:
+        return None
+    steps = np.abs(np.diff(image[::3], axis=1))
+    # A clipped or compressed ground hides its noise, which is still at least one grey level.
+    if level <= ground + DIM_NOISES * max(np.median(steps), steps.min(where=steps > 0, initial=1)):
         return None
     top = DIM_HEADROOM * level
     lifted = np.minimum(image / np.float32(top), DIM_HEADROOM)
-    fixed = asked._replace(foreground="dark" if first.dark else "bright")
-    second = _find_levelled(lifted, step * top, first.dark, fixed)
+    guess = Guess(asked.diameter, 0) if asked.diameter else guess_diameter(lifted)
+    second = outline(lifted, guess, asked.offset / side.step / top, asked.seeds)
     # Haze is lifted too, but only objects fill the brightest of what is left.
     candidates = (image > level) & (image < top)
     if not candidates.any() or second.mask[candidates].mean() < DIM_AGREEMENT:
@@ -103,56 +166,10 @@ def _under_glare(
     regions, _ = ndimage.label(second.mask)
     lost = np.bincount(regions.ravel(), (image > top).ravel()) == 0
     gained = np.count_nonzero(lost[regions] & second.mask & ~first.mask) / image.size
-    if gained < DIM_SHARE / 5 or second.diameter > DIM_WIDTH * min(image.shape):
+    if gained < DIM_SHARE / 5 or _typical(second.objects) > DIM_WIDTH * min(image.shape):
         return None
     return second._replace(mask=second.mask | (first.mask & (image > top)))
 
 
-def _find_levelled(image: np.ndarray, step: float, dark: bool, asked: CellSettings) -> Detection:
-    diameter, rival, majority = asked.diameter, 0.0, 0.0
-    may_be_dark = asked.foreground == "auto" and np.median(image[::3, ::3]) > 0.5
-    if diameter is None or may_be_dark:
-        guess = guess_diameter(image)
-        if may_be_dark:
-            other = guess_diameter(1 - image)
-            majority = other.votes / (guess.votes + HEAD_START)
-            if majority > DARK_TAKEN:
-                image, guess, dark = 1 - image, other, True
-        diameter, rival = (diameter, 0) if diameter else (guess.diameter, guess.rival)
-    mask, measured, seeds = _outline(image, diameter, asked.offset / step, asked.seeds)
-    if rival:
-        # Seen too closely, large objects come out as rings, so they get a look of their own.
-        large, size, large_seeds = _outline(image, rival, asked.offset / step, asked.seeds)
-        if seeds is not None and large_seeds is not None:
-            seeds = np.where(large, large_seeds, seeds)
-        if np.count_nonzero(mask & large) > np.count_nonzero(mask & ~large):
-            measured = size
-        mask |= large
-    return Detection(mask, asked.diameter or measured, dark, seeds, majority > DARK_SUSPECTED)
-
-
-def _outline(
-    image: np.ndarray, diameter: float, offset: float, seeded: bool
-) -> tuple[np.ndarray, float, np.ndarray | None]:
-    """The mask, the diameter that its objects prove to have, and the seeds if they are wanted."""
-    view = look(image, diameter)
-    inside, outside = view.image[view.objects > SURE], view.image[view.objects <= 0]
-    level, contrast = np.inf, 1.0
-    if inside.size and outside.size:
-        level = float(np.median(inside))
-        contrast = max(level - float(np.median(outside)), LEAST_CONTRAST)
-    # The network half takes a dividing nucleus for debris, so what outshines the rest is kept.
-    glare = level + GLARE * contrast
-    objects = sure_regions(view.objects, view.image > glare)
-    cores = large_cores(view.cores, diameter * view.zoom) > 0
-    measured = _typical(diameters(objects, cores, image.size))
-
-    # Interpolating the odds, not the mask, keeps outlines smooth at full size.
-    shift = np.float32(ODDS_PER_CONTRAST * np.clip(offset / contrast, -100, 100))
-    mask = sure_regions(resized(view.objects, image.shape) - shift, image > glare)
-    seeds = chance(large_cores(resized(view.cores, image.shape), diameter)) if seeded else None
-    return mask, measured, seeds
-
-
-def _typical(sizes: np.ndarray) -> float:
-    return float(np.median(sizes)) if sizes.size else 0.0
+def _typical(objects: np.ndarray) -> float:
+    return float(np.median(objects[:, 2])) if len(objects) else 0.0

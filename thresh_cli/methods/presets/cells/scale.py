@@ -1,4 +1,4 @@
-"""Find the objects' size: show the network the image at each scale, and see where it is at home."""
+"""Find the objects' size: show the network the image at each scale, and see which one fits."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +10,10 @@ from .features import WORKING_DIAMETER, resized, zoomed
 from .model import predict
 
 # A scale is judged on this many tiles of this side, so a large image costs no more than a small.
-TILES, SIDE = 4, 128
+TILES, SIDE = 3, 112
+# A scale is judged on its first tile alone, if that promises under this share of the votes of a
+# scale at which the network is sure of this many pixels.
+HOPELESS, CLEAR_AREA = 0.1, 500
 # No object is looked for in an image reduced to fewer pixels across than this.
 LEAST_SIDE = 16
 # An object votes with its diameter and its contrast to these powers. By count alone, speckles
@@ -34,10 +37,51 @@ class Guess(NamedTuple):
     rival: float = 0.0
 
 
+class Tile(NamedTuple):
+    """A part of the image, its share of the draws, and the number of tiles that it stands for."""
+
+    image: np.ndarray
+    share: float
+    weight: float
+
+
+class Candidate:
+    """The evidence for objects of one diameter, which grows surer as more tiles are looked at."""
+
+    def __init__(self, diameter: float, image: np.ndarray, zoom: int = 1) -> None:
+        self.diameter, self.zoom = diameter, zoom
+        self.unseen = [] if diameter > WORKING_DIAMETER and _is_shading(image) else _tiles(image, SIDE // zoom)
+        self.share = self.area = self.contrast = self.best = 0.0
+
+    def look(self, count: int) -> None:
+        for tile, share, weight in self.unseen[:count]:
+            view = zoomed(tile, self.zoom)
+            fit = predict(view).fit.astype(np.float64)
+            sure, self.best = fit**SURE_POWER, max(self.best, fit.max())
+            self.share += share
+            self.area += weight * sure.sum()
+            self.contrast += weight * (sure * _height(view)).sum()
+        del self.unseen[:count]
+
+    @property
+    def votes(self) -> float:
+        if not self.area or (self.zoom > 1 and self.best < CONVINCED):
+            return 0.0
+        contrast = self.contrast / self.area
+        return float(self.area / self.share * contrast**CONTRAST_POWER * self.diameter**SIZE_POWER)
+
+
 def guess_diameter(image: np.ndarray) -> Guess:
     """The typical diameter of the bright objects in a levelled image, and the evidence for it."""
-    sizes, evidence = np.array(list(_scales(image))).T
-    votes = evidence * sizes**SIZE_POWER
+    scales = list(_scales(image))
+    for scale in scales:
+        scale.look(1)
+    leading = 0.0
+    for scale in sorted(scales, key=lambda scale: -scale.votes):
+        if scale.votes >= HOPELESS * leading:
+            scale.look(TILES)
+            leading = max(leading, scale.votes if scale.area > CLEAR_AREA else 0)
+    sizes, votes = np.array([(scale.diameter, scale.votes) for scale in scales]).T
     best = int(votes.argmax())
     near = slice(max(best - 1, 0), best + 2)
     if not votes[best]:
@@ -49,14 +93,14 @@ def guess_diameter(image: np.ndarray) -> Guess:
     return Guess(float(diameter), float(votes[near].sum()), float(rival))
 
 
-def _scales(image: np.ndarray) -> Iterator[tuple[float, float]]:
-    """Diameters that double, each with the evidence for objects of that size."""
+def _scales(image: np.ndarray) -> Iterator[Candidate]:
+    """At diameters that double."""
     size = float(WORKING_DIAMETER)
     for zoom in (4, 2, 1):
-        yield size / zoom, _evidence(image, zoom)
+        yield Candidate(size / zoom, image, zoom)
     while min(image.shape) >= 2 * LEAST_SIDE:
         image, size = zoomed(image, 0.5), 2 * size
-        yield size, 0.0 if _is_shading(image) else _evidence(image, 1)
+        yield Candidate(size, image)
 
 
 def _is_shading(reduced: np.ndarray) -> bool:
@@ -66,19 +110,6 @@ def _is_shading(reduced: np.ndarray) -> bool:
     return bool(steepest < EDGE * np.ptp(reduced))
 
 
-def _evidence(image: np.ndarray, zoom: int) -> float:
-    area = contrast = best = 0.0
-    for tile, weight in _tiles(image, SIDE // zoom):
-        view = zoomed(tile, zoom)
-        fit = predict(view).fit.astype(np.float64)
-        sure, best = fit**SURE_POWER, max(best, fit.max())
-        area += weight * sure.sum()
-        contrast += weight * (sure * _height(view)).sum()
-    if not area or (zoom > 1 and best < CONVINCED):
-        return 0.0
-    return area * (contrast / area) ** CONTRAST_POWER
-
-
 def _height(view: np.ndarray) -> np.ndarray:
     """Mostly above the local mean; packed objects stand out only from the gaps between them."""
     mean = ndimage.uniform_filter(view, 2 * WORKING_DIAMETER + 1)
@@ -86,11 +117,10 @@ def _height(view: np.ndarray) -> np.ndarray:
     return np.asarray(2 * np.maximum(view - mean, 0) + np.maximum(view - gaps, 0)) / 3
 
 
-def _tiles(image: np.ndarray, side: int) -> Iterator[tuple[np.ndarray, float]]:
-    """A few tiles, drawn by how blotchy they are, each with the number that it stands for."""
+def _tiles(image: np.ndarray, side: int) -> list[Tile]:
+    """A few tiles, drawn by how blotchy they are. The most blotchy comes first."""
     if image.size <= 1.5 * TILES * side**2:
-        yield image, 1
-        return
+        return [Tile(image, 1, 1)]
     down, across = (max(1, round(length / side)) for length in image.shape)
     # At 16 samples a tile, an object of the size in question is a spot.
     small = np.arcsinh(5 * resized(image, (16 * down, 16 * across)))
@@ -99,7 +129,9 @@ def _tiles(image: np.ndarray, side: int) -> Iterator[tuple[np.ndarray, float]]:
     order = np.argsort(interest, kind="stable")
     shares = interest[order] / interest.sum()
     drawn = np.searchsorted(shares.cumsum(), (np.arange(TILES) + 0.5) / TILES)
+    tiles = []
     for rank, times in zip(*np.unique(drawn, return_counts=True), strict=True):
         place = zip(divmod(order[rank], across), image.shape, (down, across), strict=True)
         window = [slice(at * length // n, (at + 1) * length // n) for at, length, n in place]
-        yield np.ascontiguousarray(image[*window]), times / TILES / shares[rank]
+        tiles.append(Tile(image[*window], times / TILES, times / TILES / shares[rank]))
+    return tiles[::-1]

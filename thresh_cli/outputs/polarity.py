@@ -1,0 +1,34 @@
+"""A warning where `cells` takes bright objects in some images of a batch, and dark in like ones."""
+
+from collections import Counter
+
+from ..checks.truth import hold_to_expectations
+from ..errors import Notice
+from ..plan.job import Job
+from ..results.output import Output
+from ..results.pages import GroupResult
+
+
+class PolarityChanges(Output[None]):
+    """Only the main process sees the whole batch. It adds a warning, and never changes a mask."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.seen: Counter[tuple[object, ...]] = Counter()
+
+    def gather(self, group: GroupResult) -> None:
+        for record in (result.record for result in group.results):
+            own = record.details.get("foreground")
+            # An empty field has no polarity.
+            if not (record.method == "cells" and own and record.objects):
+                continue
+            other = "bright" if own == "dark" else "dark"
+            kind = record.width, record.height, record.dtype, record.channel
+            if self.seen[kind, other] > self.seen[kind, own]:
+                message = (
+                    f"{own} objects were taken here, but {other} ones in {self.seen[kind, other]}"
+                    " of the like images before it; say --foreground dark or --foreground bright"
+                )
+                record.warnings.append(Notice("polarity-changed", message))
+                hold_to_expectations(self.job, record)
+            self.seen[kind, own] += 1
