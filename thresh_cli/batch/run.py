@@ -16,8 +16,9 @@ from ..plan.naming import InputFile
 from ..plan.plan import Plan
 from ..reading.open_files import close_idle
 from ..report import formats
-from ..report.problems import Problems
+from ..report.problems import Problems, described
 from ..report.status import Status
+from ..report.swapped import SwappedColours
 from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
 from ..results.output import Output
 from ..results.record import Record
@@ -67,7 +68,7 @@ def _format(request: Request, out: TextIO) -> formats.Format:
         if not out.isatty() and hasattr(out, "reconfigure"):
             out.reconfigure(encoding="utf-8", errors="backslashreplace")
         names = [name for method in request.job.methods for name in method.detail_names]
-        return formats.Csv(out, list(dict.fromkeys(names)))
+        return formats.Csv(out, list(dict.fromkeys(names)), request.job.named.columns)
     plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
     return plain[request.format](out) if request.format else formats.Format(out)
 
@@ -81,6 +82,7 @@ class _Run:
         self.report = _format(request, self.out)
         self.tally, self.masks = Tally(), Masks(self.job)
         self.problems = Problems(comparing=len(self.job.methods) > 1)
+        self.swapped = SwappedColours(self.job.steps.invert)
         self.outputs: list[Output[Any]] = [self.masks]
         # Records that stream to the terminal would be drawn over by a bar.
         streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
@@ -177,11 +179,13 @@ class _Run:
 
     def _add(self, records: Iterable[Record]) -> None:
         for record in records:
+            record.fields = self.job.named.values.get(record.input, {})
             for kind, text in self.problems.lines(record):
                 self.status.say(kind, text)
             if self.request.all_truth:
                 self.used.update(filter(None, (record.truth, record.reference, record.updated)))
             self.tally.add(record)
+            self.swapped.add(record)
             if self.comparison:
                 self.comparison.add(record)
             for output in self.outputs:
@@ -208,6 +212,8 @@ class _Run:
         with suppress(OSError):
             for kind, text in self.problems.rest():
                 self.status.say(kind, text)
+            if swapped := self.swapped.warning():
+                self.status.say("warning", described(swapped))
             if left_out:
                 kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
                 files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"

@@ -61,9 +61,7 @@ def segment_volume(
     from .steps.volume import stacked, stacked_valid
 
     if isinstance(method, LocalMethod):
-        prepared = [_prepare(method, plane, steps, clock, pooled) for plane in planes]
-        found = method.segment_volume([each.plane for each in prepared], steps)
-        raws = [_local_mask(method, *pair) for pair in zip(prepared, found, strict=True)]
+        raws = _local_volume(method, planes, steps, clock)
     else:
         raws = [raw_mask(method, plane, steps, clock, pooled) for plane in planes]
     seeds = None
@@ -99,6 +97,9 @@ def _prepare(
 def raw_mask(
     method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
 ) -> RawMask:
+    if not plane.pixels:
+        nothing, details = Prepared(plane, plane, "image", []), dict.fromkeys(method.detail_names)
+        return RawMask(np.zeros(plane.values.shape, bool), nothing, None, details, [])
     prepared = _prepare(method, plane, steps, clock, pooled)
     if isinstance(method, GlobalMethod):
         decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
@@ -112,6 +113,15 @@ def raw_mask(
         return RawMask(mask, prepared, decision, details, warnings, pooled=bool(pooled))
     assert isinstance(method, LocalMethod)
     return _local_mask(method, prepared, method.segment(prepared.plane, steps))
+
+
+def _local_volume(
+    method: LocalMethod, planes: list[Plane], steps: Steps, clock: Clock
+) -> list[RawMask]:
+    prepared = [_prepare(method, plane, steps, clock, None) for plane in planes if plane.pixels]
+    found = method.segment_volume([each.plane for each in prepared], steps)
+    raws = (_local_mask(method, *pair) for pair in zip(prepared, found, strict=True))
+    return [next(raws) if p.pixels else raw_mask(method, p, steps, clock) for p in planes]
 
 
 def _local_mask(method: LocalMethod, prepared: Prepared, found: LocalMask) -> RawMask:

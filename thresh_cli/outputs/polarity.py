@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..checks.truth import hold_to_expectations
+from ..checks.truth import verdicts
 from ..errors import Notice
 from ..plan.job import Job
 from ..results.output import Output
@@ -30,5 +30,9 @@ class PolarityChanges(Output[None]):
                     " of the like images before it; say --foreground dark or --foreground bright"
                 )
                 record.warnings.append(Notice("polarity-changed", message))
-                hold_to_expectations(self.job, record)
+                # The worker held the record to `--expect` before it had this warning.
+                if record.checks and record.status in ("ok", "skipped"):
+                    record.checks = verdicts(self.job, record)
+                    if not all(check.passed for check in record.checks):
+                        record.status = "failed"
             self.seen[kind, own] += 1

@@ -6,14 +6,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...engine.histogram.plane import Plane
+from ...errors import Box
 from ...plan.job import Job
 from ...reading.image_file import GreyPage
 from ...reading.open_files import opened
 from ...results.pages import MaskedPage, PendingFile
 from ..pictures.overlay import DIFFERENCE, difference_indices
-from ..pictures.view import as_bytes, as_colour
+from ..pictures.view import as_bytes, as_colour, brightened
 from . import store
-from .boxes import Box, boxes_round
+from .boxes import boxes_round
 from .encode import Level, image_levels, mask_levels, palette_levels
 from .features import Features, image_features, mask_features, sample
 
@@ -95,11 +96,12 @@ def _original(job: Job, masked: MaskedPage) -> _Original:
     picture, exact = masked.page.grey, bool(job.checks.reference)
     reference = masked.page.reference_page
     views = _viewed_alike(picture, reference) if reference else [_viewed(picture)]
+    grey = sample(views[0])
+    views = views if exact else [brightened(view) for view in views]
     layers = {
         name: _layer(job, masked.result.files, view.shape, image_levels(view, exact))
         for name, view in zip(("image", "reference"), views, strict=False)
     }
-    grey = sample(views[0])
     return _Original(layers, grey, image_features(grey))
 
 

@@ -16,8 +16,8 @@ DIP = 0.85
 
 def find_in_volume(planes: list[Plane], asked: CellSettings) -> list[Detection]:
     """The sharpest plane gives all of them their polarity and diameter, and gives the warnings."""
-    if len(planes) == 1:
-        return [find_cells(planes[0].values, planes[0].colour, planes[0].valid, asked)]
+    if len(planes) < 2:
+        return [find_cells(plane.values, plane.colour, plane.valid, asked) for plane in planes]
     sharpest = max(planes, key=_detail)
     first = find_cells(sharpest.values, sharpest.colour, sharpest.valid, asked)
     foreground = "dark" if first.dark else "bright"
