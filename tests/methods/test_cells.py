@@ -69,12 +69,12 @@ def test_type_offset_and_gain_change_nothing(dtype, gain, offset):
     assert np.array_equal(cells(other).mask, cells(image).mask)
 
 
-def test_foreground_sets_the_polarity_and_a_guess_is_reported():
+def test_polarity_is_found_unless_it_is_given():
     image, truth = field()
     told, guessed = cells(255 - image, foreground="dark"), cells(255 - image)
     assert np.array_equal(told.mask, cells(image).mask) and not told.warnings
     assert f_measure(guessed.mask, truth) > 0.93
-    assert [warning.code for warning in guessed.warnings] == ["dark-objects"]
+    assert guessed.details["foreground"] == "dark" and not guessed.warnings
     assert f_measure(cells(255 - image, foreground="bright").mask, truth) < 0.2
 
 
@@ -96,7 +96,7 @@ def test_diameter_overrides_the_size():
     image += np.random.default_rng(0).normal(20, 2, y.shape)
     result = cells(image, diameter=240, separate=True)
     assert f_measure(result.mask, large) > 0.95 and count(result.mask) == 1
-    assert result.details == {"object_diameter": 240}
+    assert result.details == {"object_diameter": 240, "foreground": "bright"}
     small, truth = field(8)
     right, wrong = (f_measure(cells(small, diameter=size).mask, truth) for size in (8, 200))
     assert right > 0.8 > 0.3 > wrong
@@ -154,7 +154,7 @@ def test_empty_field_stays_black(shading, noise, hot):
     image = SHADINGS[shading] + rng.normal(100, noise, X.shape)
     result = cells(np.rint(image) + hot * (rng.random(X.shape) < 0.001))
     assert not result.mask.any()
-    assert result.details == {"object_diameter": 0.0}
+    assert result.details["object_diameter"] == 0
 
 
 def test_a_mask_stays_as_it_is():

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from thresh_cli.outputs.pictures.view import brightened
+
 from ..helpers import AUTOMATIC, load, picture, save, shape
 
 PAIRED = {"otsu2d", "intercept", "theta-entropy", "grad-otsu", "entropy2d"}
@@ -32,3 +34,9 @@ def test_the_overlay_is_the_original_with_an_outline(thresh):
     thresh("otsu", "a.png", "--overlay", "o")
     changed = (load("o/a_otsu_overlay.png") != colour).any(axis=2)
     assert np.array_equal(changed, ndimage.binary_dilation(shape()) & ~shape())
+
+
+def test_dim_bytes_are_brightened_and_others_left_alone():
+    dim = np.repeat(np.array([0, 2, 20], np.uint8), 300).reshape(30, 30)
+    assert np.unique(brightened(dim)).tolist() == [0, 25, 255]
+    assert np.array_equal(brightened(dim * 7), dim * 7)

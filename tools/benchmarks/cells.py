@@ -1,9 +1,11 @@
 """`cells` and `--separate` on the images that were left out of fitting and choosing."""
 
+import os
+import sys
 import time
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -18,27 +20,33 @@ from ..data import DATA
 from ..training.cell_sets import DARK, NUCLEI, SETS, Example, examples
 from .cell_variants import VARIANTS
 from .matching import matched_f, median_diameter, regions
-from .measure import table
+from .measure import Command, race, table
 
 
 def left_out(name: str) -> list[Example]:
     return examples(name, "left out")
 
 
-def find(name: str, image: np.ndarray, **options: Any) -> thresh_cli.Result:
-    return thresh_cli.cells(image, foreground="dark" if name in DARK else "auto", **options)
+@cache
+def found(name: str, separate: bool = False) -> list[thresh_cli.Result]:
+    images = (each.image if each.colour is None else each.colour for each in left_out(name))
+    return [thresh_cli.cells(image, separate=separate) for image in images]
+
+
+def f_measure(mask: np.ndarray, truth: np.ndarray) -> float:
+    return float(score(mask, truth, "white")["f_measure"])
 
 
 def mean_f(masks: Iterable[np.ndarray], truths: Iterable[np.ndarray]) -> str:
     pairs = zip(masks, truths, strict=True)
-    return f"{np.mean([score(mask, truth, 'white')['f_measure'] for mask, truth in pairs]):.3f}"
+    return f"{np.mean([f_measure(*pair) for pair in pairs]):.3f}"
 
 
 def pixels() -> None:
     rows = []
     for name in SETS:
         images, truths, labels, _ = zip(*left_out(name), strict=True)
-        results = [find(name, image) for image in images]
+        results = found(name)
         row = [name, len(images), mean_f([result.mask for result in results], truths)]
         for method in (thresh_cli.otsu, thresh_cli.li):
             masks = [method(image, clip=0.1, invert=name in DARK).mask for image in images]
@@ -65,17 +73,47 @@ def told_watershed(mask: np.ndarray, diameter: float) -> np.ndarray:
 
 def objects() -> None:
     rows = []
-    for name in ("nuclei_u2os", "nuclei_tissue"):
+    for name in ("nuclei_u2os", "nuclei_tissue", "crowded_nuclei", "stained_nuclei"):
         scores = []
-        for image, _, labels, _ in left_out(name):
+        for each, whole, cut in zip(left_out(name), found(name), found(name, True), strict=True):
+            mask, labels = whole.mask, each.labels
             assert labels is not None
-            mask, cut = find(name, image).mask, find(name, image, separate=True).mask
-            ways = [*map(regions, (cut, separate(mask), mask))]
+            ways = [*map(regions, (cut.mask, mask))]
             ways.append(told_watershed(mask, median_diameter(labels)))
-            scores.append([matched_f(found, labels) for found in ways])
+            scores.append([matched_f(way, labels) for way in ways])
         rows.append([name, *(f"{f:.3f}" for f in np.mean(scores, axis=0))])
-    heads = ["Set", "`cells --separate`", "By shape alone", "Not cut", "Watershed, told the size"]
+    heads = ["Set", "`cells --separate`", "`cells`", "Watershed, told the size"]
     table("Cells: F-measure of objects", heads, rows)
+
+
+def warned() -> None:
+    """Every set of objects, also those that `cells` is not made for."""
+    names = [path.name for path in sorted((DATA / "truth").iterdir())]
+    bad, good = [], []
+    for name in (name for name in names if not name.startswith(("dibco", "pages"))):
+        for example, result in zip(left_out(name), found(name), strict=True):
+            f = f_measure(result.mask, example.truth)
+            if not 0.5 <= f <= 0.8:
+                (bad if f < 0.5 else good).append(bool(result.warnings))
+    rows = [
+        [label, len(said), f"{np.mean(said):.0%}"]
+        for label, said in (("under 0.5", bad), ("over 0.8", good))
+    ]
+    table("Cells: warnings", ["F-measure of pixels", "Masks", "With a warning"], rows)
+
+
+def against_release(work: Path, rounds: int) -> None:
+    """THRESH_BEFORE names a checkout of 0.2.0."""
+    if not (before := os.environ.get("THRESH_BEFORE")):
+        print("\ncells against 0.2.0: skipped; set THRESH_BEFORE to a checkout of it")
+        return
+    plate, out = DATA / "truth/nuclei_u2os/images", work / "out"
+    words: Command = [sys.executable, "-Pm", "thresh_cli", "cells", plate, "--separate", "-j", "1"]
+    trees = {"now": Path(thresh_cli.__file__).parents[1], "before": before}
+    commands = {n: ["env", f"PYTHONPATH={tree}", *words, "-o", out] for n, tree in trees.items()}
+    times = race(commands, out, rounds)
+    row = [*(f"{each:.2f} s" for each in times.values()), f"{times['now'] / times['before']:.2f}"]
+    table("`cells --separate` on 15 fields, one core", ["Now", "0.2.0", "Ratio"], [row])
 
 
 def changed() -> None:
@@ -114,4 +152,6 @@ def run(work: Path, rounds: int) -> None:
         return
     pixels()
     objects()
+    warned()
     changed()
+    against_release(work, rounds)

@@ -37,7 +37,7 @@ def as_colour(plane: Plane, colour: np.ndarray | None) -> np.ndarray:
 
 
 def brightened(view: np.ndarray) -> np.ndarray:
-    """Bytes that leave the upper half of their range unused, as dim nuclei do, scaled to fill it."""
+    """Bytes that use under half of their range, as dim nuclei do, scaled to fill it."""
     top = float(np.percentile(view[::3, ::3], 100 - DIM_PERCENT))
     if top >= 128:
         return view

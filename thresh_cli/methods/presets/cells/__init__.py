@@ -29,8 +29,8 @@ class Cells(LocalMethod):
     help = Help(
         "Choose it for objects of about one size, dim beside bright, in haze, tissue or noise."
         " A small trained network finds them at any scale. Objects are white in the mask,"
-        " whether they are bright, dark or stained; --foreground says which. --offset above 0 keeps less, and"
-        " below 0 more.",
+        " whether they are bright, dark or stained; --foreground says which. --offset above 0"
+        " keeps less, and below 0 more.",
         example="plate/ --channel 1 --separate --objects nuclei.csv",
         flags=(
             Flag(

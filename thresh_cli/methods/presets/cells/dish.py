@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from .features import zoomed
+from .features import resized, zoomed
 
 # The image is reduced to this many pixels across, in which a dish has one of these radii.
 SIDE, RADII = 96, np.arange(32, 56)
@@ -21,6 +21,10 @@ FACING, RIM_SHARE = 0.95, 0.9
 FINER, THICKEST = 4, 0.8
 # It lasts while a quarter of the circle has this share of its steepest slope.
 WALL_SLOPE = 0.2
+# Unlike a ring of haze, a rim climbs this share of its height in two of those pixels.
+SHARP = 0.2
+# The floor's shading is its median over this many of the reduced pixels.
+SHADING = 25
 
 
 class Dish(NamedTuple):
@@ -31,6 +35,15 @@ class Dish(NamedTuple):
     def floor(self, shape: tuple[int, ...]) -> np.ndarray:
         y, x = np.ogrid[: shape[0], : shape[1]]
         return np.asarray((y - self.y) ** 2 + (x - self.x) ** 2 < self.radius**2)
+
+    def emptied(self, grey: np.ndarray) -> np.ndarray:
+        """The image with nothing but what lies on the floor, on an even ground."""
+        floor, values = self.floor(grey.shape), grey.astype(np.float32)
+        zoom = SIDE / min(grey.shape)
+        outside = zoomed(floor.astype(np.float32), zoom) < 0.99
+        small = zoomed(values, zoom)[*ndimage.distance_transform_edt(outside, None, False, True)]
+        shading = resized(ndimage.median_filter(small, SHADING), grey.shape)
+        return np.asarray((values - shading) * floor + np.median(small))
 
 
 def find_dish(image: np.ndarray) -> Dish | None:
@@ -45,15 +58,18 @@ def find_dish(image: np.ndarray) -> Dish | None:
     radius, y, x = np.argwhere(shares >= shares.max() - 0.03).mean(axis=0) + RADII[0]
     rim = Dish(FINER * (y + 0.5), FINER * (x + 0.5), FINER * radius)
     floor = _inside_wall(zoomed(image, FINER * zoom), rim)
-    return Dish(*(float(length) / (FINER * zoom) for length in floor))
+    return floor and Dish(*(float(length) / (FINER * zoom) for length in floor))
 
 
-def _inside_wall(image: np.ndarray, rim: Dish) -> Dish:
+def _inside_wall(image: np.ndarray, rim: Dish) -> Dish | None:
     """A wall shows as several circles, of which the floor lies inside the innermost."""
     radii = np.arange(THICKEST * rim.radius, rim.radius + 2 * FINER)
     y, x = rim.y + np.outer(np.sin(ANGLES), radii), rim.x + np.outer(np.cos(ANGLES), radii)
     rays = ndimage.map_coordinates(image, [y - 0.5, x - 0.5], order=1, mode="nearest")
-    slopes = np.quantile(np.abs(rays[:, 2:] - rays[:, :-2]), 0.75, axis=0)
+    steps = np.abs(rays[:, 2:] - rays[:, :-2])
+    if np.mean(steps.max(axis=1) > SHARP * np.ptp(rays, axis=1)) < 0.5:
+        return None
+    slopes = np.quantile(steps, 0.75, axis=0)
     slopes -= slopes.min()
     return rim._replace(radius=radii[np.argmax(slopes > WALL_SLOPE * slopes.max())] - 1)
 

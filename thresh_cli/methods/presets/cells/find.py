@@ -7,13 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from ....engine.steps.regions import label, on_border
+from ....engine.steps.separate import separate
 from ....errors import Notice
 from . import checks
 from .dish import Dish, find_dish
 from .features import without_hot_pixels
 from .model import LEAST_SIDE, chance
-from .outline import Outline, outline, places_and_sizes
-from .polarity import DARK_GROUND, Levelled, as_bright, as_dark, dark_odds, ground_level
+from .outline import Outline, median_diameter, outline, places_and_sizes
+from .polarity import DARK_GROUND, HEAD_START, Levelled, as_bright, as_dark, dark_odds, ground_level
 from .scale import Guess, guess_diameter
 from .seams import without_seams
 
@@ -27,10 +28,13 @@ DIM_SHARE, DIM_LEVEL, DIM_NOISES, DIM_HEADROOM = 0.05, 0.3, 8, 1.6
 DIM_AGREEMENT, DIM_WIDTH = 0.8, 0.25
 # Up to this many dark spots that take under this share of the light are the shadows of dust.
 FEW_SHADOWS, SHADOW = 10, 0.12
-# Up to this many that all reach the image's edge are the wall of a well.
+# Up to this many whose cores all reach the image's edge are the wall of a well.
 FEW_WALLS = 2
 # What lies in a dish is under this share of its radius across.
 IN_DISH = 0.3
+FAINTEST_COLONY = 0.2
+# So many objects, with so many to a region, are cut apart unasked: regions would count nothing.
+PACKED_OBJECTS, PACKED_RATIO = 100, 2
 
 
 class Detection(NamedTuple):
@@ -48,6 +52,8 @@ class CellSettings(NamedTuple):
     diameter: float | None = None
     offset: float = 0.0
     seeds: bool = False
+    # In a dish, what has less than this share of the image's contrast is a scratch or a speck.
+    faintest: float = 0.0
 
 
 def find_cells(
@@ -75,12 +81,17 @@ def _find(
     bright = as_bright(clean)
     dish = find_dish(bright.image) if whole else None
     if dish and (asked.diameter or 0) < IN_DISH * dish.radius:
-        return _in_dish(grey, colour, dish, asked)
+        return _in_dish(grey, dish, asked)
     side, found, warnings = _either_way(bright, clean, colour, asked)
-    warnings += checks.doubts(found, cut=asked.seeds)
-    diameter = asked.diameter or _typical(found.objects)
-    seeds = None if found.cores is None else chance(found.cores)
-    return Detection(found.mask, diameter, side.dark, seeds, warnings)
+    if not found:
+        return Detection(np.zeros(grey.shape, bool), warnings=warnings)
+    count = len(found.objects)
+    packed = count >= PACKED_OBJECTS and count >= PACKED_RATIO * found.regions
+    warnings += checks.doubts(found, side.image, separated=asked.seeds or packed)
+    mask, seeds = found.mask, chance(found.cores) if asked.seeds or packed else None
+    if packed and not asked.seeds:
+        mask, seeds = separate(mask, seeds), None
+    return Detection(mask, asked.diameter or found.diameter, side.dark, seeds, warnings)
 
 
 def _without_network(grey: np.ndarray, clean: np.ndarray, asked: CellSettings) -> Detection | None:
@@ -95,21 +106,19 @@ def _without_network(grey: np.ndarray, clean: np.ndarray, asked: CellSettings) -
     rarer = min(low, high, key=np.count_nonzero)
     if np.count_nonzero(rarer & (clean == grey)) <= SOLID_SHARE * np.count_nonzero(rarer):
         mask = np.zeros_like(mask)
-    diameter = asked.diameter or _typical(places_and_sizes(mask, mask, mask.shape))
+    diameter = asked.diameter or median_diameter(places_and_sizes(mask, mask, mask.shape))
     return Detection(mask, diameter, dark)
 
 
-def _in_dish(
-    grey: np.ndarray, colour: np.ndarray | None, dish: Dish, asked: CellSettings
-) -> Detection:
-    found = find_cells(grey, colour, dish.floor(grey.shape), asked)
+def _in_dish(grey: np.ndarray, dish: Dish, asked: CellSettings) -> Detection:
+    found = _find(dish.emptied(grey), None, asked._replace(faintest=FAINTEST_COLONY), whole=False)
     said = [] if asked.diameter else [checks.dish(2 * dish.radius, found.diameter)]
     return found._replace(warnings=[*said, *found.warnings])
 
 
 def _either_way(
     bright: Levelled, clean: np.ndarray, colour: np.ndarray | None, asked: CellSettings
-) -> tuple[Levelled, Outline, list[Notice]]:
+) -> tuple[Levelled, Outline | None, list[Notice]]:
     """The objects of the polarity that was named, or else of the one that fits better."""
     ground = ground_level(bright.image)
     if asked.foreground != "auto" or ground < DARK_GROUND:
@@ -121,16 +130,18 @@ def _either_way(
     warnings = []
     if odds > 0:
         found = _objects(dark, asked, dark_guess)
-        if not _are_shadows(found, float(np.median(clean[::4, ::4])) / dark.step):
+        if dark.stained or not _are_shadows(found, float(np.median(clean[::4, ::4])) / dark.step):
             return dark, found, checks.polarity(odds)
         warnings = [checks.SHADOWS] if len(found.objects) else []
+        if bright_guess.votes < HEAD_START:
+            return bright, None, warnings
     found = _objects(bright, asked, bright_guess)
     return bright, found, warnings or (checks.polarity(min(odds, 0)) if len(found.objects) else [])
 
 
 def _are_shadows(found: Outline, light: float) -> bool:
     """Dust and the wall of a well darken an empty field too. `light` is the ground's, in levels."""
-    regions, count = label(found.view.objects > 0)
+    regions, count = label((found.view.objects > 0) & (found.view.cores > 0))
     if count <= FEW_WALLS and on_border(regions, count)[1:].all():
         return True
     return count <= FEW_SHADOWS and found.contrast < SHADOW * light
@@ -138,14 +149,14 @@ def _are_shadows(found: Outline, light: float) -> bool:
 
 def _objects(side: Levelled, asked: CellSettings, guess: Guess | None = None) -> Outline:
     guess = Guess(asked.diameter, 0) if asked.diameter else guess or guess_diameter(side.image)
-    found = outline(side.image, guess, asked.offset / side.step, asked.seeds)
+    found = outline(side.image, guess, asked.offset / side.step, asked.faintest)
     return _under_glare(side, asked, found) or found
 
 
 def _under_glare(side: Levelled, asked: CellSettings, first: Outline) -> Outline | None:
     """Bright debris can set the image's range, and leave the real objects too dim to be seen."""
     image = side.image
-    if min(image.shape) < LEAST_SIDE or side.stained:
+    if min(image.shape) < LEAST_SIDE or side.stained or asked.faintest:
         return None
     ground, level = np.quantile(image[::3, ::3], (0.25, 1 - DIM_SHARE)).tolist()
     if level >= DIM_LEVEL:
@@ -157,7 +168,7 @@ def _under_glare(side: Levelled, asked: CellSettings, first: Outline) -> Outline
     top = DIM_HEADROOM * level
     lifted = np.minimum(image / np.float32(top), DIM_HEADROOM)
     guess = Guess(asked.diameter, 0) if asked.diameter else guess_diameter(lifted)
-    second = outline(lifted, guess, asked.offset / side.step / top, asked.seeds)
+    second = outline(lifted, guess, asked.offset / side.step / top)
     # Haze is lifted too, but only objects fill the brightest of what is left.
     candidates = (image > level) & (image < top)
     if not candidates.any() or second.mask[candidates].mean() < DIM_AGREEMENT:
@@ -166,10 +177,6 @@ def _under_glare(side: Levelled, asked: CellSettings, first: Outline) -> Outline
     regions, _ = ndimage.label(second.mask)
     lost = np.bincount(regions.ravel(), (image > top).ravel()) == 0
     gained = np.count_nonzero(lost[regions] & second.mask & ~first.mask) / image.size
-    if gained < DIM_SHARE / 5 or _typical(second.objects) > DIM_WIDTH * min(image.shape):
+    if gained < DIM_SHARE / 5 or second.diameter > DIM_WIDTH * min(image.shape):
         return None
     return second._replace(mask=second.mask | (first.mask & (image > top)))
-
-
-def _typical(objects: np.ndarray) -> float:
-    return float(np.median(objects[:, 2])) if len(objects) else 0.0

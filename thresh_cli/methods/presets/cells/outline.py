@@ -32,28 +32,41 @@ class Outline(NamedTuple):
     contrast: float
     # The row, the column and the diameter of each object, at full size.
     objects: np.ndarray
-    # The log odds of core, at full size, if they were asked for.
-    cores: np.ndarray | None
-    # The share of the image that looked like objects, but was no more than noise.
-    noise: float
+    # The log odds of core, at full size.
+    cores: np.ndarray
+
+    @property
+    def diameter(self) -> float:
+        return median_diameter(self.objects)
+
+    @property
+    def regions(self) -> int:
+        """The count, if touching objects are not cut apart."""
+        return label(self.view.objects > 0)[1]
 
 
-def outline(image: np.ndarray, guess: Guess, offset: float, seeded: bool) -> Outline:
-    """`offset` is in levels."""
-    found = _at_one_scale(image, guess.diameter, offset, seeded)
+def median_diameter(objects: np.ndarray) -> float:
+    return float(np.median(objects[:, 2])) if len(objects) else 0.0
+
+
+def outline(image: np.ndarray, guess: Guess, offset: float, faintest: float = 0) -> Outline:
+    """`offset` is in levels. So is `faintest`, which an object must reach above an even ground."""
+    found = _at_one_scale(image, guess.diameter, offset, faintest)
     if not guess.rival:
         return found
     # Seen too closely, large objects come out as rings, so they get a look of their own.
-    large = _at_one_scale(image, guess.rival, offset, seeded)
+    large = _at_one_scale(image, guess.rival, offset, faintest)
     apart = ~large.mask[*found.objects[:, :2].T.astype(int)]
-    return found._replace(
+    # The checks read the view of most of the mask.
+    main = large if 2 * np.count_nonzero(large.mask) > np.count_nonzero(found.mask) else found
+    return main._replace(
         mask=found.mask | large.mask,
         objects=np.vstack([found.objects[apart], large.objects]),
-        cores=np.where(large.mask, large.cores, found.cores) if seeded else None,
+        cores=np.where(large.mask, large.cores, found.cores),
     )
 
 
-def _at_one_scale(image: np.ndarray, diameter: float, offset: float, seeded: bool) -> Outline:
+def _at_one_scale(image: np.ndarray, diameter: float, offset: float, faintest: float) -> Outline:
     view = look(image, diameter)
     inside, outside = view.image[view.objects > SURE], view.image[view.objects <= 0]
     level, contrast = np.inf, 1.0
@@ -66,14 +79,19 @@ def _at_one_scale(image: np.ndarray, diameter: float, offset: float, seeded: boo
     # The network half takes a dividing nucleus for debris, so what outshines the rest is kept.
     kept[regions[(odds > SURE) | (view.image > level + GLARE * contrast)]] = True
     kept[0] = False
-    noise = within_noise(view.image, regions * kept[regions], count, diameter * view.zoom)
+    if faintest:
+        clear = view.image > np.median(view.image) + faintest
+        kept &= np.bincount(regions[clear], minlength=count + 1) > 0
+    noise = within_noise(
+        view.image, regions * kept[regions], count, diameter * view.zoom, view.zoom
+    )
     odds = np.where((kept & ~noise)[regions], odds, -np.abs(odds))
     view = view._replace(objects=odds, cores=_large_cores(view.cores, diameter * view.zoom))
     # Interpolating the odds, not the mask, keeps outlines smooth at full size.
     mask = resized(odds, image.shape, linear=True) > 0
-    cores = resized(view.cores, image.shape, linear=True) if seeded else None
+    cores = resized(view.cores, image.shape, linear=True)
     objects = places_and_sizes(odds > 0, view.cores > 0, image.shape)
-    return Outline(mask, view, contrast, objects, cores, float(noise[regions].mean()))
+    return Outline(mask, view, contrast, objects, cores)
 
 
 def _large_cores(odds: np.ndarray, diameter: float) -> np.ndarray:

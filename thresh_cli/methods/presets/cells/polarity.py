@@ -10,11 +10,11 @@ from .stain import is_stained, nuclear_density
 
 # The ground is dark, and so the objects bright, if the median lies this low in the image's range.
 DARK_GROUND = 0.25
-# Each side starts with this many votes, which an empty field does not reach and a faint object does.
+# Each side starts with this many votes, which a faint object reaches and an empty field does not.
 HEAD_START = 10
 # The log odds of dark objects gain this much as the median goes from the bottom of the range to the
 # top, and this much from a stain.
-LIGHT_GROUND, STAINED = 6, 2
+LIGHT_GROUND, STAINED = 6, 2.5
 
 
 class Levelled(NamedTuple):

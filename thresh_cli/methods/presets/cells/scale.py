@@ -50,7 +50,11 @@ class Candidate:
 
     def __init__(self, diameter: float, image: np.ndarray, zoom: int = 1) -> None:
         self.diameter, self.zoom = diameter, zoom
-        self.unseen = [] if diameter > WORKING_DIAMETER and _is_shading(image) else _tiles(image, SIDE // zoom)
+        self.unseen = (
+            []
+            if diameter > WORKING_DIAMETER and _is_shading(image)
+            else _tiles(image, SIDE // zoom)
+        )
         self.share = self.area = self.contrast = self.best = 0.0
 
     def look(self, count: int) -> None:

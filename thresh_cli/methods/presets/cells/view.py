@@ -40,5 +40,3 @@ def look(image: np.ndarray, diameter: float) -> ScaledView:
         objects = (objects + again.objects.T[::-1, ::-1]) / 2
         cores = (cores + again.cores.T[::-1, ::-1]) / 2
     return ScaledView(image, objects + BENEFIT, cores, zoom)
-
-
