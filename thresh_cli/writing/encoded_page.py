@@ -37,6 +37,8 @@ class EncodedPage(NamedTuple):
     zero_is_white: bool
     data: bytes | Spool
     origin: Origin
+    # The value of the pixels that were left out, in the mask of a map.
+    nodata: int | None = None
 
 
 def bits_of(mask: np.ndarray, bit_depth: int) -> int:

@@ -10,7 +10,7 @@ from .features import WORKING_DIAMETER, resized, zoomed
 from .model import predict
 
 # A scale is judged on this many tiles of this side, so a large image costs no more than a small.
-TILES, SIDE = 3, 112
+TILES, SIDE = 3, 96
 # A scale is judged on its first tile alone, if that promises under this share of the votes of a
 # scale at which the network is sure of this many pixels.
 HOPELESS, CLEAR_AREA = 0.1, 500
@@ -126,10 +126,10 @@ def _tiles(image: np.ndarray, side: int) -> list[Tile]:
     if image.size <= 1.5 * TILES * side**2:
         return [Tile(image, 1, 1)]
     down, across = (max(1, round(length / side)) for length in image.shape)
-    # At 16 samples a tile, an object of the size in question is a spot.
-    small = np.arcsinh(5 * resized(image, (16 * down, 16 * across)))
-    spots = np.maximum(small - ndimage.uniform_filter(small, 7), 0).astype(np.float64)
-    interest = (spots**4).reshape(down, 16, across, 16).sum((1, 3)).ravel() + 1e-30
+    # At 8 samples a tile, an object of the size in question is a spot.
+    small = np.arcsinh(5 * resized(image, (8 * down, 8 * across)))
+    spots = np.maximum(small - ndimage.uniform_filter(small, 5), 0).astype(np.float64)
+    interest = (spots**4).reshape(down, 8, across, 8).sum((1, 3)).ravel() + 1e-30
     order = np.argsort(interest, kind="stable")
     shares = interest[order] / interest.sum()
     drawn = np.searchsorted(shares.cumsum(), (np.arange(TILES) + 0.5) / TILES)

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .features import MOST_ZOOM, zoomed
-from .model import predict
+from .model import chance, predict
 
 # Objects are enlarged, or reduced, only until their diameter is within this range.
 DIAMETERS = (17, 23)
 # Enlarging stops at this many pixels.
 MOST_PIXELS = 12e6
-# An image of up to this many pixels is looked at again, turned over, to steady the odds.
-FEW_PIXELS = 300_000
+# An image of up to this many pixels is looked at again, turned over, to steady the odds. There is
+# no need if the objects' pixels have this mean chance.
+FEW_PIXELS, STEADY = 300_000, 0.93
 # Added to the log odds of object: losing content is worse than keeping dirt.
 BENEFIT = 0.25
 
@@ -35,7 +36,8 @@ def look(image: np.ndarray, diameter: float) -> ScaledView:
     zoom = _zoom(diameter, image.size)
     image = zoomed(image, zoom)
     objects, cores, _ = predict(image)
-    if image.size <= FEW_PIXELS:
+    inside = chance(objects[objects > 0])
+    if image.size <= FEW_PIXELS and inside.sum() < STEADY * inside.size:
         again = predict(image[::-1, ::-1].T)
         objects = (objects + again.objects.T[::-1, ::-1]) / 2
         cores = (cores + again.cores.T[::-1, ::-1]) / 2
