@@ -8,7 +8,7 @@ from ..test_docs import blocks, shell  # noqa: F401
 from .test_objects import rows
 from .test_stacks import TABLE, without_input
 
-PLATE, POSITIVE, FOCI, STAIN, SLICES, FIJI = blocks("counting.md", "sh")[3:]
+PLATE, POSITIVE, FOCI, STAIN, COLONIES, SLICES, FIJI = blocks("counting.md", "sh")[3:]
 
 
 @pytest.fixture
@@ -49,6 +49,12 @@ def test_stained_area(run):
     assert run(STAIN) == 0
     shares = [float(row["white_fraction"]) for row in rows("stained.csv")]
     assert shares == pytest.approx([0, 0.25], abs=0.005)
+
+
+def test_colonies(run, data):
+    shutil.copyfile(data / "real/fields/plate_69_colonies.jpg", "plate.jpg")
+    assert run(COLONIES) == 0
+    assert len(rows("colonies.csv")) == pytest.approx(69, rel=0.15)
 
 
 def test_slices(run):

@@ -89,7 +89,8 @@ def objects() -> None:
 def warned() -> None:
     """Every set of objects, also those that `cells` is not made for."""
     names = [path.name for path in sorted((DATA / "truth").iterdir())]
-    bad, good = [], []
+    bad: list[bool] = []
+    good: list[bool] = []
     for name in (name for name in names if not name.startswith(("dibco", "pages"))):
         for example, result in zip(left_out(name), found(name), strict=True):
             f = f_measure(result.mask, example.truth)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from .features import resized, zoomed
+from .features import halved, resized, zoomed
 
 # The image is reduced to this many pixels across, in which a dish has one of these radii.
 SIDE, RADII = 96, np.arange(32, 56)
@@ -50,6 +50,9 @@ def find_dish(image: np.ndarray) -> Dish | None:
     """In a levelled image."""
     if min(image.shape) < max(LEAST_SIDE, max(image.shape) / MOST_ASPECT):
         return None
+    side = min(image.shape)
+    while min(image.shape) >= 2 * FINER * SIDE:
+        image = halved(image)
     zoom = SIDE / min(image.shape)
     shares = _rim_shares(zoomed(image, zoom))
     if shares.max() < RIM_SHARE:
@@ -58,7 +61,7 @@ def find_dish(image: np.ndarray) -> Dish | None:
     radius, y, x = np.argwhere(shares >= shares.max() - 0.03).mean(axis=0) + RADII[0]
     rim = Dish(FINER * (y + 0.5), FINER * (x + 0.5), FINER * radius)
     floor = _inside_wall(zoomed(image, FINER * zoom), rim)
-    return floor and Dish(*(float(length) / (FINER * zoom) for length in floor))
+    return floor and Dish(*(float(length) * side / (FINER * SIDE) for length in floor))
 
 
 def _inside_wall(image: np.ndarray, rim: Dish) -> Dish | None:

@@ -66,11 +66,17 @@ def resized(image: np.ndarray, shape: tuple[int, ...], linear: bool = False) -> 
         return image
     linear = linear or shape[0] < image.shape[0]
     how = Image.Resampling.BILINEAR if linear else Image.Resampling.BICUBIC
-    return np.array(Image.fromarray(image).resize((shape[1], shape[0]), how, reducing_gap=3))
+    return np.array(Image.fromarray(image).resize((shape[1], shape[0]), how))
 
 
 def zoomed(image: np.ndarray, zoom: float) -> np.ndarray:
     return resized(image, tuple(max(1, round(length * zoom)) for length in image.shape))
+
+
+def halved(image: np.ndarray) -> np.ndarray:
+    """Much quicker than `zoomed`, but an odd last row or column is left out."""
+    rows = image[:-1:2] + image[1::2]
+    return np.asarray((rows[:, :-1:2] + rows[:, 1::2]) / 4)
 
 
 def channels(image: np.ndarray) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .features import WORKING_DIAMETER, resized, zoomed
+from .features import WORKING_DIAMETER, halved, resized, zoomed
 from .model import predict
 
 # A scale is judged on this many tiles of this side, so a large image costs no more than a small.
@@ -23,6 +23,8 @@ SIZE_POWER, CONTRAST_POWER = 1.5, 2
 SURE_POWER = 6
 # A larger scale with this share of the winner's votes is its rival.
 RIVAL_SHARE = 0.35
+# Objects that are this many times smaller than those looked for are not seen.
+UNSEEN = 8
 # Enlarged noise looks faintly like objects, so those scales need this confidence somewhere.
 CONVINCED = 0.85
 # A vignette looks like a bead once the image is reduced to under this many pixels across. An object
@@ -87,6 +89,10 @@ def guess_diameter(image: np.ndarray) -> Guess:
             leading = max(leading, scale.votes if scale.area > CLEAR_AREA else 0)
     sizes, votes = np.array([(scale.diameter, scale.votes) for scale in scales]).T
     best = int(votes.argmax())
+    # Seen from a giant's scale, the small objects round it vanish, so they go first.
+    small = votes * (sizes * UNSEEN <= sizes[best]) * (votes > RIVAL_SHARE * votes[best])
+    if small.any() and sizes[best] < min(image.shape) / 3:
+        best = int(small.argmax())
     near = slice(max(best - 1, 0), best + 2)
     if not votes[best]:
         return Guess(WORKING_DIAMETER, 0)
@@ -103,7 +109,7 @@ def _scales(image: np.ndarray) -> Iterator[Candidate]:
     for zoom in (4, 2, 1):
         yield Candidate(size / zoom, image, zoom)
     while min(image.shape) >= 2 * LEAST_SIDE:
-        image, size = zoomed(image, 0.5), 2 * size
+        image, size = halved(image), 2 * size
         yield Candidate(size, image)
 
 
@@ -127,7 +133,10 @@ def _tiles(image: np.ndarray, side: int) -> list[Tile]:
         return [Tile(image, 1, 1)]
     down, across = (max(1, round(length / side)) for length in image.shape)
     # At 8 samples a tile, an object of the size in question is a spot.
-    small = np.arcsinh(5 * resized(image, (8 * down, 8 * across)))
+    coarse = image
+    while min(len(coarse) / down, coarse.shape[1] / across) >= 24:
+        coarse = halved(coarse)
+    small = np.arcsinh(5 * resized(coarse, (8 * down, 8 * across)))
     spots = np.maximum(small - ndimage.uniform_filter(small, 5), 0).astype(np.float64)
     interest = (spots**4).reshape(down, 8, across, 8).sum((1, 3)).ravel() + 1e-30
     order = np.argsort(interest, kind="stable")
