@@ -56,6 +56,13 @@ def test_an_erased_word_is_put_back():
     assert score(ink[WORD], ~written()[WORD], "white")["f_measure"] > 0.85
 
 
+def test_a_blurred_paragraph_beside_a_sharp_one_is_put_back_with_a_warning():
+    sharp = scanned(written(), ink=30.0)
+    image = np.where(ROWS > 175, ndimage.gaussian_filter(sharp, 2.2), sharp)
+    ink, doubtful = mended(image, ~written() & (ROWS <= 175))
+    assert ink[175:][~written()[175:]].mean() > 0.9 and doubtful[22:].any()
+
+
 def test_speckle_is_wiped_and_the_writing_under_it_stays():
     ink = ~written()
     ink[100:300, 400:600] |= np.random.default_rng(1).random((200, 200)) < 0.1

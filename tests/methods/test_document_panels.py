@@ -59,6 +59,12 @@ def test_a_page_that_is_all_redacted_is_not_turned_over():
     assert np.mean(mask == box) < 0.005
 
 
+def test_letters_that_touch_a_redaction_are_not_taken_for_its_writing():
+    above = [(60, 183, 26, "minimum human rhythm in the manner")]
+    mask = thresh_cli.document(scanned(written(TEXT + above, SIZE) & ~BAR, ink=30.0)).mask
+    assert not mask[ndimage.binary_erosion(BAR)].any()
+
+
 def test_a_redaction_keeps_its_label_in_white():
     image, label = barred("(b)(6)", 230.0)
     mask = thresh_cli.document(image).mask

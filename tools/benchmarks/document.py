@@ -28,7 +28,7 @@ def forms() -> list[Masked]:
     for number, kind in enumerate(KINDS):
         read, solid = [], []
         for at, (font, skew) in enumerate(zip(office.FONTS, SKEWS, strict=True)):
-            page = form(kind, font, skew, [200, number, at])
+            page = form(kind, font, skew, [300, number, at])
             result = thresh_cli.document(page.image)
             # Tesseract finds no lines at all on some perfect pages at 5 degrees.
             level = Image.fromarray(result.mask * np.uint8(255))
@@ -46,7 +46,7 @@ def edge_check(good: list[Masked]) -> None:
         result = thresh_cli.document(image)
         if score(result.mask, truth, "black")["f_measure"] >= GOOD:
             good.append((image, result))
-    rng, rows = np.random.default_rng(200), []
+    rng, rows = np.random.default_rng(300), []
     for name, damage in DAMAGES.items():
         rows.append([f"finds {name}", sum(is_found(damage, rng, a, r.mask) for a, r in good)])
     for code in ("doubtful-places", "faint-marks"):

@@ -18,16 +18,18 @@ from .strokes import stroke_width
 LEAST_REACH, REACH_SHARE = 4, 1 / 200
 # A stroke's edge is strong with between these shares of the usual step at the mask's edges. Within
 # that range it must be ABOVE_STAINS times as strong as stains and show-through amid the writing.
-FAINT, STRONG, ABOVE_STAINS = 0.35, 0.85, 2.5
+FAINT, STRONG, ABOVE_STAINS = 0.3, 0.85, 2.5
 # It must also be this share of the light.
 VISIBLE = 0.12
-# Any other edge, such as the outline of a bar, is strong if it steps by this share of the light.
+# The edge of a filled area, such as a bar, is strong if it steps by this share of the light.
 PLAIN = 0.55
 # A stroke's core and its rim have these shares of its depth.
 CORE, RIM = 0.7, 0.55
 # Within two blocks each way, a lost mark has a core this many times as large as the mask's strokes
-# are wide, or this many pixels of any other edge.
-LEAST_CORE, LEAST_EDGE = 3, 32
+# are wide, or this many pixels of such an edge.
+LEAST_CORE, LEAST_EDGE = 3, 18
+# Fewer blocks of lost outline than this are the rim of a blot or a stain.
+LEAST_OUTLINE = 10
 # A mend spreads in this many steps of two blocks, to edges with this share of the least strength.
 SPREAD, FAINTER = 5, 0.65
 # Texture has an edge beside this share of its pixels. On the page it is dirt if its ink has under
@@ -42,7 +44,7 @@ AROUND = 25 * BLOCK**2
 
 
 class Disagreement(NamedTuple):
-    """For each block: whether the mask lacks strokes, lacks other edges, or has dirt."""
+    """For each block: whether the mask lacks strokes, lacks a filled area, or has dirt."""
 
     strokes: np.ndarray
     outlines: np.ndarray
@@ -96,13 +98,14 @@ class EdgeCheck:
 
         written = (self.mask.counts > 0) & ~self.outside
         inked = blocks(np.maximum, self.mask.cover, BLOCK) > 0
-        bare = grown(written, 5) & ~grown(written | inked, 1) & ~self.outside
         self.written = int(written.sum())
         self.usual = quantile(self.strength[written], 0.6) if self.written > 20 else 0.5
+        # Show-through lies among the best strokes too, which a blurred or pale passage does not.
+        best = written & (self.strength >= self.usual)
+        bare = grown(best, 2) & ~grown(written | inked, 1) & ~self.outside
         stains = quantile(self.strength[bare], 0.95) if bare.sum() > 20 else 1
-        self.least = max(
-            min(ABOVE_STAINS * stains, STRONG * self.usual), FAINT * self.usual, VISIBLE
-        )
+        self.above_stains = min(ABOVE_STAINS * stains, STRONG * self.usual)
+        self.least = max(self.above_stains, FAINT * self.usual, VISIBLE)
 
     def find(self) -> Disagreement:
         return Disagreement(self._strokes(), self._outlines(), self._dirt())
@@ -127,11 +130,13 @@ class EdgeCheck:
         return _clustered(_counts(lost), LEAST_CORE * self.width)
 
     def _outlines(self) -> np.ndarray:
-        least = max(PLAIN, self.least) * grown(self.light, 1)
-        lost = self.steps > self._greys(least, ~grown(self.outside, 3))
-        return _clustered(
-            _counts(lost & ~grown(self.mask.edges, 2 * self.span)), LEAST_EDGE * self.span
-        )
+        light = grown(self.light, 2)
+        filled = blocks(np.maximum, self.page.half, BLOCK) < (1 - PLAIN) * light
+        places = grown(filled, 2) & ~grown(self.outside, 3)
+        lost = self.steps > self._greys(max(PLAIN, self.least) * light, places)
+        counts = _counts(lost & ~grown(self.mask.edges, 2 * self.span))
+        outlines = _clustered(counts, LEAST_EDGE * self.span)
+        return outlines & (np.count_nonzero(outlines) >= LEAST_OUTLINE)
 
     def _dirt(self) -> np.ndarray:
         cover, edges, counts = self.mask
@@ -169,12 +174,14 @@ class EdgeCheck:
     def _restore(self, places: np.ndarray) -> None:
         """Cut the strokes in these blocks at their rim."""
         # The rest of a lost word may be too faint to be found by itself.
-        fainter = (self.strength > FAINTER * self.least) & ~self.outside
+        fainter = (self.strength > max(FAINTER * self.least, self.above_stains)) & ~self.outside
         for _ in range(SPREAD):
             places = grown(places, 2) & fainter
         rim = self._depth_at(RIM, grown(places, 1))
         # The grey at which the depth, with its share from colour, reaches the rim.
-        cut = (self.page.half.astype(np.int16) + self.depth - rim).clip(0, 255) * (rim < 255)
+        cut = (self.page.half.astype(np.int16) + self.depth - rim).clip(0, 255)
+        # Half way to the mean nearby, which sharpens blurred letters as an unsharp mask would.
+        cut = (cut + sums(self.page.half, 2) // 25) // 2 * (rim < 255)
         self.ink |= self.page.grey < repeated(cut.astype(np.uint8), 2, self.ink.shape)
 
     def _depth_at(self, share: float, places: np.ndarray) -> np.ndarray:

@@ -176,6 +176,8 @@ class _PanelFinder:
             # A heavy heading or a bar code has notches, and gaps that are open to the paper.
             and enclosed[region].mean() > SMOOTH
             and enclosed[light].mean() > ENCLOSED
+            # Strokes that touch a bar enclose paper too, but beside it.
+            and _share_within(inside, light) > ENCLOSED
             and (_is_boxed(region) or self._mostly(self.layout.negative > 0.5, window, light))
             and not self._mostly(self.outside, window, light)
             and self._has_letters(panel)
@@ -240,11 +242,26 @@ def _local_mean(grey: np.ndarray, which: np.ndarray, side: int) -> np.ndarray:
     return enlarged((total + usual / 8) / (count + 1 / 8), side, grey.shape)
 
 
-def _is_boxed(region: np.ndarray) -> bool:
-    """Whether it has the area of the parallelogram with its second moments, at any skew."""
+def _moments(region: np.ndarray) -> tuple[int, int, int]:
+    """The variances of its rows and columns, and their covariance, times its area squared."""
     ys, xs = np.nonzero(region)
     yy, xx, xy = (
         len(ys) * int(a @ b) - int(a.sum()) * int(b.sum())
         for a, b in ((ys, ys), (xs, xs), (ys, xs))
     )
-    return len(ys) ** 6 > (12 * BOXED) ** 2 * (yy * xx - xy * xy)
+    return yy, xx, xy
+
+
+def _is_boxed(region: np.ndarray) -> bool:
+    """Whether it has the area of the parallelogram with its second moments, at any skew."""
+    yy, xx, xy = _moments(region)
+    return int(region.sum()) ** 6 > (12 * BOXED) ** 2 * (yy * xx - xy * xy)
+
+
+def _share_within(ground: np.ndarray, marks: np.ndarray) -> float:
+    """The share of the marks that lie between the long sides of the ground."""
+    yy, xx, xy = _moments(ground)
+    if yy > xx:
+        return _share_within(ground.T, marks.T)
+    bar, across = (ys - xs * (xy / max(xx, 1)) for ys, xs in map(np.nonzero, (ground, marks)))
+    return float(np.mean((across >= quantile(bar, 0.02)) & (across <= quantile(bar, 0.98))))
