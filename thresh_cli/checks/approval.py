@@ -1,32 +1,107 @@
 """`--update-truth`: approve a mask as the truth, or an image as the reference."""
 
 import os
+from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import ThreshError
 from ..plan.identity import same_file
 from ..plan.inputs import suffix_of
 from ..plan.job import Job
+from ..plan.overwriting import refuse_overwriting
+from ..reading.image_file import ImageFile, Reading
+from ..reading.open_files import close_idle
 from ..results.output import Output
-from ..results.pages import MaskedPage, PendingFile
+from ..results.pages import FailRecordsOnError, GroupResult, MaskedPage, PageResult
+from ..results.record import Record
+from ..writing.atomic import Staged
 from ..writing.png import encode_png
 from ..writing.signature import is_ours
 from .matching import names_a_folder, own_reference, own_truth
 
 
-class Approvals(Output[None]):
+class Approval(NamedTuple):
+    """A file to write, and the one that was found in its stead. No `png` means the input's copy."""
+
+    path: str
+    found: str | None
+    png: bytes | None = None
+
+
+class Approvals(Output[Approval]):
+    """A reference is replaced once all its pages are done: until then, workers are reading it."""
+
     @classmethod
-    def make(cls, job: Job, masked: MaskedPage) -> None:
-        if not masked.record.error:
-            masked.result.files += (_truth if job.checks.truth else _reference)(job, masked)
+    def make(cls, job: Job, masked: MaskedPage) -> Approval | None:
+        if masked.record.error:
+            return None
+        return (_truth if job.checks.truth else _reference)(job, masked)
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        # Of the input in hand: the copy that some page has asked for, and whether any page failed.
+        self.copy: Approval | None = None
+        self.spoilt = False
+
+    def gather(self, group: GroupResult) -> None:
+        asking = [result for result in group.results if self.sent(result)]
+        for result in asking:
+            approval = self.sent(result)
+            if not (approval and approval.png):
+                self.copy = approval
+            elif not result.record.error:
+                self._write(approval, [result])
+        self.spoilt |= any(result.record.error for result in group.results)
+        if group.last:
+            if self.copy and not self.spoilt:
+                # Windows cannot replace a file that is open.
+                close_idle()
+                self._write(self.copy, asking or group.results[-1:])
+            self.copy, self.spoilt = None, False
+
+    def _write(self, approval: Approval, results: list[PageResult]) -> None:
+        job, path, source = self.job, approval.path, results[0].record.input
+        with FailRecordsOnError(job, results):
+            if same_file(path, source):
+                raise ThreshError("overwrite", f"{path} is an input; check --truth and --reference")
+            if not (approval.found and same_file(path, approval.found)):
+                refuse_overwriting(job, path)
+            write_checked(path, approval.png or _bytes_of(job, results[0].record))
+            for result in results:
+                result.record.updated = path
 
 
-def _truth(job: Job, masked: MaskedPage) -> list[PendingFile]:
+def write_checked(path: str, data: bytes) -> None:
+    """What reached the disk is read back, before it replaces anything."""
+    staged = Staged(path)
+    with staged.guarded():
+        staged.file.write(data)
+        staged.file.close()
+        with open(staged.temporary, "rb") as written:
+            if written.read() != data:
+                raise _misread(path)
+    staged.commit()
+
+
+def _misread(path: str) -> ThreshError:
+    return ThreshError("unwritable", f"{path} is kept, since its replacement read back wrongly")
+
+
+def _bytes_of(job: Job, record: Record) -> bytes:
+    if record.input == "-":
+        return job.stdin
+    with open(record.input, "rb") as source:
+        return source.read()
+
+
+def _truth(job: Job, masked: MaskedPage) -> Approval | None:
     record, given = masked.record, job.checks.truth or ""
     if masked.page.mismatch:
         problem = f"{masked.page.mismatch.partition('; ')[0]}; update it first, without --truth"
         raise ThreshError("reference-unreadable", problem)
     if masked.differs is not None and not masked.differs.any():
-        return []
+        return None
     path = own_truth(job, masked.page.input_file, record.method, record.page)
     if not names_a_folder(job, given):
         is_new = not os.path.exists(job.locate(given)) and suffix_of(given) == ".png"
@@ -34,22 +109,22 @@ def _truth(job: Job, masked: MaskedPage) -> list[PendingFile]:
     # With no method in it, a mask's name is just what a person would call a drawing.
     telling = "{method}" in job.destination.template.body
     _require_replaceable(job, record.truth, path, telling or is_ours(job.locate(path)))
-    data = encode_png(masked.pixels, masked.page.grey.dpi, job.destination.bit_depth)
-    return [PendingFile("updated", path, data)]
+    png = encode_png(masked.pixels, masked.page.grey.dpi, job.destination.bit_depth)
+    with ImageFile(png, Reading(max_pixels=masked.pixels.size)) as file:
+        if not np.array_equal(file.grey_page(0).values.astype(masked.pixels.dtype), masked.pixels):
+            raise _misread(path)
+    return Approval(path, record.truth, png)
 
 
-def _reference(job: Job, masked: MaskedPage) -> list[PendingFile]:
-    input_file, given = masked.page.input_file, job.checks.reference or ""
+def _reference(job: Job, masked: MaskedPage) -> Approval | None:
+    given = job.checks.reference or ""
     if not (masked.page.mismatch or masked.changes.any()):
-        return []
-    path = own_reference(job, input_file)
+        return None
+    path = own_reference(job, masked.page.input_file)
     if not names_a_folder(job, given):
         path = os.path.splitext(given)[0] + os.path.splitext(path)[1]
     _require_replaceable(job, masked.record.reference, path, True)
-    if input_file.path == "-":
-        return [PendingFile("updated", path, job.stdin)]
-    with open(job.locate(input_file.path), "rb") as source:
-        return [PendingFile("updated", path, source.read())]
+    return Approval(path, masked.record.reference)
 
 
 def _require_replaceable(job: Job, found: str | None, path: str, is_own: bool) -> None:

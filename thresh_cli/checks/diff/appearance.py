@@ -1,0 +1,85 @@
+"""Two rasters as arrays that can be compared, however their files store them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...reading.raster import Raster, Span
+from ..reference import channels_of
+from .profiles import ColourSpace, in_wide_space
+
+Planes = list[np.ndarray]
+
+
+def comparable(
+    rasters: tuple[Raster, Raster], spaces: tuple[ColourSpace, ColourSpace], exact: bool
+) -> list[np.ndarray]:
+    """Height × width × channels: red, green and blue, then alpha and any others.
+
+    They are 8-bit unless `exact`, which keeps the files' own values.
+    """
+    layouts = {(raster.samples.shape[2], raster.alpha) for raster in rasters}
+    if spaces[0] == spaces[1] and all(map(_is_plain, rasters)) and len(layouts) == 1:
+        return [raster.samples for raster in rasters]
+    planes = [channels_of(raster) for raster in rasters]
+    if spaces[0] != spaces[1]:
+        for own, raster, space in zip(planes, rasters, spaces, strict=True):
+            own[:] = [_levels(plane, raster.span) for plane in own]
+            own[:3] = np.moveaxis(in_wide_space(raster, np.dstack(own[:3]), space), 2, 0)
+    elif not exact:
+        planes = _as_bytes(planes, [raster.span for raster in rasters])
+    valid = [_valid(raster) for raster in rasters]
+    if not all(each.all() for each in valid):
+        for own, each in zip(planes, valid, strict=True):
+            own.append((each * 255).astype(own[0].dtype))
+    # As bits, so that a NaN equals a NaN.
+    return [np.dstack(own).view(f"u{own[0].itemsize}") for own in planes]
+
+
+def views(first: np.ndarray, second: np.ndarray) -> Iterator[list[np.ndarray]]:
+    """Pairs of RGB pictures that show all of two `comparable` arrays."""
+    pair = first, second
+    if first.shape[2] == 3 or all(each[..., 3].min() == 255 for each in pair):
+        yield [each[..., :3] for each in pair]
+    else:
+        for ground in (0, 255):
+            yield [ground + (each[..., :3] / 255 - ground / 255) * each[..., 3:4] for each in pair]
+    for channel in range(4, first.shape[2]):
+        yield [each[..., [channel] * 3] for each in pair]
+
+
+def _is_plain(raster: Raster) -> bool:
+    layout = raster.model, raster.samples.shape[2], raster.alpha
+    eight_bit = raster.samples.dtype == np.uint8 and raster.span == (0, 255)
+    return eight_bit and raster.valid is None and layout in (("rgb", 3, None), ("rgb", 4, 3))
+
+
+def _valid(raster: Raster) -> np.ndarray:
+    valid = np.ones(raster.samples.shape[:2], bool) if raster.valid is None else raster.valid
+    if raster.samples.dtype.kind == "f":
+        return valid & np.isfinite(raster.samples).all(axis=2)
+    return valid
+
+
+def _levels(plane: np.ndarray, span: Span) -> np.ndarray:
+    if plane.dtype == np.uint8 and span == (0, 255):
+        return plane
+    shares = np.nan_to_num((plane.astype(float) - span[0]) / ((span[1] - span[0]) or 1))
+    return np.rint(shares.clip(0, 1) * 255).astype(np.uint8)
+
+
+def _as_bytes(planes: list[Planes], spans: list[Span]) -> list[Planes]:
+    """Two deep images of one kind are stretched alike, since 12 bits in 16 would look black."""
+    kinds = {(own[0].dtype, span, len(own)) for own, span in zip(planes, spans, strict=True)}
+    ranges = [[span] * len(own) for own, span in zip(planes, spans, strict=True)]
+    if len(kinds) == 1 and planes[0][0].itemsize > 1:
+        colour = _range([plane for own in planes for plane in own[:3]])
+        others = [_range([own[at] for own in planes]) for at in range(4, len(planes[0]))]
+        ranges = [[colour, colour, colour, spans[0], *others]] * 2
+    return [list(map(_levels, own, each)) for own, each in zip(planes, ranges, strict=True)]
+
+
+def _range(planes: Planes) -> Span:
+    finite = [values for plane in planes if (values := plane[np.isfinite(plane)]).size]
+    ends = [float(end) for values in finite for end in (values.min(), values.max())]
+    return min(ends, default=0), max(ends, default=0)

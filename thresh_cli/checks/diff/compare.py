@@ -1,0 +1,119 @@
+"""Compare a page with an approved one: in place for the verdict, then aligned to say what's new."""
+
+import numpy as np
+
+from ...errors import Box, ThreshError
+from ...reading.image_file import ImageFile
+from ...reading.raster import Raster
+from .alignment import Gap, gaps_between, sources
+from .appearance import comparable
+from .difference import Difference, gaps_text, places_text
+from .filters import highest
+from .method import Diff
+from .pixels import changed_pixels
+from .profiles import colour_space
+from .regions import regions, runs
+
+# Marks that lie no farther apart share a box.
+BOX_GAP = 12
+# In a page of the same height, fewer rows than this are told as a move and not as rows added.
+FEWEST_ROWS = 8
+# In added rows, a pixel is marked if it is this many levels from the usual colour of its column.
+INK_LEVELS = 8
+
+
+def compare_pages(
+    files: tuple[ImageFile, ImageFile], rasters: tuple[Raster, Raster], options: Diff
+) -> Difference:
+    """The new one comes first in each pair."""
+    spaces = colour_space(files[0]), colour_space(files[1])
+    new, approved = comparable(rasters, spaces, options.exact)
+    if new.shape[2] != approved.shape[2] or new.dtype != approved.dtype:
+        now, was = (f"{r.samples.shape[2]} channels of {r.samples.dtype.name}" for r in rasters)
+        return Difference.total(new.shape, f"depth changed: it has {now}, and had {was}")
+    return _compare(new, approved, options)
+
+
+def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference:
+    (height, width), (old_height, old_width) = new.shape[:2], approved.shape[:2]
+    ignored = options.ignored(max(height, old_height), max(width, old_width))
+    if options.ignore and ignored[:height, :width].all():
+        raise ThreshError("no-pixels", "--ignore leaves no pixel to compare")
+    marks = changed_pixels(new, approved, ignored, options)
+    new_width = abs(width - old_width) > options.shift
+    new_height = abs(height - old_height) > options.shift
+    if not (new_width or new_height or marks.any()):
+        return Difference(marks)
+
+    # It has changed. All the rest only finds fewer marks that explain it.
+    added = np.zeros_like(marks)
+    columns: list[Gap] = []
+    if new_width:
+        across = [each[: min(height, old_height)].swapaxes(0, 1) for each in (new, approved)]
+        columns = gaps_between(*across)
+        source = sources(columns, width)
+        approved = approved[:, source]
+        ignored[:, :width] |= source < 0
+        marks = changed_pixels(new, approved, ignored, options)
+        _mark_gaps(added.T, new.swapaxes(0, 1), columns, ~added.T)
+    if rows := _row_gaps(new, approved, marks, new_height):
+        source, near = sources(rows, height), _near(marks, rows, old_height)
+        ignored[:height] |= (source < 0)[:, None]
+        marks = changed_pixels(new, approved[source], ignored, options) & near
+        if not new_height and rows[-1].at + max(rows[-1].rows, 0) == height:
+            # These rows have only slid out of sight, or into it.
+            rows.pop()
+        _mark_gaps(added, new, rows, near)
+
+    boxes, mask = _boxes(marks), marks | added
+    words = [gaps_text(rows, "row", "y"), gaps_text(columns, "column", "x"), places_text(boxes)]
+    if new_width or new_height:
+        words.append(f"resized from {old_width} × {old_height} to {width} × {height}")
+    more, fewer = (sum(max(sign * gap.rows, 0) for gap in rows) for sign in (1, -1))
+    boxes = _boxes(mask) if rows or columns else boxes
+    return Difference(mask, "; ".join(filter(None, words)), boxes, more, fewer)
+
+
+def _row_gaps(
+    new: np.ndarray, approved: np.ndarray, marks: np.ndarray, new_height: bool
+) -> list[Gap]:
+    """The rows above the first mark match already."""
+    width = min(new.shape[1], approved.shape[1])
+    marked = np.flatnonzero(marks.any(axis=1)).tolist() or [min(len(new), len(approved))]
+    top, bottom = marked[0], marked[-1] + 1
+    if new_height:
+        gaps = gaps_between(new[top:, :width], approved[top:, :width])
+        return [Gap(top + at, count) for at, count in gaps]
+    if bottom - top <= 4 * FEWEST_ROWS:
+        return []
+    window = slice(top, bottom), runs(marks.any(axis=0), width)[0]
+    gaps = [Gap(top + at, count) for at, count in gaps_between(new[window], approved[window])]
+    return gaps if any(abs(gap.rows) >= FEWEST_ROWS for gap in gaps[:-1]) else []
+
+
+def _near(marks: np.ndarray, gaps: list[Gap], old_height: int) -> np.ndarray:
+    """Where the page can have moved. The rest, such as a sidebar, has stayed in its place."""
+    reach, rows = sum(abs(gap.rows) for gap in gaps), np.arange(len(marks))
+    above = np.pad(np.cumsum(highest(marks, 1, 3), axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+    near = above[(rows + reach + 1).clip(max=len(marks))] > above[(rows - reach).clip(0)]
+    near[old_height:] = True
+    return near
+
+
+def _mark_gaps(marks: np.ndarray, new: np.ndarray, gaps: list[Gap], near: np.ndarray) -> None:
+    """The ink of added rows, or all of blank ones; and a line where rows were removed."""
+    ground = np.median(new[:: 1 + len(new) // 64], axis=0).astype(np.float32)
+    for at, count in gaps:
+        if count < 0:
+            marks[max(at - 1, 0) : at + 1] = True
+            continue
+        rows = slice(at, at + count)
+        ink = near[rows] & (abs(new[rows] - ground) > INK_LEVELS).any(axis=2)
+        marks[rows] |= ink if ink.any() else True
+
+
+def _boxes(marks: np.ndarray) -> list[Box]:
+    return [
+        (columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
+        for rows, columns in regions(marks, BOX_GAP)
+    ]

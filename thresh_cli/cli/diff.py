@@ -1,0 +1,71 @@
+"""The subcommand `diff`."""
+
+import os
+from functools import partial
+from typing import Any
+
+from ..errors import require
+from . import options as shared
+from .command import Command, Option
+
+# What the methods have an option for, and `diff` has none.
+FIXED = {"roi": None, "mask": None, "truth": None, "positive": None, "expect": (), "smooth": 0}
+FIXED |= {"recursive": True, "skip_existing": False}
+
+
+def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given: Any) -> int:
+    """Fail if screenshots differ from approved ones.
+
+    Give two files, or two folders. It passes what only rendering changes, such as smoothed edges
+    and JPEG, and exits with 1 if any image has changed, is new or is gone.
+
+    \b
+    Example:
+      thresh diff shots/ approved/ --html review/
+      thresh diff shots/ approved/ --update
+    """
+    from ..batch.run import execute
+    from ..checks.diff.method import Diff
+    from ..plan.identity import same_file
+    from .request import make_request
+
+    new, approved = given["inputs"], given["reference"]
+    if approved is None:
+        require(len(new) == 2, "give two files or two folders: thresh diff NEW APPROVED")
+        new, approved = new[:1], new[1]
+    require(approved, "APPROVED was given an empty value")
+    folders = bool(new) and all(map(os.path.isdir, new))
+    require(not (folders and os.path.isfile(approved)), f"{approved} must be a folder too")
+    # With only some of the images or pages, the others' approved ones have not lost theirs.
+    whole = folders and not given["page"] and (not given["root"] or same_file(new[0], given["root"]))
+    given |= FIXED | {"inputs": new, "reference": approved, "update_truth": update}
+    given["all_truth"] |= whole
+    if given["output"] is None:
+        given |= {"output": os.curdir, "no_write": True}
+    return execute(make_request("diff", (Diff(exact, shift, ignore),), given))
+
+
+def _shared(*names: str) -> list[Option]:
+    every = [*shared.FINDING, *shared.MASKS, *shared.CHECKS]
+    return [option for option in every if option.name in names]
+
+
+_own = partial(Option, "Comparing", common=True)
+# fmt: off
+OPTIONS = [
+    _own("--update", is_flag=True, help="Approve the images that changed or are new."),
+    _own("--exact", is_flag=True, help="Fail for any differing pixel."),
+    _own("--shift", type=int, default=0, metavar="N",
+         help="Pass what has only moved by up to N pixels, and a size that differs by as much."),
+    _own("--ignore", type=shared.Box(), multiple=True, help="Leave a rectangle out (repeatable)."),
+    _own("--reference", type=shared.PATH, metavar="FILE|DIR", common=False,
+         help="APPROVED, for a saved job or for several inputs."),
+    *_shared("files_from", "exclude", "root", "page", "dpi", "no_auto_orient", "max_pixels"),
+    Option("Masks", "-o", "--output", type=shared.PATH, metavar="DIR|FILE|-",
+           help="Write masks in which white is what changed."),
+    *_shared("as", "name", "bit_depth", "no_write"),
+    *shared.REPORT, shared.HTML, *_shared("all_truth", "diff_dir", "junit"), *shared.RUNNING,
+]
+# fmt: on
+command = Command("diff", diff, OPTIONS)
+command.params[0].metavar = "NEW APPROVED"
