@@ -11,7 +11,7 @@ MODULES = sorted(PACKAGE.rglob("*.py"))
 # From the bottom up, as in docs/development.md.
 LAYERS = (
     "text errors clock bands conditions reading writing workers engine methods plan results report"
-    " objects checks outputs batch tuning library cli"
+    " objects checks outputs batch tuning library cli pytest_plugin"
 ).split()
 
 

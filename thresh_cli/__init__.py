@@ -12,9 +12,11 @@ from . import methods
 
 # Type checkers cannot follow `__getattr__`, so each public name has a line here.
 if TYPE_CHECKING:
+    from .checks.diff.difference import Difference as Difference
     from .engine.result import Result as Result
     from .errors import Notice as Notice
     from .errors import ThreshError as ThreshError
+    from .library.diff import diff as diff
     from .library.files import read_mask as read_mask
     from .library.files import read_pages as read_pages
     from .library.files import write_mask as write_mask
@@ -60,6 +62,8 @@ _HOMES = {
     **dict.fromkeys(("Notice", "ThreshError"), "errors"),
     **dict.fromkeys(("read_pages", "read_mask", "write_mask"), "library.files"),
     **dict.fromkeys(("score", "label_objects", "measure_objects"), "library.measuring"),
+    "diff": "library.diff",
+    "Difference": "checks.diff.difference",
     "Page": "reading.page",
     "Result": "engine.result",
     **{name.replace("-", "_"): f"methods.{module}" for name, module in methods.MODULES.items()},

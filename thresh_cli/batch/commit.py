@@ -3,8 +3,6 @@
 import os
 
 from ..checks.truth import verdicts
-from ..errors import ThreshError
-from ..plan.identity import same_file
 from ..plan.job import Job
 from ..plan.overwriting import refuse_overwriting
 from ..results.pages import FailRecordsOnError, GroupResult, PendingFile
@@ -12,7 +10,7 @@ from ..results.record import Record
 from ..writing.atomic import Staged, write_atomically, write_if_new
 from ..writing.signature import is_ours
 
-FIELDS = ("output", "labels", "rois", "updated")
+FIELDS = ("output", "labels", "rois")
 
 
 def commit(job: Job, group: GroupResult) -> GroupResult:
@@ -46,12 +44,7 @@ def _write(job: Job, record: Record, file: PendingFile) -> None:
             refuse_overwriting(job, path, record.answers)
         data.commit()
     elif not write_if_new(place, data):
-        if role != "updated":
-            refuse_overwriting(job, path, record.answers)
-        elif not same_file(place, job.locate(record.truth or record.reference or record.input)):
-            refuse_overwriting(job, path)
-        elif same_file(place, job.locate(record.input)):
-            raise ThreshError("overwrite", f"{path} is an input; check --truth and --reference")
+        refuse_overwriting(job, path, record.answers)
         write_atomically(place, data)
     if role in FIELDS:
         setattr(record, role, path)

@@ -94,6 +94,8 @@ class Pipeline:
         if self._skipped() or self._streamed():
             return
         with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
+            if job.command == "diff":
+                return self._diff()
             pages = self._load() if job.methods else []
             for method, results in zip(job.methods or [None], self.by_method, strict=True):
                 with FailRecordsOnError(job, results):
@@ -187,6 +189,17 @@ class Pipeline:
         self.clock.lap("read")
         page = LoadedPage(self.input_file, self.file, index, grey, plane, region)
         return [MaskedPage(page, result, mask)]
+
+    def _diff(self) -> None:
+        """`thresh diff` thresholds nothing: its mask is what changed."""
+        from ..checks.diff.page import diff_page
+
+        job, index, result = self.job, self.indices[0], self.results[0]
+        masked = diff_page(job, job.methods[0], self.input_file, self.file, index, result)
+        result.clock = self.clock
+        self.clock.lap("check")
+        self._score(masked)
+        self._make_outputs(masked)
 
     # Each of the last three stages records its own failure, so that none costs the mask.
 

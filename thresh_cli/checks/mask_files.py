@@ -15,11 +15,14 @@ SOFT_GREYS = 16
 
 
 def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
+    return as_mask(file.raster(index, luma=False), strict)
+
+
+def as_mask(raster: Raster, strict: bool) -> Mask:
     """In a two-valued image the brighter value is white; otherwise all but 0 is.
 
     With `strict`, a file that is plainly a picture is refused.
     """
-    raster = file.raster(index, luma=False)
     grey = np.nan_to_num(to_grey(raster, None, "white")[0])
     low, high = grey.min(), grey.max()
     white = grey > low
@@ -41,7 +44,7 @@ def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
         raise ThreshError(
             "not-a-mask",
             "it looks like a photograph or a screenshot, and not a mask; to compare an image"
-            " with an approved one, use --reference",
+            " with an approved one, use `thresh diff` or --reference",
         )
     warnings = []
     if eight_bit is not None and low < high:

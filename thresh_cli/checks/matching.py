@@ -69,8 +69,9 @@ def _first(
         is_new = job.checks.update and not os.path.exists(job.locate(given))
         return None if is_new else Match(given)
     # An image is not its own truth, though a mask being scored or a reference may be.
+    folder = os.path.join(given, input_file.folder)
     not_itself = job.methods and not (
-        given == job.checks.reference and same_file(given, os.path.dirname(input_file.path))
+        given == job.checks.reference and same_file(folder, os.path.dirname(input_file.path))
     )
     for match in candidates:
         path = job.locate(match.path)

@@ -1,5 +1,7 @@
 """`--reference`: what is thresholded is a page's difference from an approved image."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..reading.image_file import GreyPage, ImageFile
 from ..reading.open_files import opened
 from ..reading.raster import COLOUR_SAMPLES, Raster
 from ..text import sizes_differ
-from .matching import find_reference, own_reference
+from .matching import Match, find_reference, own_reference
 
 # A plane of one value is cut at the middle of its span, here 0: white if it changed at all.
 CHANGE_SPAN = (0, 1)
@@ -39,20 +41,13 @@ def compare(job: Job, input_file: InputFile, file: ImageFile, index: int, grey: 
         place = own_reference(job, input_file)
         return unlike(None, f"new image: there is no reference {place}; --update-truth adds it")
     what = f"the reference {match.path}"
-    try:
-        with (
-            opened(job.locate(match.path), job.reading, keep=file.pages > 1) as other,
-            other.decoding_once(),
-        ):
-            at = index if other.pages > 1 else 0
-            if "html" in job.pictures and at < other.pages:
-                shown = other.grey_page(at, colour=True)
-            if other.pages != file.pages and (other.pages > 1 or match.whole_stack):
-                why = f"{what} has {other.pages} pages, but the image has {file.pages}"
-                return unlike(match.path, f"pages changed: {why}")
-            theirs = _samples(other, at)
-    except ThreshError as error:
-        raise ThreshError("reference-unreadable", f"{what}: {error}") from error
+    with open_reference(job, match, file) as other:
+        at = index if other.pages > 1 else 0
+        if "html" in job.pictures and at < other.pages:
+            shown = other.grey_page(at, colour=True)
+        if other.pages != file.pages and (other.pages > 1 or match.whole_stack):
+            return unlike(match.path, pages_changed(match, other, file))
+        theirs, was_valid = _samples(other, at), other.raster(at, False).valid
     ours = _samples(file, index)
     if theirs[0].shape != ours[0].shape:
         return unlike(match.path, f"resized: {sizes_differ(what, theirs[0].shape, ours[0].shape)}")
@@ -60,7 +55,30 @@ def compare(job: Job, input_file: InputFile, file: ImageFile, index: int, grey: 
     if kinds[0] != kinds[1]:
         why = f"{what} has {kinds[0]}, but the image has {kinds[1]}"
         return unlike(match.path, f"depth changed: {why}")
-    return Change(largest_difference(ours, theirs, job.checks.blur), match.path, shown)
+    values = largest_difference(ours, theirs, job.checks.blur)
+    masks = [was_valid, file.raster(index, False).valid]
+    if any(mask is not None for mask in masks):
+        # A pixel that a validity mask hides or reveals has changed by more than any threshold.
+        flipped = np.not_equal(*(True if mask is None else mask for mask in masks))
+        values[flipped] = (np.finfo if values.dtype.kind == "f" else np.iinfo)(values.dtype).max
+    return Change(values, match.path, shown)
+
+
+@contextmanager
+def open_reference(job: Job, match: Match, file: ImageFile) -> Iterator[ImageFile]:
+    """For a page of `file`."""
+    # The main process replaces what is approved, and cannot close a cluster's files first.
+    keep = file.pages > 1 and not (job.checks.update and job.cwd)
+    try:
+        with opened(job.locate(match.path), job.reading, keep) as other, other.decoding_once():
+            yield other
+    except ThreshError as error:
+        raise ThreshError("reference-unreadable", f"the reference {match.path}: {error}") from error
+
+
+def pages_changed(match: Match, other: ImageFile, file: ImageFile) -> str:
+    counts = f"has {other.pages} pages, but the image has {file.pages}"
+    return f"pages changed: the reference {match.path} {counts}"
 
 
 def _samples(file: ImageFile, index: int) -> list[np.ndarray]:

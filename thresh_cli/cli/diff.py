@@ -37,7 +37,9 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     folders = bool(new) and all(map(os.path.isdir, new))
     require(not (folders and os.path.isfile(approved)), f"{approved} must be a folder too")
     # With only some of the images or pages, the others' approved ones have not lost theirs.
-    whole = folders and not given["page"] and (not given["root"] or same_file(new[0], given["root"]))
+    whole = (
+        folders and not given["page"] and (not given["root"] or same_file(new[0], given["root"]))
+    )
     given |= FIXED | {"inputs": new, "reference": approved, "update_truth": update}
     given["all_truth"] |= whole
     if given["output"] is None:

@@ -13,7 +13,7 @@ from ..plan.lists import read_list
 from .job_file import Table, load_job
 from .subcommands import COMMANDS
 
-RUNNABLE = (*NAMES, "compare", "score")
+RUNNABLE = (*NAMES, "compare", "diff", "score")
 # What the job says of the second is set aside when the command line gives the first.
 OVERRULES = {
     "json": ("format",),
@@ -91,7 +91,7 @@ def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[st
         require(names, f"{listed} names no file")
         words["inputs"] = words.get("inputs", []) + names
         del words["files_from"]
-    if "output" in options and "output" not in words:
+    if "output" in options and "output" not in words and options["output"].default == "masks":
         words["output"] = [f"--output={os.path.join(folder, 'masks')}"]
     return words
 

@@ -9,7 +9,7 @@ from ..methods import NAMES
 
 # Each is a module of this package with a `command`. `thresh --help` imports them all for their
 # summaries, so a tool imports numpy and the rest of thresh inside its function.
-TOOLS = ("compare", "help", "run", "score", "tune")
+TOOLS = ("diff", "compare", "help", "run", "score", "tune")
 
 
 class Subcommands(Mapping[str, click.Command]):

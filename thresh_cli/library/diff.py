@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.diff.appearance import StoredPage
 from ..checks.diff.compare import compare_pages
 from ..checks.diff.difference import Difference
 from ..checks.diff.method import Diff
@@ -48,8 +49,7 @@ def first_change(new: str | bytes, approved: str | bytes, options: Diff) -> tupl
     """With the index of its page."""
     with ImageFile(new, Reading()) as file, ImageFile(approved, Reading()) as other:
         for index in range(min(file.pages, other.pages)):
-            rasters = file.raster(index, luma=False), other.raster(index, luma=False)
-            found = compare_pages((file, other), rasters, options)
+            found = compare_pages(StoredPage.of(file, index), StoredPage.of(other, index), options)
             if found.changed:
                 break
         words = [found.message and f"page {index + 1}: " * (file.pages > 1) + found.message]

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..checks import scores
+from ..checks.mask_files import as_mask
 from ..engine.result import Result
 from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice
 from ..errors import ThreshError, require
 from ..reading.page import Page
-from ..reading.raster import PixelSize
+from ..reading.raster import PixelSize, Raster
 
 MaskLike = Result | Sequence[Result] | PixelsLike | str | os.PathLike[str]
 
 
-def _white(mask: Any) -> np.ndarray:
-    """A file of several pages, or a list of masks, is a volume."""
+def _white(mask: Any, strict: bool = False) -> np.ndarray:
+    """A file of several pages, or a list of masks, is a volume. `strict` refuses a picture."""
     if isinstance(mask, str | os.PathLike):
         from .files import read_masks
 
@@ -33,6 +34,8 @@ def _white(mask: Any) -> np.ndarray:
         mask = mask.convert("L")
     pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
     require(pixels.dtype.kind in "biuf" and pixels.ndim, f"{type(mask).__name__} is not a mask")
+    if strict and pixels.ndim == 2 and pixels.size and pixels.dtype != bool:
+        as_mask(Raster.of(pixels, "L"), strict=True)
     return np.atleast_2d(pixels) != 0
 
 
@@ -60,7 +63,7 @@ def score(
     0.5
     """
     require_choice("positive", positive, None, "white", "black")
-    ours, theirs = _white(mask), _white(truth)
+    ours, theirs = _white(mask, strict=True), _white(truth, strict=True)
     if ours.shape != theirs.shape or ours.ndim != 2 or not ours.size:
         problem = (
             f"the mask is {ours.shape} and the truth {theirs.shape}; both must be one 2-D size"

@@ -115,7 +115,8 @@ class MaskedPage:
     @property
     def changes(self) -> np.ndarray:
         """What differs from the reference."""
-        assert self.segmentation
+        if not self.segmentation:
+            return self.mask.white
         changed = self.mask.white ^ (not self.segmentation.result.objects_are_white)
         return changed if self.page.plane.valid is None else changed & self.page.plane.valid
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = "speed scale slides books plate review claims quality pages office cells tuning".split()
+PARTS = "speed scale slides books plate review claims quality pages office cells tuning diff".split()
 
 
 def main() -> None:

@@ -56,6 +56,7 @@ display:inline-block"><u style="left:calc({label}px + {nudge}px)">Pay ${price}.0
 <path d="M9 14l4 4l6 -8" opacity={tick} /><circle cx=36 cy=14 r=3 stroke=none fill="#{dot}" />
 <path d="M48 22l12 -12l12 {peak}l14 -9l18 12" stroke="#{button}" stroke-width=1.5 /></g></svg>
 </div><table style="width:100%;border-collapse:collapse;font:inherit">{rows}</table></div>"""
+CARD = '<div style="float:left;width:320px;height:270px">{}</div>'
 ROW = "<tr><td><span>Order {}</span><td><span>{}</span><td align=right><span>{:.2f}</span>"
 GOODS = ["Copper kettle", "Garden hose", "Linen towel", "Quay lamp", "Fig jam", "Wool scarf"]
 
@@ -182,17 +183,31 @@ def pairs(work: Path, part: str) -> list[Pair]:
             new = approved.with_stem(f"{name}_{at}")
             looks[new] = look | more
             found.append(Pair(kind, kind in changes, new, approved, int("--shift" in kind)))
-    if missing := {path: look for path, look in looks.items() if not path.exists()}:
-        (work / part).mkdir(exist_ok=True)
-        _draw(work, part, missing)
+    _draw(work, part, looks)
+    return found
+
+
+def full_hd(work: Path, count: int) -> list[tuple[Path, Path]]:
+    """New and approved screens of 24 cards, which differ in one digit of one card."""
+    looks, found = {}, []
+    for number in range(count):
+        look, _, changes = _page_looks("chosen", number)
+        found.append((work / f"chosen/hd{number}_new.png", work / f"chosen/hd{number}.png"))
+        for path, card in zip(found[-1], (look | changes["digit"], look), strict=True):
+            looks[path] = look | {"cards": [card if at == number else look for at in range(24)]}
+    _draw(work, "chosen", looks)
     return found
 
 
 def _draw(work: Path, part: str, looks: dict[Path, Look]) -> None:
+    looks = {path: look for path, look in looks.items() if not path.exists()}
+    if not looks:
+        return
+    (work / part).mkdir(exist_ok=True)
     (work / "fonts.conf").write_text(FONTCONFIG)
     settings = {"FONTCONFIG_FILE": str(work / "fonts.conf")}
     with mock.patch.dict(os.environ, settings), chromium() as browser:
-        page = browser.new_page(viewport={"width": 320, "height": 290})
+        page = browser.new_page()
         for font in FONTS[part]:
             file = work / f"node_modules/@fontsource/{font}/files/{font}-latin-400-normal.woff2"
             source = f"url(data:font/woff2;base64,{base64.b64encode(file.read_bytes()).decode()})"
@@ -200,7 +215,11 @@ def _draw(work: Path, part: str, looks: dict[Path, Look]) -> None:
             page.evaluate(load, [font, source])
 
         def screenshot(look: Look) -> bytes:
-            page.evaluate("html => document.documentElement.innerHTML = html", PAGE.format(**look))
+            cards = [CARD.format(PAGE.format(**card)) for card in look.get("cards", ())]
+            width, height = (1920, 1080) if cards else (320, 290)
+            page.set_viewport_size({"width": width, "height": height})
+            html = "".join(cards) or PAGE.format(**look)
+            page.evaluate("html => document.documentElement.innerHTML = html", html)
             return page.screenshot()
 
         for path, look in looks.items():

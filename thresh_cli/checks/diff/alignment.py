@@ -77,7 +77,9 @@ def _cheapest_gaps(ours: np.ndarray, theirs: np.ndarray, low: int, high: int) ->
     def pairing(i: int, js: np.ndarray) -> np.ndarray:
         """Never dearer than leaving both rows out, so that a changed line stays a pair."""
         unlike = (abs(theirs[js] - ours[i]) - SAME_LEVELS).clip(0, UNLIKE_LEVELS) / UNLIKE_LEVELS
-        return (np.sqrt(unlike.mean(axis=1)) * (our_weights[i] + their_weights[js])).astype(int)
+        # A line of text is less like bare ground than like another line, whatever their means.
+        share = np.sqrt(unlike.mean(axis=1)) * np.where(our_weights[i] == their_weights[js], 1, 4)
+        return (share.clip(max=1) * (our_weights[i] + their_weights[js])).astype(int)
 
     # For each count of their rows, the cheapest place from which to leave out rows of ours.
     adding = np.full(len(theirs) + 1, NEVER)

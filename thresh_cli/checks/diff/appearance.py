@@ -1,23 +1,33 @@
 """Two rasters as arrays that can be compared, however their files store them."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...reading.image_file import ImageFile
 from ...reading.raster import Raster, Span
 from ..reference import channels_of
-from .profiles import ColourSpace, in_wide_space
+from .profiles import ColourSpace, colour_space, in_wide_space
 
 Planes = list[np.ndarray]
 
 
-def comparable(
-    rasters: tuple[Raster, Raster], spaces: tuple[ColourSpace, ColourSpace], exact: bool
-) -> list[np.ndarray]:
+class StoredPage(NamedTuple):
+    raster: Raster
+    space: ColourSpace
+
+    @classmethod
+    def of(cls, file: ImageFile, index: int) -> "StoredPage":
+        return cls(file.raster(index, luma=False), colour_space(file))
+
+
+def comparable(new: StoredPage, approved: StoredPage, exact: bool) -> list[np.ndarray]:
     """Height × width × channels: red, green and blue, then alpha and any others.
 
     They are 8-bit unless `exact`, which keeps the files' own values.
     """
+    rasters, spaces = (new.raster, approved.raster), (new.space, approved.space)
     layouts = {(raster.samples.shape[2], raster.alpha) for raster in rasters}
     if spaces[0] == spaces[1] and all(map(_is_plain, rasters)) and len(layouts) == 1:
         return [raster.samples for raster in rasters]

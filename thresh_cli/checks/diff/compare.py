@@ -3,15 +3,12 @@
 import numpy as np
 
 from ...errors import Box, ThreshError
-from ...reading.image_file import ImageFile
-from ...reading.raster import Raster
 from .alignment import Gap, gaps_between, sources
-from .appearance import comparable
+from .appearance import StoredPage, comparable
 from .difference import Difference, gaps_text, places_text
 from .filters import highest
 from .method import Diff
 from .pixels import changed_pixels
-from .profiles import colour_space
 from .regions import regions, runs
 
 # Marks that lie no farther apart share a box.
@@ -22,16 +19,13 @@ FEWEST_ROWS = 8
 INK_LEVELS = 8
 
 
-def compare_pages(
-    files: tuple[ImageFile, ImageFile], rasters: tuple[Raster, Raster], options: Diff
-) -> Difference:
-    """The new one comes first in each pair."""
-    spaces = colour_space(files[0]), colour_space(files[1])
-    new, approved = comparable(rasters, spaces, options.exact)
-    if new.shape[2] != approved.shape[2] or new.dtype != approved.dtype:
-        now, was = (f"{r.samples.shape[2]} channels of {r.samples.dtype.name}" for r in rasters)
-        return Difference.total(new.shape, f"depth changed: it has {now}, and had {was}")
-    return _compare(new, approved, options)
+def compare_pages(new: StoredPage, approved: StoredPage, options: Diff) -> Difference:
+    ours, theirs = comparable(new, approved, options.exact)
+    if ours.shape[2] == theirs.shape[2] and ours.dtype == theirs.dtype:
+        return _compare(ours, theirs, options)
+    samples = new.raster.samples, approved.raster.samples
+    now, was = (f"{each.shape[2]} channels of {each.dtype.name}" for each in samples)
+    return Difference.total(ours.shape, f"depth changed: it has {now}, and had {was}")
 
 
 def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference:
@@ -55,11 +49,11 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
         approved = approved[:, source]
         ignored[:, :width] |= source < 0
         marks = changed_pixels(new, approved, ignored, options)
-        _mark_gaps(added.T, new.swapaxes(0, 1), columns, ~added.T)
+        _mark_gaps(added.T, new.swapaxes(0, 1), columns, np.ones_like(added.T))
     if rows := _row_gaps(new, approved, marks, new_height):
         source, near = sources(rows, height), _near(marks, rows, old_height)
         ignored[:height] |= (source < 0)[:, None]
-        marks = changed_pixels(new, approved[source], ignored, options) & near
+        marks = changed_pixels(new, approved.take(source, 0, mode="clip"), ignored, options) & near
         if not new_height and rows[-1].at + max(rows[-1].rows, 0) == height:
             # These rows have only slid out of sight, or into it.
             rows.pop()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import Box
+from .alignment import Gap
 
 NAMED_PLACES = 3
 
@@ -39,12 +40,19 @@ class Difference:
 
 def places_text(boxes: list[Box]) -> str:
     """The largest first, each as `--ignore` takes it."""
-    largest = sorted(boxes, key=lambda box: -box[2] * box[3])[:NAMED_PLACES]
-    named = " and ".join(",".join(map(str, box)) for box in largest)
-    more = len(boxes) - len(largest)
-    return f"changed at X,Y,W,H {named}" + f", and {more:,} more" * bool(more)
+    largest = sorted(boxes, key=lambda box: -box[2] * box[3])
+    places = _some([",".join(map(str, box)) for box in largest])
+    return places and f"changed at X,Y,W,H {places}"
 
 
-def gap_text(noun: str, axis: str, at: int, count: int) -> str:
-    how = "added" if count > 0 else "removed"
-    return f"{abs(count):,} {noun}{'s' * (abs(count) > 1)} {how} at {axis} = {at}"
+def gaps_text(gaps: list[Gap], noun: str, axis: str) -> str:
+    def text(at: int, count: int) -> str:
+        how = "added" if count > 0 else "removed"
+        return f"{abs(count):,} {noun}{'s' * (abs(count) > 1)} {how} at {axis} = {at}"
+
+    return _some([text(*gap) for gap in sorted(gaps, key=lambda gap: -abs(gap.rows))])
+
+
+def _some(texts: list[str]) -> str:
+    more = len(texts) - NAMED_PLACES
+    return " and ".join(texts[:NAMED_PLACES] + [f"{more:,} more"] * (more > 0))

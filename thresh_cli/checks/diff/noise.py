@@ -96,8 +96,8 @@ def _traces(ours: np.ndarray, theirs: np.ndarray) -> _Traces:
 def _shape_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
     """In levels, for each channel."""
     contrast, ripples = traces.contrast, traces.ripples
-    text = traces.widespread * (0.35 * traces.fringes + 1.7 * fit.sideways)
-    luma = 2 + 0.06 * contrast[0] + 7 * ripples + text
+    text = 0.35 * traces.fringes + 1.7 * fit.sideways + 0.04 * contrast[0] * (1 - ripples)
+    luma = 2 + 0.06 * contrast[0] + 7 * ripples + traces.widespread * text
     # JPEG and LCD text keep luma and spoil colour, so this is for shapes that luma hardly shows.
     chroma = 0.15 * contrast[0] + (0.05 + 0.3 * ripples) * contrast[1:] + traces.sharpening[1:] / 2
     return np.stack([luma, *(luma + chroma)])
@@ -108,7 +108,7 @@ def _colour_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
     contrast, cancelling = traces.contrast, traces.cancelling
     least = 2.2 + 2 * traces.ripples + 0.005 * contrast[0]
     # A stroke that moves a little, or is smoothed another way, also gains or loses some ink.
-    ink = np.minimum(0.5 * mean(fit.moved + fit.sideways, 1, 1, 2), 3 * cancelling[0])
-    luma = least + ink + 0.2 * cancelling[1:].sum(axis=0)
+    ink = mean(fit.moved + fit.sideways, 1, 1, 2) / 2 + 0.012 * contrast[0] * (1 - traces.ripples)
+    luma = least + np.minimum(ink, 3 * cancelling[0]) + 0.2 * cancelling[1:].sum(axis=0)
     chroma = least + 0.8 * cancelling[1:] + 0.06 * traces.ripples * contrast[1:]
     return np.stack([luma, *chroma])

@@ -10,6 +10,7 @@ from ...reading.image_file import GreyPage, ImageFile
 from ...results.pages import LoadedPage, Mask, MaskedPage, PageResult
 from ..matching import find_reference, own_reference
 from ..reference import CHANGE_SPAN, open_reference, pages_changed
+from .appearance import StoredPage
 from .compare import compare_pages
 from .difference import Difference
 from .method import Diff
@@ -24,21 +25,22 @@ def diff_page(
     # The file's own faults, which no mark can show.
     mismatch = shown = None
     with file.decoding_once():
-        raster = file.raster(index, luma=False)
+        raster = (new := StoredPage.of(file, index)).raster
         found = Difference.total(raster.samples.shape, "")
         if match is None:
             place = own_reference(job, input_file)
             mismatch = f"new image: there is no approved image {place}; --update adds it"
         else:
-            record.reference = match.path
+            record.reference, approved = match.path, None
             with open_reference(job, match, file) as other:
                 at = index if other.pages > 1 or match.whole_stack else 0
                 if at >= other.pages or index == file.pages - 1 < other.pages - 1:
                     mismatch = pages_changed(match, other, file)
                 if at < other.pages:
                     shown = other.grey_page(at, colour=True) if "html" in job.pictures else None
-                    approved = other.raster(at, luma=False)
-                    found = compare_pages((file, other), (raster, approved), method)
+                    approved = StoredPage.of(other, at)
+            if approved:
+                found = compare_pages(new, approved, method)
         # A grey page takes as long to make as the comparison, and only pictures need one.
         grey = GreyPage(found.mask, None, CHANGE_SPAN, raster.dpi, [])
         if "html" in job.pictures or (job.pictures and found.mask.any()):
