@@ -35,15 +35,16 @@ def _pixelmatch(work: Path, pairs: Paths) -> list[bool]:
 
 
 def _odiff(work: Path, pairs: Paths) -> list[bool]:
-    """As a server, which is its fastest way, and told to leave out anti-aliasing."""
+    """Its native program, on every core, told to leave out anti-aliasing and drawing no picture."""
     (program,) = work.glob("node_modules/@odiff/*/odiff")
-    requests = (
-        {"requestId": at, "base": str(old), "compare": str(new), "options": {"antialiasing": True}}
-        for at, (new, old) in enumerate(pairs)
-    )
-    lines = "".join(json.dumps(request) + "\n" for request in requests)
-    answers = subprocess.check_output([program, "--server"], input=lines, text=True).splitlines()
-    return [not json.loads(answer)["match"] for answer in answers[1:]]
+
+    def changed(pair: tuple[Path, Path]) -> bool:
+        code = subprocess.run([program, *pair, "--antialiasing"], capture_output=True).returncode
+        assert code in (0, 21, 22), f"odiff failed on {pair[0]}"
+        return code != 0
+
+    with ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(changed, pairs))
 
 
 def verdicts(work: Path) -> None:
@@ -85,9 +86,7 @@ def _race(work: Path, changed: int, rounds: int) -> list[str]:
         return json.loads(subprocess.run(command, capture_output=True).stdout)["summary"]["failed"]
 
     def theirs() -> int:
-        with ThreadPoolExecutor(CORES) as pool:
-            shares = pool.map(lambda at: _odiff(work, pairs[at::CORES]), range(CORES))
-            return sum(map(sum, shares))
+        return sum(_odiff(work, pairs))
 
     runs = [(*_timed(ours, changed), *_timed(theirs, changed)) for _ in range(rounds)]
     wall, cpu, their_wall, their_cpu = map(statistics.median, zip(*runs, strict=True))

@@ -1,5 +1,8 @@
 """One page of a `thresh diff` run, from its file to its record and its mask."""
 
+import os
+from typing import NamedTuple
+
 import numpy as np
 
 from ...engine.base import Method
@@ -8,12 +11,20 @@ from ...plan.job import Job
 from ...plan.naming import InputFile
 from ...reading.image_file import GreyPage, ImageFile
 from ...results.pages import LoadedPage, Mask, MaskedPage, PageResult
-from ..matching import find_reference, own_reference
+from ..matching import Match, find_reference, own_reference
 from ..reference import CHANGE_SPAN, open_reference, pages_changed
 from .appearance import StoredPage
 from .compare import compare_pages
 from .difference import Difference
 from .method import Diff
+
+
+class _Approved(NamedTuple):
+    page: StoredPage | None = None
+    # For the review page.
+    shown: GreyPage | None = None
+    # What is amiss with the whole file, which no mark on a page can show.
+    mismatch: str | None = None
 
 
 def diff_page(
@@ -22,33 +33,28 @@ def diff_page(
     """It takes the place of loading and thresholding."""
     assert isinstance(method, Diff)
     record, match = result.record, find_reference(job, input_file, file.page_number(index))
-    # The file's own faults, which no mark can show.
-    mismatch = shown = None
+    record.reference = match.path if match else None
     with file.decoding_once():
-        raster = (new := StoredPage.of(file, index)).raster
-        found = Difference.total(raster.samples.shape, "")
+        new = StoredPage.of(file, index)
         if match is None:
             place = own_reference(job, input_file)
-            mismatch = f"new image: there is no approved image {place}; --update adds it"
+            why = f"new image: there is no approved image {place}; --update adds it"
+            approved = _Approved(mismatch=why)
+        elif file.pages == 1 and "html" not in job.pictures and _is_copy(job, input_file, match):
+            approved = _Approved(new)
         else:
-            record.reference, approved = match.path, None
-            with open_reference(job, match, file) as other:
-                at = index if other.pages > 1 or match.whole_stack else 0
-                if at >= other.pages or index == file.pages - 1 < other.pages - 1:
-                    mismatch = pages_changed(match, other, file)
-                if at < other.pages:
-                    shown = other.grey_page(at, colour=True) if "html" in job.pictures else None
-                    approved = StoredPage.of(other, at)
-            if approved:
-                found = compare_pages(new, approved, method)
-        # A grey page takes as long to make as the comparison, and only pictures need one.
-        grey = GreyPage(found.mask, None, CHANGE_SPAN, raster.dpi, [])
+            approved = _read(job, match, file, index)
+        found = Difference.total(new.raster.samples.shape, "")
+        if approved.page:
+            found = compare_pages(new, approved.page, method)
+        # A grey page takes longer to make than the comparison, and only pictures need one.
+        grey = GreyPage(found.mask, None, CHANGE_SPAN, new.raster.dpi, [])
         if "html" in job.pictures or (job.pictures and found.mask.any()):
             grey = file.grey_page(index, colour=True)
 
     record.height, record.width = found.mask.shape
-    record.dtype, record.pixel_size = raster.samples.dtype.name, file.pixel_size(index)
-    record.warnings += raster.warnings
+    record.dtype, record.pixel_size = new.raster.samples.dtype.name, file.pixel_size(index)
+    record.warnings += new.raster.warnings
     record.white_pixels = int(np.count_nonzero(found.mask))
     record.white_fraction = record.white_pixels / found.mask.size
     record.excluded_pixels = int(np.count_nonzero(method.ignored(*found.mask.shape)))
@@ -56,5 +62,29 @@ def diff_page(
     if found.changed and not job.checks.update:
         record.reject("reference", found.message)
     plane = Plane(found.mask.view(np.uint8), None, CHANGE_SPAN)
-    page = LoadedPage(input_file, file, index, grey, plane, None, record.reference, shown, mismatch)
+    page = LoadedPage(input_file, file, index, grey, plane, None, record.reference, *approved[1:])
     return MaskedPage(page, result, Mask(found.mask, None, []), method)
+
+
+def _is_copy(job: Job, input_file: InputFile, match: Match) -> bool:
+    """Most images are, and then only one of the two has to be decoded."""
+    ours, theirs = job.locate(input_file.path), job.locate(match.path)
+    try:
+        if not os.path.isfile(ours) or os.path.getsize(ours) != os.path.getsize(theirs):
+            return False
+        with open(ours, "rb") as one, open(theirs, "rb") as other:
+            return one.read() == other.read()
+    except OSError:
+        return False
+
+
+def _read(job: Job, match: Match, file: ImageFile, index: int) -> _Approved:
+    """Pages are compared as far as both files have them. The last one answers for any lost."""
+    with open_reference(job, match, file) as other:
+        at = index if other.pages > 1 or match.whole_stack else 0
+        if at >= other.pages:
+            return _Approved(mismatch=pages_changed(match, other, file))
+        page = StoredPage.of(other, at)
+        shown = other.grey_page(at, colour=True) if "html" in job.pictures else None
+        shortened = index == file.pages - 1 < other.pages - 1
+        return _Approved(page, shown, pages_changed(match, other, file) if shortened else None)
