@@ -13,7 +13,7 @@ BINS, BIN_PIXELS = 64, 16
 # Means that differ by less than the first are equal, and by more than the second wholly unlike.
 SAME_LEVELS, UNLIKE_LEVELS = 3, 20
 # The costs of starting a gap, of each row in it, and of a row that only repeats the one above.
-GAP, ROW, REPEATED_ROW = 400, 100, 5
+GAP, ROW, REPEATED_ROW = 4000, 1000, 50
 # How many rows content may have moved by, besides the difference in height.
 DRIFT = 400
 MOST_CELLS = 50_000_000
@@ -42,6 +42,20 @@ def gaps_between(new: np.ndarray, approved: np.ndarray) -> list[Gap]:
             step = Gap(step.at + max(step.rows, 0) - max(rows, 0), rows)
         gaps.append(step)
     return [gap for gap in gaps if gap.rows]
+
+
+def has_slid(new: np.ndarray, approved: np.ndarray, rows: int) -> bool:
+    """A quick look at two pictures of one size: might the content lie this many rows off?"""
+    ours, theirs = (
+        np.fft.rfft(np.diff(_means(each), axis=0), 2 * len(new), axis=0) for each in (new, approved)
+    )
+    likeness = np.fft.irfft((ours * theirs.conj()).sum(axis=1))
+    # The rows of a table are much alike, so it fits fairly well in place too.
+    return bool(likeness[rows:-rows].max() > likeness[0] / 2)
+
+
+def is_blank(rows: np.ndarray) -> bool:
+    return bool(np.ptp(_means(rows), axis=0).max() <= UNLIKE_LEVELS)
 
 
 def sources(gaps: list[Gap], height: int) -> np.ndarray:
@@ -76,7 +90,9 @@ def _cheapest_gaps(ours: np.ndarray, theirs: np.ndarray, low: int, high: int) ->
 
     def pairing(i: int, js: np.ndarray) -> np.ndarray:
         """Never dearer than leaving both rows out, so that a changed line stays a pair."""
-        unlike = (abs(theirs[js] - ours[i]) - SAME_LEVELS).clip(0, UNLIKE_LEVELS) / UNLIKE_LEVELS
+        levels = abs(theirs[js] - ours[i])
+        # Even a slight difference settles a tie.
+        unlike = np.minimum(np.maximum(levels - SAME_LEVELS, levels / 20) / UNLIKE_LEVELS, 1)
         # A line of text is less like bare ground than like another line, whatever their means.
         share = np.sqrt(unlike.mean(axis=1)) * np.where(our_weights[i] == their_weights[js], 1, 4)
         return (share.clip(max=1) * (our_weights[i] + their_weights[js])).astype(int)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import Box, ThreshError
-from .alignment import Gap, gaps_between, sources
+from .alignment import Gap, gaps_between, has_slid, is_blank, sources
 from .appearance import StoredPage, comparable
 from .difference import Difference, gaps_text, places_text
 from .filters import highest
@@ -50,13 +50,16 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
         ignored[:, :width] |= source < 0
         marks = changed_pixels(new, approved, ignored, options)
         _mark_gaps(added.T, new.swapaxes(0, 1), columns, np.ones_like(added.T))
-    if rows := _row_gaps(new, approved, marks, new_height):
-        source, near = sources(rows, height), _near(marks, rows, old_height)
+    gaps, rows = _row_gaps(new, approved, marks, new_height)
+    if gaps:
+        source, near = sources(gaps, height), _near(marks, gaps, old_height)
         ignored[:height] |= (source < 0)[:, None]
-        marks = changed_pixels(new, approved.take(source, 0, mode="clip"), ignored, options) & near
-        if not new_height and rows[-1].at + max(rows[-1].rows, 0) == height:
-            # These rows have only slid out of sight, or into it.
-            rows.pop()
+        aligned = approved.take(source, axis=0, mode="clip")
+        left = changed_pixels(new, aligned, ignored, options) & near
+        if np.count_nonzero(left) < np.count_nonzero(marks):
+            marks = left
+        else:
+            rows = [Gap(min(height, old_height), height - old_height)] if new_height else []
         _mark_gaps(added, new, rows, near)
 
     boxes, mask = _boxes(marks), marks | added
@@ -70,19 +73,27 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
 
 def _row_gaps(
     new: np.ndarray, approved: np.ndarray, marks: np.ndarray, new_height: bool
-) -> list[Gap]:
-    """The rows above the first mark match already."""
-    width = min(new.shape[1], approved.shape[1])
-    marked = np.flatnonzero(marks.any(axis=1)).tolist() or [min(len(new), len(approved))]
-    top, bottom = marked[0], marked[-1] + 1
+) -> tuple[list[Gap], list[Gap]]:
+    """All the gaps, and those worth telling. Only the part that has changed is aligned."""
+    height, width = map(min, new.shape[:2], approved.shape)
+    marked = np.flatnonzero(marks.any(axis=1)).tolist() or [height]
+    tail = max(new, approved, key=len)[height - 1 :, :width]
+    busy = marks[:, :width].any(axis=0) | (np.ptp(tail, axis=0) > INK_LEVELS).any(axis=1)
+    (columns,) = runs(busy, width) or [slice(width)]
+    top, bottom = marked[0], None if new_height else marked[-1] + 1
+    ours, theirs = new[top:bottom, columns], approved[top:bottom, columns]
+    if not (new_height or (len(ours) > 4 * FEWEST_ROWS and has_slid(ours, theirs, FEWEST_ROWS))):
+        return [], []
+    gaps = [Gap(top + at, count) for at, count in gaps_between(ours, theirs)]
     if new_height:
-        gaps = gaps_between(new[top:, :width], approved[top:, :width])
-        return [Gap(top + at, count) for at, count in gaps]
-    if bottom - top <= 4 * FEWEST_ROWS:
-        return []
-    window = slice(top, bottom), runs(marks.any(axis=0), width)[0]
-    gaps = [Gap(top + at, count) for at, count in gaps_between(new[window], approved[window])]
-    return gaps if any(abs(gap.rows) >= FEWEST_ROWS for gap in gaps[:-1]) else []
+        return gaps, gaps
+    if not any(abs(gap.rows) >= FEWEST_ROWS for gap in gaps[:-1]):
+        return [], []
+    # The last gap evens out the others. It is no news if it is spare room, or the screen's edge.
+    at, count = gaps[-1]
+    last = new[at : at + count] if count > 0 else approved[at + count : at]
+    spare = at + max(count, 0) == len(new) or is_blank(last[:, columns])
+    return gaps, gaps[:-1] if spare else gaps
 
 
 def _near(marks: np.ndarray, gaps: list[Gap], old_height: int) -> np.ndarray:

@@ -9,20 +9,23 @@ from collections.abc import Iterable
 import numpy as np
 
 
-def _neighbours(values: np.ndarray, step: int, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """The pixel before and the pixel after each one. Beyond an edge, that is the pixel itself."""
-    before, after = np.empty_like(values), np.empty_like(values)
-    source, early, late = (array.swapaxes(0, axis) for array in (values, before, after))
-    early[:step], early[step:] = source[:step], source[:-step]
-    late[:-step], late[-step:] = source[step:], source[-step:]
-    return before, after
+def _of_neighbours(values: np.ndarray, step: int, axis: int, combine: np.ufunc) -> np.ndarray:
+    """`combine(after, before)` for each pixel. Beyond an edge, the pixel is its own neighbour."""
+    if not (step := min(step, values.shape[axis] // 2)):
+        return combine(values, values)
+    combined = np.empty_like(values)
+    source, out = values.swapaxes(0, axis), combined.swapaxes(0, axis)
+    combine(source[2 * step :], source[: -2 * step], out=out[step:-step])
+    combine(source[step : 2 * step], source[:step], out=out[:step])
+    combine(source[-step:], source[-2 * step : -step], out=out[-step:])
+    return combined
 
 
 def _combined(values: np.ndarray, steps: Iterable[int], combine: np.ufunc) -> np.ndarray:
     for step in steps:
         for axis in (-1, -2):
-            before, after = _neighbours(values, step, axis)
-            values = combine(combine(before, after, out=before), values, out=before)
+            others = _of_neighbours(values, step, axis, combine)
+            values = combine(others, values, out=others)
     return values
 
 
@@ -42,12 +45,11 @@ def spread(values: np.ndarray) -> np.ndarray:
 def softened(values: np.ndarray) -> np.ndarray:
     """By 1, 2, 1: the lightest blur that hides how an edge falls on the grid of pixels."""
     for axis in (-1, -2):
-        before, after = _neighbours(values, 1, axis)
-        values = before + after + 2 * values
+        values = _of_neighbours(values, 1, axis, np.add) + 2 * values
     return values / 16
 
 
 def slope(values: np.ndarray, axis: int) -> np.ndarray:
     """Over five pixels, since three would understate it on the thin strokes of letters."""
-    (before, after), (first, last) = (_neighbours(values, step, axis) for step in (1, 2))
-    return 0.8 * (after - before) - 0.15 * (last - first)
+    near, far = (_of_neighbours(values, step, axis, np.subtract) for step in (1, 2))
+    return 0.8 * near - 0.15 * far

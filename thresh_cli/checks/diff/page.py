@@ -1,6 +1,7 @@
 """One page of a `thresh diff` run, from its file to its record and its mask."""
 
 import os
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...engine.base import Method
 from ...engine.histogram.plane import Plane
 from ...plan.job import Job
 from ...plan.naming import InputFile
+from ...reading.formats.png import PngReader
 from ...reading.image_file import GreyPage, ImageFile
 from ...results.pages import LoadedPage, Mask, MaskedPage, PageResult
 from ..matching import Match, find_reference, own_reference
@@ -17,6 +19,7 @@ from .appearance import StoredPage
 from .compare import compare_pages
 from .difference import Difference
 from .method import Diff
+from .profiles import colour_space
 
 
 class _Approved(NamedTuple):
@@ -43,7 +46,7 @@ def diff_page(
         elif file.pages == 1 and "html" not in job.pictures and _is_copy(job, input_file, match):
             approved = _Approved(new)
         else:
-            approved = _read(job, match, file, index)
+            approved = _read(job, match, file, index, new)
         found = Difference.total(new.raster.samples.shape, "")
         if approved.page:
             found = compare_pages(new, approved.page, method)
@@ -78,13 +81,23 @@ def _is_copy(job: Job, input_file: InputFile, match: Match) -> bool:
         return False
 
 
-def _read(job: Job, match: Match, file: ImageFile, index: int) -> _Approved:
+def _read(job: Job, match: Match, file: ImageFile, index: int, new: StoredPage) -> _Approved:
     """Pages are compared as far as both files have them. The last one answers for any lost."""
     with open_reference(job, match, file) as other:
         at = index if other.pages > 1 or match.whole_stack else 0
         if at >= other.pages:
             return _Approved(mismatch=pages_changed(match, other, file))
-        page = StoredPage.of(other, at)
         shown = other.grey_page(at, colour=True) if "html" in job.pictures else None
+        page = (not shown and _from_twin(other, file, new)) or StoredPage.of(other, at)
         shortened = index == file.pages - 1 < other.pages - 1
         return _Approved(page, shown, pages_changed(match, other, file) if shortened else None)
+
+
+def _from_twin(other: ImageFile, file: ImageFile, new: StoredPage) -> StoredPage | None:
+    """Decoding is most of the time, and two screenshots mostly share their rows."""
+    if isinstance(other.reader, PngReader) and isinstance(file.reader, PngReader):
+        # The ordinary way will meet any fault again, and name it.
+        with suppress(Exception):
+            if (pixels := other.reader.pixels_from(file.reader, new.raster.samples)) is not None:
+                return StoredPage(new.raster._replace(samples=pixels), colour_space(other))
+    return None

@@ -25,8 +25,11 @@ class _Sides(NamedTuple):
     other: np.ndarray
     ignored: np.ndarray
 
-    def facing(self, window: Window, move: Move) -> np.ndarray:
-        """The other picture's pixels at this move from a window. Our own fill any that it lacks."""
+    def facing(self, window: Window, move: Move) -> tuple[np.ndarray, np.ndarray]:
+        """The other picture's pixels at this move from a window, and where it has none.
+
+        Our own pixels stand in for those, so that they make no difference.
+        """
         here, there, inside = [], [], []
         for part, step, size in zip(window, move, self.other.shape, strict=False):
             start = max(part.start, -step)
@@ -34,11 +37,11 @@ class _Sides(NamedTuple):
             here.append(slice(start, stop))
             there.append(slice(start + step, stop + step))
             inside.append(slice(start - part.start, stop - part.start))
-        pixels = self.own[window].copy()
+        pixels, unseen = self.own[window].copy(), np.ones_like(self.ignored[window])
         pixels[*inside] = self.other[*there]
-        if (unseen := self.ignored[*here] | self.ignored[*there]).any():
-            pixels[*inside][unseen] = self.own[*here][unseen]
-        return pixels
+        unseen[*inside] = self.ignored[*here] | self.ignored[*there]
+        pixels[unseen] = self.own[window][unseen]
+        return pixels, unseen
 
 
 def changed_pixels(
@@ -48,24 +51,23 @@ def changed_pixels(
     marks = np.zeros(new.shape[:2], bool)
     height, width = map(min, new.shape[:2], approved.shape)
     forth, back = _Sides(new, approved, ignored), _Sides(approved, new, ignored)
-    for tile in _tiles(unequal(new[:height, :width], approved[:height, :width])):
-        rows, columns = (
-            slice(max(part.start - REACH, 0), min(part.stop + REACH, size))
-            for part, size in zip(tile, (height, width), strict=True)
-        )
-        window, before = (rows, columns), marks[rows, columns].copy()
-        # The margin is only there to be looked at.
-        marks[window] = False
-        marks[tile] = True
-        found = marks[window] & _changed(forth, window, (0, 0), options)
+    for rows, columns in _tiles(_unequal(new[:height, :width], approved[:height, :width])):
+        # With a margin, which is looked at but not marked.
+        top, left = max(rows.start - REACH, 0), max(columns.start - REACH, 0)
+        bottom, right = min(rows.stop + REACH, height), min(columns.stop + REACH, width)
+        window = np.s_[top:bottom, left:right]
+        found = _changed(new[window], forth.facing(window, (0, 0))[0], options)
         if options.shift:
             # Both ways, since the ground where something has vanished matches the ground beside it.
             found = _unmoved(forth, window, found, options) | _unmoved(back, window, found, options)
-        marks[window] = before | found
+        inner = np.s_[
+            rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+        ]
+        marks[rows, columns] |= found[inner]
     return marks
 
 
-def unequal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _unequal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Where any channel differs."""
     samples = first != second
     differs = np.zeros(first.shape[:2], bool)
@@ -85,9 +87,8 @@ def _tiles(differs: np.ndarray) -> Iterator[Window]:
         yield from (tile for tile in product(rows, columns) if differs[tile].any())
 
 
-def _changed(sides: _Sides, window: Window, move: Move, options: Diff) -> np.ndarray:
-    ours, theirs = sides.own[window], sides.facing(window, move)
-    differs = unequal(ours, theirs)
+def _changed(ours: np.ndarray, theirs: np.ndarray, options: Diff) -> np.ndarray:
+    differs = _unequal(ours, theirs)
     if options.exact or not differs.any():
         return differs
     beyond = np.any([beyond_noise(*pair) for pair in views(ours, theirs)], axis=0)
@@ -102,9 +103,14 @@ def _unmoved(sides: _Sides, window: Window, marks: np.ndarray, options: Diff) ->
         if not marks.any():
             break
         move = moves.pop(_likeliest(sides, window, highest(marks, 1), np.array(moves)))
+        facing, unseen = sides.facing(window, move)
         # A mark is cleared by a patch of 9 × 9 that matches, and has it at or beside its middle.
-        matches = ~highest(_changed(sides, window, move, options), 1, 3)
-        marks = marks & ~highest(matches, 1)
+        matches = ~highest(_changed(sides.own[window], facing, options), 1, 3)
+        cleared = marks & highest(matches, 1)
+        # A move may carry some marks out of sight, but only if more are seen to have made it.
+        if np.count_nonzero(cleared & unseen) > np.count_nonzero(cleared & ~unseen):
+            cleared &= ~unseen
+        marks = marks & ~cleared
     return marks
 
 

@@ -1,7 +1,7 @@
 """Bring two images to one colour space, where their ICC profiles or PNG gamma differ."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ SRGB = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
 # Rec. 2020 holds the colours of other spaces, where sRGB would clip two of them to one.
 WIDE = (0.3127, 0.329, 0.708, 0.292, 0.17, 0.797, 0.131, 0.046)
 GAMMA = 2.2
+TAGGED = ("PNG", "JPEG", "TIFF", "WebP", "AVIF")
 SPACES = {b"GRAY": ("grey", "gray"), b"RGB ": ("rgb", "rgb"), b"CMYK": ("cmyk", "cmyk")}
 
 
@@ -30,13 +31,16 @@ ColourSpace = bytes | Curve | None
 
 def colour_space(file: ImageFile) -> ColourSpace:
     """That of the first page. A PDF's profiles are applied when it is read."""
+    if file.kind not in TAGGED:
+        return None
     from PIL import Image
 
-    info, place = {}, file.file.tell()
-    # Pillow reads only the header here. A format that it does not know counts as sRGB.
+    info: dict[Any, Any] = {}
+    place = file.reader.file.tell()
+    # Pillow reads only the header here. A variant that it does not know counts as sRGB.
     with suppress(Exception):
-        info = Image.open(file.file).info if file.kind != "PDF" else {}
-    file.file.seek(place)
+        info = Image.open(file.reader.file).info
+    file.reader.file.seek(place)
     if info.get("icc_profile") or "srgb" in info:
         return info.get("icc_profile") or None
     curve = Curve(1 / (info.get("gamma") or 1 / GAMMA), info.get("chromaticity", SRGB))

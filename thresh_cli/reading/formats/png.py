@@ -85,6 +85,32 @@ class PngReader(Reader):
             raster._replace(orientation=orientation, dpi=dpi) if dpi or orientation != 1 else raster
         )
 
+    def pixels_from(self, twin: "PngReader", pixels: np.ndarray) -> np.ndarray | None:
+        """Our pixels from those of a like file, by unfiltering only the rows that differ."""
+        stride = 1 + pixels[0].size
+        plain = self.depth == 8 and self.colour != PALETTE and not self.interlaced
+        if self.head != twin.head or not plain or stride * self.height > QUICK_BYTES:
+            return None
+        (stream, extras), (twin_stream, twin_extras) = self._chunks(), twin._chunks()
+        if extras != twin_extras or extras.keys() & {b"tRNS", b"eXIf"}:
+            return None
+        ours, theirs = (self._inflate(each, stride * self.height) for each in (stream, twin_stream))
+        if ours is None or theirs is None:
+            return None
+        rows = ours.reshape(self.height, stride)
+        unlike = np.flatnonzero((rows != theirs.reshape(rows.shape)).any(axis=1)).tolist() or [0]
+        # With a row on either side: one for the filters to start from, and one to check.
+        top, bottom = max(unlike[0] - 1, 0), min(unlike[-1] + 2, self.height)
+        if unlike[0]:
+            rows[top, 0], rows[top, 1:] = NONE, pixels[top].reshape(-1)
+        head = chunk(b"IHDR", self.head[16:20] + (bottom - top).to_bytes(4) + self.head[24:29])
+        band = [SIGNATURE, *head, *_stored(rows[top:bottom].reshape(-1).data), *chunk(b"IEND", b"")]
+        found = pixels.copy()
+        found[top:bottom] = np.atleast_3d(imagecodecs.png_decode(b"".join(band)))
+        # Filters look one row up, so below two equal rows, equal bytes are equal pixels.
+        rejoins = bottom == self.height or np.array_equal(found[bottom - 1], pixels[bottom - 1])
+        return found if rejoins else None
+
     def _chunks(self) -> tuple[bytes, dict[bytes, bytes]]:
         """The compressed pixels, and the chunks that say how to show them."""
         self.file.seek(0)
