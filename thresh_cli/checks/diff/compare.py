@@ -1,5 +1,7 @@
 """Compare a page with an approved one: in place for the verdict, then aligned to say what's new."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import Box, ThreshError
@@ -16,7 +18,7 @@ BOX_GAP = 12
 # In a page of the same height, fewer rows than this are told as a move and not as rows added.
 FEWEST_ROWS = 8
 # In added rows, a pixel is marked if it is this many levels from the usual colour of its column.
-INK_LEVELS = 8
+INK_LEVELS = 24
 
 
 def compare_pages(new: StoredPage, approved: StoredPage, options: Diff) -> Difference:
@@ -55,6 +57,10 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
         source, near = sources(gaps, height), _near(marks, gaps, old_height)
         ignored[:height] |= (source < 0)[:, None]
         aligned = approved.take(source, axis=0, mode="clip")
+        if any(abs(gap.rows) >= FEWEST_ROWS for gap in rows):
+            # Lines are seldom a whole number of pixels high, so those below round another way.
+            rows = [gap for gap in rows if abs(gap.rows) > 1]
+            options = replace(options, shift=max(options.shift, 1))
         left = changed_pixels(new, aligned, ignored, options) & near
         if np.count_nonzero(left) < np.count_nonzero(marks):
             marks = left
@@ -92,7 +98,7 @@ def _row_gaps(
     # The last gap evens out the others. It is no news if it is spare room, or the screen's edge.
     at, count = gaps[-1]
     last = new[at : at + count] if count > 0 else approved[at + count : at]
-    spare = at + max(count, 0) == len(new) or is_blank(last[:, columns])
+    spare = at + max(count, 0) > len(new) - FEWEST_ROWS or is_blank(last[:, columns])
     return gaps, gaps[:-1] if spare else gaps
 
 
@@ -109,12 +115,10 @@ def _mark_gaps(marks: np.ndarray, new: np.ndarray, gaps: list[Gap], near: np.nda
     """The ink of added rows, or all of blank ones; and a line where rows were removed."""
     ground = np.median(new[:: 1 + len(new) // 64], axis=0).astype(np.float32)
     for at, count in gaps:
-        if count < 0:
-            marks[max(at - 1, 0) : at + 1] = True
-            continue
-        rows = slice(at, at + count)
-        ink = near[rows] & (abs(new[rows] - ground) > INK_LEVELS).any(axis=2)
-        marks[rows] |= ink if ink.any() else True
+        rows = slice(at, at + count) if count > 0 else slice(max(at - 1, 0), at + 1)
+        band = near[rows] if near[rows].any() else np.ones_like(near[rows])
+        ink = band & (abs(new[rows] - ground) > INK_LEVELS).any(axis=2)
+        marks[rows] |= ink if count > 0 and ink.any() and not is_blank(new[rows]) else band
 
 
 def _boxes(marks: np.ndarray) -> list[Box]:

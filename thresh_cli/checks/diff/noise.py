@@ -81,13 +81,16 @@ def _traces(ours: np.ndarray, theirs: np.ndarray) -> _Traces:
     gap, steps = ours - theirs, (spread(ours), spread(theirs))
     size, (one, other) = abs(gap), (highest(step, 1, 1) for step in steps)
     edges = np.minimum(steps[0][0], steps[1][0])
+    widespread = mean(edges * (size.max(axis=0) > 1.5), 1, 3, 9) / (mean(edges, 1, 3, 9) + 0.1)
     flat = (edges <= 2).astype(np.float32)
-    rippled = flat * (np.minimum(size[0], spread(gap[0])) > 0.6)
+    rippled = mean(flat * (np.minimum(size[0], spread(gap[0])) > 0.6), 1, 3, 5)
+    # A photograph has no flat ground, and counts as rippled if it differs throughout.
+    share = (rippled + 0.004 * widespread) / (mean(flat, 1, 3, 5) + 0.02)
     return _Traces(
         contrast=np.maximum(one, other),
         sharpening=abs(one - other),
-        widespread=mean(edges * (size.max(axis=0) > 1.5), 1, 3, 9) / (mean(edges, 1, 3, 9) + 0.1),
-        ripples=np.minimum(5 * mean(rippled, 1, 3, 5) / (mean(flat, 1, 3, 5) + 0.02), 1),
+        widespread=widespread,
+        ripples=(10 * share - 0.3).clip(0, 1),
         fringes=mean(abs(gap[2] - gap[1]), 1, 3),
         cancelling=highest(mean(size, 1, 1, 2) - abs(mean(gap, 1, 1, 2)), 1, 2),
     )
@@ -105,10 +108,12 @@ def _shape_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
 
 def _colour_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
     """In levels, for each channel."""
-    contrast, cancelling = traces.contrast, traces.cancelling
-    least = 2.2 + 2 * traces.ripples + 0.005 * contrast[0]
+    contrast, cancelling, ripples = traces.contrast, traces.cancelling, traces.ripples
+    least = 2.2 + 2 * ripples + 0.005 * contrast[0]
     # A stroke that moves a little, or is smoothed another way, also gains or loses some ink.
-    ink = mean(fit.moved + fit.sideways, 1, 1, 2) / 2 + 0.012 * contrast[0] * (1 - traces.ripples)
-    luma = least + np.minimum(ink, 3 * cancelling[0]) + 0.2 * cancelling[1:].sum(axis=0)
-    chroma = least + 0.8 * cancelling[1:] + 0.06 * traces.ripples * contrast[1:]
+    ink = np.minimum(0.6 * mean(fit.moved + fit.sideways, 1, 1, 2), 3 * highest(cancelling[0], 3))
+    # So does one whose colour is smeared, since red, green and blue are clipped apart.
+    smear = (0.2 + 0.12 * ripples) * cancelling[1:].sum(axis=0)
+    luma = least + np.maximum(ink * (1 - ripples / 2), smear)
+    chroma = least + 0.8 * cancelling[1:] + 0.06 * ripples * contrast[1:]
     return np.stack([luma, *chroma])
