@@ -44,7 +44,7 @@ def as_mask(raster: Raster, strict: bool) -> Mask:
         raise ThreshError(
             "not-a-mask",
             "it looks like a photograph or a screenshot, and not a mask; to compare an image"
-            " with an approved one, use `thresh diff` or --reference",
+            " with an approved one, use `thresh diff`",
         )
     warnings = []
     if eight_bit is not None and low < high:

@@ -14,6 +14,7 @@ from thresh_cli.checks import approval
 from thresh_cli.reading import open_files
 
 from ...helpers import load, save, written
+from ...test_docs import blocks
 from .drawing import page, through_jpeg
 
 DIFF = ("diff", "shots", "approved")
@@ -75,6 +76,14 @@ def test_a_saved_job(thresh, places):
     Path("thresh.toml").write_text(f'method = "diff"\n{places}\nignore = ["36,4,50,22"]\nshift = 1')
     assert (thresh("run").code, thresh("run", "--ignore", "0,0,1,1").code) == (0, 1)
     assert not Path("masks").exists()
+
+
+def test_a_job_approves_one_image(thresh):
+    Path("thresh.toml").write_text(blocks("checks.md", "toml")[0])
+    save("shots/sub/a.png", page()), save("shots/b.png", page())
+    assert thresh("run", "shots/sub/a.png", "--update").code == 0
+    assert written("approved") == ["sub/a.png"] and thresh("run").code == 1
+    assert thresh("run", "--update").code == thresh("run", "shots/sub").code == 0
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,28 @@ def test_slight_changes_fail(before, after):
     assert diff(page(**before | after), page(**before)).changed
 
 
+@pytest.mark.parametrize(
+    ("noise", "levels"),
+    [
+        (np.asarray, (3, 6, 10, 20, 12, 14)),
+        (lambda p: through_jpeg(p, 75), (5, 10, 20, 40, 40, 60)),
+    ],
+)
+def test_the_smallest_changes_that_the_manual_names(noise, levels):
+    area, rule, rule_grey, text, digit, pixel = levels
+    speck = page().copy()
+    speck[20, 145] = 255 - pixel
+    for new, approved in (
+        (page(card=(255 - area,) * 3), page()),
+        (page(rule="white"), page(rule=(255 - rule,) * 3)),
+        (page(rule=(238 - rule_grey,) * 3), page()),
+        (page(ink=(34 + text,) * 3), page()),
+        (page("1,234", ink=(255 - digit,) * 3), page(ink=(255 - digit,) * 3)),
+        (speck, page()),
+    ):
+        assert diff(noise(new), approved).changed and not diff(noise(approved), approved).changed
+
+
 def test_a_box_that_grows_by_a_pixel_fails_and_two_levels_pass():
     grown = page().copy()
     grown[28:48, 70] = grown[30, 11]
