@@ -9,11 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 PARTS = "speed scale slides books plate review claims quality pages office cells tuning".split()
-<<<<<<< HEAD
-PARTS += ["long_files", "diff"]
-=======
-PARTS += ["document", "long_files"]
->>>>>>> main
+PARTS += ["diff", "document", "long_files"]
 
 
 def main() -> None:
