@@ -56,10 +56,10 @@ def compare(job: Job, input_file: InputFile, file: ImageFile, index: int, grey: 
         why = f"{what} has {kinds[0]}, but the image has {kinds[1]}"
         return unlike(match.path, f"depth changed: {why}")
     values = largest_difference(ours, theirs, job.checks.blur)
-    masks = [was_valid, file.raster(index, False).valid]
-    if any(mask is not None for mask in masks):
+    valid = file.raster(index, False).valid
+    if valid is not None or was_valid is not None:
         # A pixel that a validity mask hides or reveals has changed by more than any threshold.
-        flipped = np.not_equal(*(True if mask is None else mask for mask in masks))
+        flipped = (True if valid is None else valid) ^ (True if was_valid is None else was_valid)
         values[flipped] = (np.finfo if values.dtype.kind == "f" else np.iinfo)(values.dtype).max
     return Change(values, match.path, shown)
 

@@ -27,6 +27,7 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     from ..batch.run import execute
     from ..checks.diff.method import Diff
     from ..plan.identity import same_file
+    from ..plan.inputs import Finder
     from .request import make_request
 
     new, approved = given["inputs"], given["reference"]
@@ -44,7 +45,15 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     given["all_truth"] |= whole
     if given["output"] is None:
         given |= {"output": os.curdir, "no_write": True}
-    return execute(make_request("diff", (Diff(exact, shift, ignore),), given))
+    request = make_request("diff", (Diff(exact, shift, ignore),), given)
+    none_new = all(
+        each.error and each.error.code == "no-match" for each in request.plan.input_files
+    )
+    all_gone = whole and none_new and os.path.isdir(approved) and not request.plan.excluded
+    if all_gone and not any(each.error for each in Finder(True).find([approved])):
+        # An empty folder is no error here: every approved image is gone.
+        request = request._replace(plan=request.plan._replace(input_files=[]))
+    return execute(request)
 
 
 def _shared(*names: str) -> list[Option]:

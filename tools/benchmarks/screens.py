@@ -82,15 +82,16 @@ def _page_looks(part: str, number: int) -> tuple[Look, dict[str, Look], dict[str
     page, card, text, muted, rule, button = THEMES[part][(number + number // 12) % 4].split()
     digit, faint, price = (rng.sample(rng.choice(ALIKE), 2) for _ in range(3))
     rows = [ROW.format(1040 + n, goods, rng.uniform(5, 400)) for n, goods in enumerate(GOODS)]
-    look = {"page": page, "card": card, "text": text, "ink": text, "muted": muted, "rule": rule}
+    look: Look = {"page": page, "card": card, "text": text, "ink": text, "muted": muted}
     look |= {"font": FONTS[part][number % 6], "size": rng.randint(11, 16), "button": button}
     look |= {"digit": digit[0], "faint": faint[0], "price": price[0], "rows": "".join(rows[:4])}
     look |= {"nudge": 0, "slip": 0, "top": 12, "label": 0, "radius": 8, "peak": 7, "tick": 1}
     look |= {"layer": "transform", "hinting": "auto", "shadow": "0 1px 3px #0005", "line": "none"}
-    look |= {"word": "last", "comma": ",", "weight": 400, "dot": "22a355"}
-    lcd, nudged = {"layer": "auto"}, {"nudge": rng.choice([0.25, 0.33, 0.4, 0.5])}
+    look |= {"word": "last", "comma": ",", "weight": 400, "dot": "22a355", "rule": rule}
+    lcd: Look = {"layer": "auto"}
+    nudged = {"nudge": rng.choice([0.25, 0.33, 0.4, 0.5])}
     jpeg = {"jpeg": rng.choice([75, 80, 85, 90, 95])}
-    noise = {
+    noise: dict[str, Look] = {
         "LCD text": lcd,
         "sub-pixel text": nudged,
         "sub-pixel shapes": {"slip": rng.choice([0.2, 0.3, 0.4, 0.5])},
@@ -99,7 +100,7 @@ def _page_looks(part: str, number: int) -> tuple[Look, dict[str, Look], dict[str
         "hinting": {"hinting": "geometricPrecision"},
         "moved 1 pixel, with --shift 1": {"top": 13} if number % 2 else {"label": 1},
     }
-    characters = {
+    characters: dict[str, Look] = {
         "digit": {"digit": digit[1]},
         "digit in muted text": {"faint": faint[1]},
         "digit on a button": {"price": price[1]},
@@ -130,7 +131,8 @@ def _page_looks(part: str, number: int) -> tuple[Look, dict[str, Look], dict[str
 
 def _chart_looks(part: str, number: int) -> tuple[Look, dict[str, Look], dict[str, Look]]:
     styles = ["default", "ggplot"] if part == "chosen" else ["bmh", "dark_background"]
-    look = {"seed": f"{part} {number}", "style": styles[number % 2], "dpi": (100, 80)[number // 2]}
+    look: Look = {"seed": f"{part} {number}", "style": styles[number % 2]}
+    look |= {"dpi": (100, 80)[number // 2]}
     look |= {"slip": 0, "year": 2028, "point": 0, "colour": "#1f77b4", "dashes": "-", "width": 1.5}
     noise: dict[str, Look] = {"chart: sub-pixel curve": {"slip": 0.3}, "chart: JPEG": {"jpeg": 85}}
     changes: dict[str, Look] = {

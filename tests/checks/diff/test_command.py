@@ -53,6 +53,16 @@ def test_a_folder_fails_for_what_changed_is_new_or_is_gone(thresh):
     assert thresh(*DIFF, "--exact").code == 1 and thresh("diff", "shots", "shots").code == 0
 
 
+def test_nothing_approved_and_nothing_new(thresh):
+    save("a.png", page()), os.mkdir("shots"), os.mkdir("approved")
+    run = thresh("diff", "a.png", "good.png")
+    assert run.code == 1 and "no approved image good.png" in run.err
+    assert thresh(*DIFF).code == 3
+    assert thresh("diff", "a.png", "approved", "--update").code == 0
+    run = thresh(*DIFF)
+    assert run.code == 1 and "image gone" in run.err
+
+
 def test_the_record_and_the_mask(thresh):
     old = page()
     new = old.copy()

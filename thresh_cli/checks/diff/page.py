@@ -13,7 +13,7 @@ from ...plan.naming import InputFile
 from ...reading.formats.png import PngReader
 from ...reading.image_file import GreyPage, ImageFile
 from ...results.pages import LoadedPage, Mask, MaskedPage, PageResult
-from ..matching import Match, find_reference, own_reference
+from ..matching import Match, find_reference, names_a_folder, own_reference
 from ..reference import CHANGE_SPAN, open_reference, pages_changed
 from .appearance import StoredPage
 from .compare import compare_pages
@@ -40,7 +40,8 @@ def diff_page(
     with file.decoding_once():
         new = StoredPage.of(file, index)
         if match is None:
-            place = own_reference(job, input_file)
+            place = job.checks.reference or ""
+            place = own_reference(job, input_file) if names_a_folder(job, place) else place
             why = f"new image: there is no approved image {place}; --update adds it"
             approved = _Approved(mismatch=why)
         elif file.pages == 1 and "html" not in job.pictures and _is_copy(job, input_file, match):

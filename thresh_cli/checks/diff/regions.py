@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # Rows and columns.
 Window = tuple[slice, slice]
 
 
-def runs(marked: np.ndarray, gap: int = 0) -> list[slice]:
+def runs(marked: ArrayLike, gap: int) -> list[slice]:
     """The stretches of True in a line, joined where no more than `gap` lies between them."""
     places = np.flatnonzero(marked)
     if not places.size:
