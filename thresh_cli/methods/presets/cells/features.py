@@ -4,6 +4,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from ....bands import bands
+
 # The diameter, in pixels, at which the network knows objects best.
 WORKING_DIAMETER = 20
 # It has seen no image enlarged more than this.
@@ -44,28 +46,37 @@ def without_hot_pixels(grey: np.ndarray) -> np.ndarray:
 def levelled(grey: np.ndarray, dark: bool = False) -> tuple[np.ndarray, float]:
     """The image as float32 from about 0 (ground) to 1 (objects), and the size of that step."""
     # Float64 keeps small differences on a large offset; a quarter keeps them from overflowing.
-    values = np.multiply(grey, -0.25 if dark else 0.25, dtype=np.float64)
-    some = values.ravel()[:: (values.size // SAMPLE) | 1]
+    gain = -0.25 if dark else 0.25
+    some = np.multiply(grey.ravel()[:: (grey.size // SAMPLE) | 1], gain, dtype=np.float64)
     low, high = np.quantile(some, LEVELS, method="nearest")
     if high == low:
-        high = values.max()
+        high = gain * float(grey.min() if dark else grey.max())
     step = float(high - low) or 1.0
-    values -= low
-    np.clip(values, BOUNDS[0] * step, BOUNDS[1] * step, out=values)
-    values /= step
-    return values.astype(np.float32, order="C"), 4 * step
+    image = np.empty(grey.shape, np.float32)
+    for rows in bands(grey.shape):
+        values = np.multiply(grey[rows], gain, dtype=np.float64)
+        values -= low
+        np.divide(values.clip(BOUNDS[0] * step, BOUNDS[1] * step, out=values), step, image[rows])
+    return image, 4 * step
 
 
-def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def resized(image: np.ndarray, shape: tuple[int, ...], linear: bool = False) -> np.ndarray:
+    """Unless `linear`, enlarging is cubic, which overshoots a little."""
     if image.shape == shape:
         return image
-    smaller = shape[0] < image.shape[0]
-    how = Image.Resampling.BILINEAR if smaller else Image.Resampling.BICUBIC
+    linear = linear or shape[0] < image.shape[0]
+    how = Image.Resampling.BILINEAR if linear else Image.Resampling.BICUBIC
     return np.array(Image.fromarray(image).resize((shape[1], shape[0]), how))
 
 
 def zoomed(image: np.ndarray, zoom: float) -> np.ndarray:
     return resized(image, tuple(max(1, round(length * zoom)) for length in image.shape))
+
+
+def halved(image: np.ndarray) -> np.ndarray:
+    """Much quicker than `zoomed`, but an odd last row or column is left out."""
+    rows = image[:-1:2] + image[1::2]
+    return np.asarray((rows[:, :-1:2] + rows[:, 1::2]) / 4)
 
 
 def channels(image: np.ndarray) -> list[np.ndarray]:
