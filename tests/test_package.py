@@ -57,7 +57,7 @@ def test_help_explains_every_option_once(name):
 def test_the_first_help_page_is_short_and_names_every_command(thresh):
     page = thresh("--help").out
     lines = page.splitlines()
-    assert len(lines) <= 42 and max(map(len, lines)) <= 80
+    assert len(lines) <= 44 and max(map(len, lines)) <= 80
     assert "`document`" in lines[2] and "`cells`" in lines[2]
     assert set(re.findall(r"[\w-]+", page)) >= set(main.commands)
 

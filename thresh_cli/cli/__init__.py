@@ -52,6 +52,5 @@ def main() -> None:
     \b
       thresh diff shots/ approved/   fails if a screenshot has changed
       thresh otsu photo.jpg          writes masks/photo_otsu.png
-      thresh document scans/ -r -o out/
       thresh COMMAND --help          when to choose it, and its options
     """

@@ -4,13 +4,13 @@ import os
 from functools import partial
 from typing import Any
 
+import click
+
 from ..errors import require
 from . import options as shared
 from .command import Command, Option
 
-# What the methods have an option for, and `diff` has none.
-FIXED = {"roi": None, "mask": None, "truth": None, "positive": None, "expect": (), "smooth": 0}
-FIXED |= {"recursive": True, "skip_existing": False}
+SHARED = [*shared.FINDING, *shared.STEPS, *shared.MASKS, *shared.CHECKS]
 
 
 def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given: Any) -> int:
@@ -41,7 +41,9 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     whole = (
         folders and not given["page"] and (not given["root"] or same_file(new[0], given["root"]))
     )
-    given |= FIXED | {"inputs": new, "reference": approved, "update_truth": update}
+    # The options that only the methods have keep their defaults.
+    given = click.Command("", params=[*SHARED]).make_context("", []).params | given
+    given |= {"inputs": new, "reference": approved, "update_truth": update, "recursive": True}
     given["all_truth"] |= whole
     if given["output"] is None:
         given |= {"output": os.curdir, "no_write": True}
@@ -57,8 +59,7 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
 
 
 def _shared(*names: str) -> list[Option]:
-    every = [*shared.FINDING, *shared.MASKS, *shared.CHECKS]
-    return [option for option in every if option.name in names]
+    return [option for option in SHARED if option.name in names]
 
 
 _own = partial(Option, "Comparing", common=True)
