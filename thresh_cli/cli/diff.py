@@ -38,9 +38,7 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     folders = bool(new) and all(map(os.path.isdir, new))
     require(not (folders and os.path.isfile(approved)), f"{approved} must be a folder too")
     # With only some of the images or pages, the others' approved ones have not lost theirs.
-    whole = (
-        folders and not given["page"] and (not given["root"] or same_file(new[0], given["root"]))
-    )
+    whole = folders and not given["page"] and same_file(new[0], given["root"] or new[0])
     # The options that only the methods have keep their defaults.
     given = click.Command("", params=[*SHARED]).make_context("", []).params | given
     given |= {"inputs": new, "reference": approved, "update_truth": update, "recursive": True}
@@ -48,11 +46,9 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     if given["output"] is None:
         given |= {"output": os.curdir, "no_write": True}
     request = make_request("diff", (Diff(exact, shift, ignore),), given)
-    none_new = all(
-        each.error and each.error.code == "no-match" for each in request.plan.input_files
-    )
-    all_gone = whole and none_new and os.path.isdir(approved) and not request.plan.excluded
-    if all_gone and not any(each.error for each in Finder(True).find([approved])):
+    problems = {each.error and each.error.code for each in request.plan.input_files}
+    empty = whole and problems == {"no-match"} and not request.plan.excluded
+    if empty and any(not each.error for each in Finder(True).find([approved])):
         # An empty folder is no error here: every approved image is gone.
         request = request._replace(plan=request.plan._replace(input_files=[]))
     return execute(request)

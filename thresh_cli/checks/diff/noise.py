@@ -47,16 +47,11 @@ class _Traces(NamedTuple):
 
 def beyond_noise(new: np.ndarray, approved: np.ndarray) -> np.ndarray:
     """Where two pictures of 8-bit RGB differ by more than rendering explains."""
-    return excess(new, approved) > 1
-
-
-def excess(new: np.ndarray, approved: np.ndarray) -> np.ndarray:
-    """Each pixel's difference as a multiple of its limit."""
     ours, theirs = (np.tensordot(YCC, rgb.astype(np.float32), (1, 2)) for rgb in (new, approved))
     fit, traces = _fit(ours, theirs), _traces(ours, theirs)
-    shapes = abs(fit.rest) / _shape_limits(fit, traces)
-    colours = abs(mean(fit.rest, 1, 1, 2)) / _colour_limits(fit, traces)
-    return np.maximum(shapes, colours).max(axis=0)
+    shapes = abs(fit.rest) > _shape_limits(fit, traces)
+    colours = abs(mean(fit.rest, 1, 1, 2)) > _colour_limits(fit, traces)
+    return (shapes | colours).any(axis=0)
 
 
 def _fit(ours: np.ndarray, theirs: np.ndarray) -> _Fit:
