@@ -51,7 +51,7 @@ def beyond_noise(new: np.ndarray, approved: np.ndarray) -> np.ndarray:
     fit, traces = _fit(ours, theirs), _traces(ours, theirs)
     shapes = abs(fit.rest) > _shape_limits(fit, traces)
     colours = abs(mean(fit.rest, 1, 1, 2)) > _colour_limits(fit, traces)
-    return (shapes | colours).any(axis=0)
+    return (shapes | colours).max(axis=0)
 
 
 def _fit(ours: np.ndarray, theirs: np.ndarray) -> _Fit:
