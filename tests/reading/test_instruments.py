@@ -184,12 +184,19 @@ def test_a_zarr_plate_is_one_input(thresh):
     assert np.array_equal(load("one.png"), load("masks/plate_p002_otsu.png"))
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_cut_zarr_chunk_is_an_error(thresh, version):
-    path = ome_zarr(Path("a.zarr"), "yx", np.tile(GREY, (4, 4)), version)
-    chunk = path / "0" / ("0.0" if version == 2 else "c/0/0")
-    chunk.write_bytes(chunk.read_bytes()[:-40])
-    assert refusal(str(path)) in ("corrupt", "truncated")
+@pytest.mark.parametrize(
+    ("version", "codec", "last"),
+    [(2, {"id": "blosc", "cname": "lz4"}, "1.1.1"), (3, "auto", "c/1/1/1"), (3, None, "c/1/1/1")],
+)
+def test_a_cut_zarr_chunk_is_an_error(tmp_path, version, codec, last):
+    options = {"chunks": (1, 32, 32), "compressors": codec}
+    path = ome_zarr(tmp_path / "a.zarr", "zyx", np.stack([GREY, GREY]), version, **options)
+    chunk = path / "0" / last
+    chunk.write_bytes(chunk.read_bytes()[:-3])
+    assert refusal(str(path), 1) in ("corrupt", "truncated")
+    with opened(str(path)) as file:
+        assert np.array_equal(file.grey_page(0).values, GREY)
+        assert np.array_equal(file.grey_rows(1, 5, 32).values, GREY[5:32])
 
 
 def test_without_the_extra_the_message_says_how_to_install_it(thresh, monkeypatch):

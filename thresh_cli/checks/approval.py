@@ -48,6 +48,8 @@ def _reference(job: Job, masked: MaskedPage) -> list[PendingFile]:
     _require_replaceable(job, masked.record.reference, path, True)
     if input_file.path == "-":
         return [PendingFile("updated", path, job.stdin)]
+    if os.path.isdir(job.locate(input_file.path)):
+        raise ThreshError("unsupported", "an OME-Zarr cannot be a reference; use --truth")
     with open(job.locate(input_file.path), "rb") as source:
         return [PendingFile("updated", path, source.read())]
 

@@ -2,15 +2,16 @@
 
 import io
 import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count, takewhile
+from itertools import count, product, takewhile
 from typing import Any
 
 import numpy as np
 import zarr
 
-from ..failures import BAD_METADATA, corrupt, silence, unsupported
+from ..failures import BAD_METADATA, corrupt, silence, truncated, unsupported
 from ..raster import PixelSize, Raster, Reader, Size
 from ..stack import Place, extend_places
 from ..units import SECONDS, calibration, converted, positive, symbol
@@ -77,6 +78,7 @@ class ZarrReader(Reader):
     def __init__(self, path: str) -> None:
         super().__init__(io.BytesIO())
         silence("zarr")
+        self.path = path
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
         self.places: list[Place] = []
         self.planes: list[tuple[_ZarrImage, tuple[int, ...]]] = []
@@ -106,12 +108,33 @@ class ZarrReader(Reader):
             for at, past, depth in zip(steps, within, depths, strict=True)
         )
         if not self._slab or self._slab[0] != (image, slab):
-            self._slab = (image, slab), array[(*slab, ...)]
+            self._slab = (image, slab), self._part(array, (*slab, slice(None)))
         return _raster(self._slab[1][within])
 
     def read_rows(self, page: int, top: int, bottom: int) -> Raster:
         image, steps = self.planes[page]
-        return _raster(image.array[(*steps, slice(top, bottom))])
+        part = self._part(image.array, (*(slice(at, at + 1) for at in steps), slice(top, bottom)))
+        return _raster(part.reshape(part.shape[-2:]))
+
+    def _part(self, array: Any, slices: tuple[slice, ...]) -> np.ndarray:
+        """Whole rows. Blosc would read past the end of a cut chunk, so its length is checked."""
+        # A shard has an index with a checksum.
+        if not array.shards and "blosc" in repr(array.compressors[-1:]).lower():
+            spans = (
+                part.indices(side)[:2]
+                for part, side in zip((*slices, slice(None)), array.shape, strict=True)
+            )
+            chunks = (
+                range(start // side, -(-stop // side))
+                for (start, stop), side in zip(spans, array.chunks, strict=True)
+            )
+            for place in product(*chunks):
+                name = os.path.join(self.path, array.path, array.metadata.encode_chunk_key(place))
+                with suppress(FileNotFoundError), open(name, "rb") as file:
+                    stated = max(int.from_bytes(file.read(16)[12:], "little"), 16)
+                    if file.seek(0, io.SEEK_END) < stated:
+                        raise truncated("OME-Zarr")
+        return array[slices]
 
     def band_rows(self, page: int) -> int | None:
         array = self.planes[page][0].array
