@@ -112,6 +112,24 @@ def test_a_video_is_upright_and_keeps_its_depth():
         assert np.array_equal(file.grey_page(3).values, deep[3]) and file.frame_interval == 0.04
 
 
+@pytest.mark.parametrize(
+    ("pixels", "white"), [("yuv420p10le", 65535), ("gray12le", 4095), ("bgra", 255)]
+)
+def test_other_kinds_of_pixel(pixels, white):
+    page = read(video(FRAMES[:1, :30, :90], "matroska", "ffv1", pixels))
+    assert page.span == (0, white)
+    assert np.abs(page.values * (255 / white) - FRAMES[0, :30, :90]).max() < 2
+
+
+def test_frames_that_an_edit_hides_are_not_pages():
+    with opened(video(FRAMES, times=range(-5, 19))) as file:
+        assert (file.pages, number_of(file.grey_page(0)), number_of(file.grey_page(18))) == (
+            19,
+            5,
+            23,
+        )
+
+
 @pytest.mark.parametrize("kind", ["mp4", "avi", "mkv"])
 def test_a_cut_video_ends_in_an_error(kind):
     whole = VIDEOS[kind]()

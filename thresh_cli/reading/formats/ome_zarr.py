@@ -43,8 +43,7 @@ def _images(group: Any) -> Iterator["_ZarrImage"]:
 
 class _ZarrImage:
     def __init__(self, group: Any, about: dict[str, Any]) -> None:
-        level = about["datasets"][0]
-        self.array = group[level["path"]]
+        self.array = group[about["datasets"][0]["path"]]
         axes = about.get("axes", OLD_AXES)
         axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
         names = [axis["name"].upper() for axis in axes]
@@ -57,16 +56,14 @@ class _ZarrImage:
         self.pixel_size: PixelSize | None = None
         self.interval: float | None = None
         with suppress(*BAD_METADATA):
-            steps = [
-                t for part in (level, about) for t in part.get("coordinateTransformations", ())
-            ]
-            scale = np.prod([step["scale"] for step in steps if step["type"] == "scale"], axis=0)
-            units = [axis.get("unit") or "" for axis in axes]
-            self._calibrate(
-                dict(zip(self.axes + "YX", zip(scale, units, strict=True), strict=True))
-            )
+            self._calibrate(about, [axis.get("unit") or "" for axis in axes])
 
-    def _calibrate(self, steps: dict[str, tuple[float, str]]) -> None:
+    def _calibrate(self, about: dict[str, Any], units: list[str]) -> None:
+        """The level's own scale is multiplied by that of all levels."""
+        parts = about["datasets"][0], about
+        changes = [each for part in parts for each in part.get("coordinateTransformations", ())]
+        scale = np.prod([each["scale"] for each in changes if each["type"] == "scale"], axis=0)
+        steps = dict(zip(self.axes + "YX", zip(scale, units, strict=True), strict=True))
         unit = symbol(steps["X"][1])
         x, y, z = (converted(*steps[axis], unit) if axis in steps else None for axis in "XYZ")
         self.pixel_size = calibration(x, y, z, unit)

@@ -9,7 +9,6 @@ from typing import IO, Any
 
 import av
 import imageio.v3
-import numpy as np
 
 from ...errors import ThreshError
 from ..failures import check_pages, check_pixels, corrupt, suspect, truncated, unsupported
@@ -27,7 +26,7 @@ def _layout(pixels: Any) -> tuple[str, str, int]:
     """For a frame's own pixel format: the one to ask for, its roles, and its bits."""
     bits = max(component.bits for component in pixels.components)
     if pixels.name.startswith("gray") and bits <= 16:
-        return "gray" if bits == 8 else f"gray{bits}le", "L", bits
+        return "gray" if bits == 8 else "gray16le", "L", bits
     if any(component.is_alpha for component in pixels.components):
         return ("rgba64le", "RGBA", 16) if bits > 8 else ("rgba", "RGBA", 8)
     return ("rgb48le", "RGB", 16) if bits > 8 else ("rgb24", "RGB", 8)
@@ -125,7 +124,8 @@ class VideoReader(Reader):
             problem = error if isinstance(error, ThreshError) else self._explain(error)
             self.damage = self.following, problem
             raise problem from None
-        raster = Raster.of(np.array(pixels), self.roles)
+        # Grey of 10 or 12 bits has been spread over 16.
+        raster = Raster.of(pixels >> 8 * pixels.itemsize - self.bits, self.roles)
         return raster._replace(
             white=(1 << self.bits) - 1, orientation=self.turn, warnings=self.warnings
         )
