@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from .methods.otsu2d import otsu2d as otsu2d
     from .methods.presets.cells import cells as cells
     from .methods.presets.document import document as document
+    from .methods.presets.learned import learned as learned
     from .methods.pso import pso as pso
     from .methods.theta_entropy import theta_entropy as theta_entropy
     from .reading.page import Page as Page

@@ -1,4 +1,4 @@
-"""`--expect` conditions. They are parsed, never run as code."""
+"""`--expect` and `--where` conditions. They are parsed, never run as code."""
 
 import math
 import operator
@@ -61,22 +61,22 @@ class Expectation(NamedTuple):
         return Check(self.field, self.expected, found, passed)
 
 
-def parse(text: str, fields: Collection[str]) -> Expectation:
+def parse(text: str, fields: Collection[str], flag: str = "--expect") -> Expectation:
     """`fields` are the dotted paths that exist. A bare name takes the first that ends in it."""
     match = re.fullmatch(FORM, text, re.ASCII)
     if not match:
         raise ThreshError(
             "usage",
-            f"cannot read --expect {text!r}; write FIELD OP NUMBER with one of < <= == != >= >,"
+            f"cannot read {flag} {text!r}; write FIELD OP NUMBER with one of < <= == != >= >,"
             " or FIELD=LO..HI, in quotes",
         )
     field, op, value, low, high = match.groups()
     bounds = ((op, number(value)),) if op else ((">=", number(low)), ("<=", number(high)))
     if not all(math.isfinite(at) for _, at in bounds) or bounds[0][1] > bounds[-1][1]:
-        raise ThreshError("usage", f"--expect {text!r} needs finite numbers, the lower first")
+        raise ThreshError("usage", f"{flag} {text!r} needs finite numbers, the lower first")
     path = next((f for f in fields if f == field or f.endswith(f".{field}")), None)
     if path is None:
         hint = nearest(field, dict.fromkeys(f.rpartition(".")[2] for f in fields))
-        raise ThreshError("usage", f"--expect names an unknown field {field!r}; {hint}")
+        raise ThreshError("usage", f"{flag} names an unknown field {field!r}; {hint}")
     expected = f"{op} {value}" if op else f"{low}..{high}"
     return Expectation(field, tuple(path.split(".")), bounds, expected)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.likeness import figures_of, unlike
 from ..checks.mask_files import read_mask
 from ..checks.truth import add_scores
 from ..clock import Clock
@@ -160,6 +161,9 @@ class Pipeline:
             result.record.reference = page.reference
             pixels = segmentation.result.mask
             mask = Mask(pixels, None, []) if pixels.dtype == bool else Mask(pixels > 0, pixels, [])
+            if job.checks.like:
+                figures = figures_of(page.plane, mask.white)
+                result.record.warnings += unlike(job.checks.like, figures)
             masked.append(MaskedPage(page, result, mask, method, segmentation))
         return masked
 

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from ..checks.likeness import unlike
 from ..clock import Clock
 from ..engine.base import GlobalMethod
 from ..engine.histogram.plane import no_pixels
@@ -121,6 +122,7 @@ class _Stream:
         result, pixels = applier.result()
         describe_page(record, self.first, (self.height, self.width), pixels)
         describe_result(job, record, result)
+        record.warnings += unlike(job.checks.like, {"white": result.white_fraction})
         clock.lap("apply")
         page_result.clock = clock
 

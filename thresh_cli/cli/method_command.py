@@ -30,7 +30,7 @@ def method_command(name: str) -> Command:
     alpha = [] if "alpha" in names else [shared.ALPHA]
     options = [*own_options(name), *shared.FINDING, *shared.PIXELS, *alpha, shared.POOLED]
     options += [*shared.STEPS, shared.INVERT, *shared.MASKS, *shared.OBJECTS, *shared.REPORT]
-    options += [*shared.PICTURES, *shared.CHECKS, *shared.APPROVING, *shared.RUNNING]
+    options += [*shared.PICTURES, *shared.CHECKS, shared.LIKE, *shared.APPROVING, *shared.RUNNING]
     example = f"\b\nExample:\n  thresh {name} {method.help.example}"
     text = f"{SUMMARIES[name]}\n\n{method.help.advice}\n\n{example}"
     return Command(name, callback, options, text)
@@ -56,6 +56,8 @@ def _option(flag: Flag, field: Field[Any]) -> Option:
         settings = {"type": either, "multiple": True}
     elif flag.choices:
         settings["type"] = click.Choice(flag.choices)
+    elif flag.is_path:
+        settings["type"] = shared.PATH
     elif kind is not bool:
         settings["type"] = shared.NUMBER if flag.as_typed else kind
     return Option(

@@ -173,6 +173,8 @@ CHECKS = [
     _check("--diff-dir", type=PATH, metavar="DIR", help="Draw what differs."),
     _check("--junit", type=PATH, metavar="FILE", help="Write a JUnit XML report."),
 ]
+LIKE = _check("--like", multiple=True, metavar="RANGE",
+              help="Warn of an image outside it, as in 'white=0.1..0.3'; `tune` saves these.")
 APPROVING = [
     _check("--reference", type=PATH, metavar="FILE|DIR",
            help="Threshold the difference from an approved image; white is what changed."),

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..batch.loading import region_mask
 from ..batch.run import Request
+from ..checks.likeness import FIGURES
 from ..conditions import parse
 from ..engine.base import GlobalMethod, Method
 from ..engine.steps.settings import Steps
@@ -156,7 +157,8 @@ def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:
     require(not (given["all_truth"] and given["page"]), "--all-truth needs every page; drop --page")
     blur = given["smooth"] if reference else 0
     update = given.get("update_truth", False)
-    return Checks(truth, reference, given["positive"], expectations, update, blur)
+    like = tuple(parse(text, FIGURES, "--like") for text in given.get("like", ()))
+    return Checks(truth, reference, given["positive"], expectations, update, blur, like)
 
 
 def _inputs(given: Settings) -> Inputs:

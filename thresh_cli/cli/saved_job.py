@@ -21,6 +21,8 @@ OVERRULES = {
     "output": ("no_write",),
     "threshold": ("fraction",),
     "fraction": ("threshold",),
+    "channel": ("like",),
+    "invert": ("like",),
     # With only some of its inputs, the others' truths have not lost theirs.
     "inputs": ("files_from", "all_truth"),
     "files_from": ("inputs", "all_truth"),

@@ -12,7 +12,8 @@ def tune(**settings: Any) -> int:
 
     Choose it when no method suits your images as it comes. Give it about five images with correct
     masks. It prints the best command line, and a score estimated on images left out of the search.
-    The input options that you give are kept in the recipe.
+    The input options that you give are kept in the recipe. For thin lines, texture or anything
+    else that no threshold follows, add --learn.
 
     \b
     Example:
@@ -29,6 +30,8 @@ _BORROWED = ("positive", "json", "quiet", "jobs", "debug")
 command = Command("tune", tune, [
     _own("--truth", type=shared.PATH, metavar="FILE|DIR",
          help="The correct masks. Inputs that have none are left out."),
+    _own("--learn", is_flag=True,
+         help="Also fit a small network, and take it if it does better on examples left out."),
     _own("--save", type=shared.PATH, metavar="FILE",
          help="Save the recipe as a job for `thresh run`, as in thresh.toml."),
     _own("--job", metavar="NAME", help="The saved job's name.  [default: tuned]"),

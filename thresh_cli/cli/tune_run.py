@@ -1,21 +1,25 @@
 """Carry out `thresh tune`: gather the examples, search, report and save."""
 
+import hashlib
 import os
 from typing import Any
 
 import click
 
 from ..batch.run import Request
+from ..checks.likeness import usual_ranges
 from ..errors import ThreshError, require
 from ..methods import NAMES, method_class
 from ..report.problems import Problems
 from ..report.status import Status
 from ..text import command_text
+from ..tuning.learning.learn import better_of, learn
 from ..tuning.loading import PageExample, examples_of
 from ..tuning.recipe import PRESETS, Channel, Recipe
 from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
+from ..writing.atomic import write_atomically
 from . import options as shared
 from .as_typed import given_options, input_words
 from .command import IO_FAILED
@@ -47,18 +51,25 @@ def execute(settings: Settings) -> int:
         found = _gather(request, status)
         used = [each for each in found if each.example]
         examples = [each.example for each in used if each.example]
+        alone = settings["learn"] and len(examples) == 1
+        require(not alone, "--learn needs two examples or more; cut a large one into five parts")
         with signals.deferred():
             tuned = tune(examples, request.jobs, status, request.job.debug)
+            if settings["learn"]:
+                learned = learn(examples, tuned, request.jobs, status, request.job.debug)
+                tuned = better_of(tuned, learned)
     finally:
         status.stop()
+    model = {"model": _write_model(tuned.model.as_bytes(), save)} if tuned.model else {}
 
     def flags(recipe: Recipe) -> dict[str, Any]:
-        return _flags(recipe, used[0].usual) | given
+        return (model if recipe == tuned.recipe else {}) | _flags(recipe, used[0].usual) | given
 
     def command(recipe: Recipe) -> str:
         return _command(recipe.name, settings["inputs"], flags(recipe))
 
     job, saved, unsaved = {"method": tuned.recipe.name} | flags(tuned.recipe), None, None
+    job["like"] = usual_ranges([outcome.figures for outcome in tuned.outcomes])
     if save:
         try:
             save_job(save, name, _job(settings["inputs"], job, save), _recipe_keys())
@@ -102,6 +113,13 @@ def _gather(request: Request, status: Status) -> list[PageExample]:
     return found
 
 
+def _write_model(data: bytes, save: str | None) -> str:
+    """Beside the job. Its name follows from its content, so it replaces no other job's model."""
+    name = f"learned-{hashlib.sha256(data).hexdigest()[:8]}.npz"
+    write_atomically(path := os.path.join(os.path.dirname(save or ""), name), data)
+    return path
+
+
 def _given() -> dict[str, Any]:
     """The input options on the command line, as a job's keys."""
     given = {}
@@ -127,8 +145,7 @@ def _command(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
 
 def _job(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
     job = {key: value for key, value in flags.items() if key not in UNSAVED}
-    if "mask" in job:
-        job["mask"] = from_file(job["mask"], path)
+    job |= {key: from_file(job[key], path) for key in ("mask", "model") if key in job}
     files = [from_file(each, path) for each in inputs if each != "-"]
     return job | ({"inputs": files} if files else {})
 

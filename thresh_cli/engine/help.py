@@ -15,6 +15,8 @@ class Flag(NamedTuple):
     as_typed: bool = False
     # Whether `-h` shows it, as well as `--help`.
     common: bool = True
+    # Whether it names a file, which a saved job gives from its own folder.
+    is_path: bool = False
 
 
 class Help(NamedTuple):

@@ -48,6 +48,7 @@ METHODS = {
         "local.bernsen": "Midway between each window's darkest and brightest pixel.",
         "local.phansalkar": "Sauvola's threshold for dim images.",
         "local.wolf": "Sauvola's threshold, scaled to the image's own contrast.",
+        "presets.learned": "A model that `tune --learn` fitted to your examples.",
     },
 }
 

@@ -44,6 +44,8 @@ class Checks(NamedTuple):
     update: bool = False
     # `--smooth` with a reference, which acts on both images before they are compared.
     blur: float = 0
+    # What the examples of a tuned job were like.
+    like: tuple[Expectation, ...] = ()
 
 
 class Objects(NamedTuple):

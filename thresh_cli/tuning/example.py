@@ -11,7 +11,7 @@ from .recipe import Channel
 class Example:
     """`plane` gives the image in any of its `channels`, of which the first is its usual one.
 
-    `truth` is True for white. `positive` and `region` are as for `quality.scores.score`.
+    `truth` is True for white. `positive` and `region` are as for `checks.scores.score`.
     """
 
     def __init__(
@@ -39,3 +39,7 @@ class Example:
         """`mask` is black at the excluded pixels."""
         white, right = (int(np.count_nonzero(part)) for part in (mask, mask & self.truth))
         return float(self.f_measure(white, right))
+
+
+def objects_are_white(examples: Sequence[Example]) -> bool:
+    return 2 * sum(example.positive == "white" for example in examples) >= len(examples)

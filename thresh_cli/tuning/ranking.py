@@ -6,13 +6,15 @@ import numpy as np
 
 from .recipe import Preparation, Recipe
 from .sweep import Sweep, candidates
-from .trials import Scores, Trial
+from .trials import Measured, Trial
 
 # What a point must gain in mean F-measure: a floor, and a share of how much the scores of the
 # top recipes vary between examples. Unlike examples let more recipes win by chance.
 PRICE, PRICE_OF_SPREAD, TOP = 0.002, 0.25, 50
 # Near a perfect fit the floor gives way, and points only settle ties.
 MOST_OF_ERROR, TIE = 0.4, 1e-6
+# The share of new images that are expected to have a stray corner.
+CORNERED = 0.1
 
 
 def _price(scores: np.ndarray) -> float:
@@ -32,10 +34,12 @@ class Ranking:
         self.members = members
         self.scores: dict[Recipe, np.ndarray] = {}
         self.sweeps: dict[Preparation, list[Sweep]] = {}
+        # What each family of recipes that has been tried loses to a corner.
+        self.losses: dict[Hashable, float] = {}
         self._points: dict[Recipe, float] = {}
         self._order: list[Recipe] = []
 
-    def learn(self, trial: Trial, results: Sequence[Sweep | Scores]) -> None:
+    def learn(self, trial: Trial, results: Sequence[Measured]) -> None:
         """`results` has an entry for every example, members or not."""
         own = [results[member] for member in self.members]
         if sweeps := [result for result in own if isinstance(result, Sweep)]:
@@ -43,13 +47,15 @@ class Ranking:
             self.scores.update(candidates(trial.recipe.view, sweeps))
         elif tables := [result for result in own if isinstance(result, dict)]:
             self.scores.update({r: np.array([table[r] for table in tables]) for r in tables[0]})
+        elif losses := [result for result in own if isinstance(result, float)]:
+            self.losses[trial.recipe.family] = float(np.mean(losses))
         self._order = []
 
     def mean(self, recipe: Recipe) -> float:
         return float(self.scores[recipe].mean())
 
     def order(self) -> list[Recipe]:
-        """Best first: by mean score, less a price for each choice and for being uneven."""
+        """Best first: by mean score, less a price for each choice, unevenness and frailty."""
         if not self._order:
             recipes, scores = list(self.scores), np.array(list(self.scores.values()))
             self._points |= {r: r.points for r in recipes if r not in self._points}
@@ -58,6 +64,8 @@ class Ranking:
             shortfall = scores.max(axis=0) - scores
             standard_error = shortfall.std(axis=1) / max(len(self.members) - 1, 1) ** 0.5
             merit = scores.mean(axis=1) - _price(scores) * points - standard_error
+            if self.losses:
+                merit -= CORNERED * np.array([self.losses.get(r.family, 0) for r in recipes])
             self._order = [recipes[at] for at in np.argsort(-merit.round(9), kind="stable")]
         return self._order
 

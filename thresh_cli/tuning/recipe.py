@@ -1,6 +1,7 @@
 """A method with its channel and steps, and how much evidence it needs to be chosen."""
 
 import math
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from ..engine.base import Method
@@ -73,6 +74,12 @@ class Recipe(NamedTuple):
     def is_default(self) -> bool:
         """Whether it is a method as it comes, in either polarity."""
         return self._replace(invert=False) == Recipe(self.name)
+
+    @property
+    def family(self) -> Hashable:
+        """What it shares with the recipes that a stray corner would upset alike."""
+        view, params = self.view, tuple(name for name, _ in self.params)
+        return self.name, params, view.channel, bool(view.flatten), view.clip
 
     @property
     def points(self) -> float:

@@ -32,6 +32,8 @@ def warnings_of(tuned: Tuned) -> list[Notice]:
             f"nothing fits well (F-measure {score:.2f}); check that the truths match their images"
             " and show the objects in one colour, or give more examples of one kind"
         )
+        if not tuned.estimates:
+            message += "; if no threshold can follow these objects, try --learn"
         notices.append(Notice("poor-fit", message))
     if len(tuned.scores) < ENOUGH_EXAMPLES:
         message = "so few examples say little about other images; give about five"
@@ -56,7 +58,13 @@ def as_text(
         lines.append(row(scores, subject(each.record)))
     lines.append(row([fmean(tuned.plain_scores), fmean(tuned.scores), estimate], "the mean"))
     plain = tuned.plain.name + " --invert" * tuned.plain.invert
-    lines += ["", f"The best method at its defaults is {plain}. The best recipe is:", ""]
+    lines.append("")
+    if both := tuned.estimates:
+        lines.append(
+            f"On examples left out, the learned model scores {both['learned']:.3f},"
+            f" and the best plain recipe {both['recipe']:.3f}."
+        )
+    lines += [f"The best method at its defaults is {plain}. The best recipe is:", ""]
     lines += [f"  {visible(command(tuned.recipe))}", ""]
     if estimate is not None:
         lines.append(f"Expect about {estimate:.2f} on new images, from those left out in turn.")
@@ -94,5 +102,6 @@ def as_json(
         "recipes": tuned.tried,
         "saved": saved._asdict() if saved else None,
         "warnings": [notice._asdict() for notice in warnings_of(tuned)],
+        "estimates": tuned.estimates,
     }
     return json.dumps({"schema": SCHEMA, "results": results, "summary": summary}, allow_nan=False)

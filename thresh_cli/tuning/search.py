@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..methods.presets.learned.model import Model
 from ..report.status import Status
 from .example import Example
 from .ranking import Ranking
 from .recipe import PRESETS, Recipe
 from .runner import TrialRunner
 from .stages import STAGES, Ground
-from .trials import Trial
+from .trials import Outcome, Trial
 
 MAX_FOLDS = 5
 # Methods that need no search to be trusted. Where one beats the search on the examples that it
@@ -21,18 +22,25 @@ TRUSTED, CLEAR_LEAD = (*PRESETS, "otsu"), 0.1
 
 
 class Tuned(NamedTuple):
-    """Scores are F-measures, one for each example.
+    """Each list has an entry for each example, and scores are F-measures.
 
     `held_out` are those of the recipes found without the example; None with one example.
-    `plain` is the best method at its defaults.
+    `plain` is the best method at its defaults. With `--learn`, `estimates` has the mean held-out
+    score of the "recipe" and of the "learned" model, and `model` is set if that is the better.
     """
 
     recipe: Recipe
-    scores: list[float]
+    outcomes: list[Outcome]
     held_out: list[float] | None
     plain: Recipe
     plain_scores: list[float]
     tried: int
+    estimates: dict[str, float] | None = None
+    model: Model | None = None
+
+    @property
+    def scores(self) -> list[float]:
+        return [outcome.score for outcome in self.outcomes]
 
 
 # Values near the limits of a float overflow to offsets that score badly, and no worse.
@@ -69,12 +77,15 @@ def tune(
     plain = max((r for r in whole.order() if r.is_default), key=whole.mean)
     run(len(STAGES), "checking", (Trial("exact", recipe) for recipe in (best, plain, *chosen)))
 
+    def outcomes(recipe: Recipe) -> list[Outcome]:
+        return [r for r in runner.results[Trial("exact", recipe)] if isinstance(r, Outcome)]
+
     def scores(recipe: Recipe) -> list[float]:
-        return [r[recipe] for r in runner.results[Trial("exact", recipe)] if isinstance(r, dict)]
+        return [outcome.score for outcome in outcomes(recipe)]
 
     held_out = [scores(chosen[at % folds])[at] for at in everyone] if folds else None
     trusted = max((r for r in whole.order() if r.is_default and r.name in TRUSTED), key=whole.mean)
     if held_out and whole.mean(trusted) > fmean(held_out) + CLEAR_LEAD:
         run(len(STAGES), "checking", [Trial("exact", trusted)])
         best, held_out = trusted, scores(trusted)
-    return Tuned(best, scores(best), held_out, plain, scores(plain), len(whole.scores))
+    return Tuned(best, outcomes(best), held_out, plain, scores(plain), len(whole.scores))

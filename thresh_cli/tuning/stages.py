@@ -52,6 +52,11 @@ def defaults(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
     yield from (_mask(Recipe(name)) for name in MASKED)
 
 
+def _presets(channel: Channel) -> Iterator[Trial]:
+    for side in ("bright", "dark"):
+        yield from (_mask(Recipe(name, Preparation(channel, foreground=side))) for name in PRESETS)
+
+
 def _sizes(ground: Ground) -> list[int]:
     return [size for size in FLATTEN_SIZES if size < ground.side]
 
@@ -87,8 +92,11 @@ def other_methods(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
     (best,) = ranking.leaders(1, _channel, _swept)
     yield from (_sweep(best.view._replace(clip=percent)) for percent in CLIPS)
     for name in MASKED:
-        local = name in WINDOWED or name in PRESETS
-        yield _mask(Recipe(name, Preparation(best.view.channel) if local else best.view))
+        if name not in PRESETS:
+            view = Preparation(best.view.channel) if name in WINDOWED else best.view
+            yield _mask(Recipe(name, view))
+    for channel in (None, best.view.channel):
+        yield from _presets(channel)
 
 
 def _contender(ranking: Ranking, names: Sequence[str]) -> list[Recipe]:
@@ -115,6 +123,19 @@ def objects(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
         yield Trial("tidy", recipe)
 
 
+def corners(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
+    """A frail leader gives way to one that may be no better, so this stage is repeated."""
+    best = ranking.order()[0]
+    # The presets are slow, and were trained on images with borders.
+    if best.family not in ranking.losses and best.name not in PRESETS:
+        untried = ranking.leaders(
+            4 if ranking.losses else 1,
+            lambda recipe: recipe.family,
+            lambda recipe: recipe.family not in ranking.losses and recipe.name not in PRESETS,
+        )
+        yield from (Trial("corners", recipe) for recipe in untried)
+
+
 Stage = Callable[[Ranking, Ground], Iterator[Trial]]
 STAGES: tuple[tuple[str, Stage], ...] = (
     ("methods and channels", defaults),
@@ -123,5 +144,7 @@ STAGES: tuple[tuple[str, Stage], ...] = (
     ("smoothing", noise),
     ("2-D and local methods", other_methods),
     ("options", options),
+    *[("stray corners", corners)] * 3,
     ("holes and specks", objects),
+    *[("stray corners", corners)] * 2,
 )

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..checks.likeness import Figures, figures_of
 from ..clock import Clock
 from ..engine.histogram.plane import Plane
 from ..engine.segment import raw_mask, segment
@@ -14,11 +15,13 @@ from ..engine.steps import regions
 from ..engine.steps.prepare import prepare
 from ..engine.steps.settings import Steps
 from ..engine.windowed import WindowMethod, Windows
+from .corners import loss_to_corners
 from .example import Example
 from .recipe import Preparation, Recipe
 from .sweep import Sweep, sweep
 
 MIN_SIZES = (0, 3, 10, 30, 100, 300, 1000, 3000)
+# Of a local method that is not listed, only the window is varied.
 OWN_VALUES = {
     "sauvola": ("k", (-0.2, 0.05, 0.1, 0.2, 0.3, 0.45)),
     "wolf": ("k", (0.1, 0.2, 0.35, 0.5, 0.7)),
@@ -29,6 +32,16 @@ OWN_VALUES = {
 Scores = dict[Recipe, float]
 
 
+class Outcome(NamedTuple):
+    """The score of one example's final mask, and what the image and that mask are like."""
+
+    score: float
+    figures: Figures
+
+
+Measured = Sweep | Scores | Outcome | float
+
+
 @dataclass(frozen=True)
 class Trial:
     """The `kind` says what is scored.
@@ -37,16 +50,17 @@ class Trial:
     mask: the recipe, in both polarities.
     window: the same, for each value of a local method's own option.
     tidy: the recipe with each choice of the steps that work on objects.
+    corners: what the recipe loses where the image has a black or white corner.
     exact: the recipe, run just as its command would run it.
     """
 
-    kind: Literal["sweep", "mask", "window", "tidy", "exact"]
+    kind: Literal["sweep", "mask", "window", "tidy", "corners", "exact"]
     recipe: Recipe
 
 
 def measure(
     example: Example, trials: Sequence[Trial], objects_are_white: bool
-) -> Iterator[Sweep | Scores]:
+) -> Iterator[Measured]:
     """The result of each trial. They share a channel, and are sorted so that views follow on."""
     plane = example.plane(trials[0].recipe.view.channel)
 
@@ -62,8 +76,11 @@ def measure(
     for trial in trials:
         recipe, view = trial.recipe, trial.recipe.view
         if trial.kind == "exact":
-            mask = segment(recipe.method(), plane, recipe.steps(), Clock()).result.mask
-            yield {recipe: example.score(mask > 0)}
+            mask = segment(recipe.method(), plane, recipe.steps(), Clock()).result.mask > 0
+            yield Outcome(example.score(mask), figures_of(plane, mask))
+            continue
+        if trial.kind == "corners":
+            yield loss_to_corners(example, plane, recipe)
             continue
         seen = evened(view._replace(clip=0))
         if trial.kind == "sweep":
@@ -89,9 +106,9 @@ def _both_ways(example: Example, recipe: Recipe, raw: np.ndarray, plane: Plane) 
 
 def _windowed(example: Example, recipe: Recipe, plane: Plane, windows: list[Windows]) -> Scores:
     """Each value of the method's own option, from the same sums."""
-    option, values = OWN_VALUES[recipe.name]
+    option, values = OWN_VALUES.get(recipe.name, ("", ()))
     scores: Scores = {}
-    for varied in (recipe.with_param(option, value) for value in values):
+    for varied in [recipe.with_param(option, value) for value in values] or [recipe]:
         method = varied.method()
         assert isinstance(method, WindowMethod)
         scores |= _both_ways(example, varied, method.mask(plane, lambda: windows), plane)

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = "speed scale slides books review claims quality pages office cells tuning".split()
+PARTS = "speed scale slides books review claims quality pages office cells tuning learning".split()
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from typing import Any
 from thresh_cli.methods import method_class
 from thresh_cli.plan.job import Checks, Job
 from thresh_cli.plan.plan import Inputs, make_plan
+from thresh_cli.tuning.example import Example
 from thresh_cli.tuning.loading import examples_of
 from thresh_cli.tuning.ranking import Ranking
 from thresh_cli.tuning.runner import TrialRunner
@@ -32,11 +33,15 @@ def report(*words: str | Path) -> dict[str, Any]:
     return json.loads(done.stdout) | {"seconds": sum(os.times()[2:4]) - before}
 
 
-def best_default(paths: list[Path], truth: Path) -> str:
-    """The method, in either polarity, that is best on these very images."""
+def load_examples(paths: list[Path], truth: Path) -> list[Example]:
     job = Job((method_class("document")(),), checks=Checks(str(truth)))
     files = make_plan(Inputs(list(map(str, paths))), job).input_files
-    examples = [each.example for file in files for each in examples_of(job, file) if each.example]
+    return [each.example for file in files for each in examples_of(job, file) if each.example]
+
+
+def best_default(paths: list[Path], truth: Path) -> str:
+    """The method, in either polarity, that is best on these very images."""
+    examples = load_examples(paths, truth)
     ranking, bench = Ranking(range(len(examples))), TrialRunner(examples, usable_cores(), False)
     trials = list(defaults(ranking, Ground([None], 0)))
     bench.run(trials, None)

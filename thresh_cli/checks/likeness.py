@@ -1,0 +1,83 @@
+"""What a tuned job's examples were like, and a warning for an image that is unlike them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..conditions import Expectation
+from ..engine.histogram.plane import Plane
+from ..engine.steps.prepare import clip_bounds
+from ..errors import Notice
+
+Figures = dict[str, float]
+LEVELS = ("darkest", "median", "brightest")
+FIGURES = (*LEVELS, "contrast", "white", "width")
+# The darkest and brightest levels leave out this many pixels, which may be dead or hot.
+STRAY_PIXELS = 10
+# The least room beyond the examples: for levels, as a share of their range, and for the other
+# figures as a factor. Examples that differ by more than this get as much room as they differ.
+LEVEL_ROOM = 0.4
+FACTORS = {"contrast": 2.5, "white": 4, "width": 2}
+
+
+def figures_of(plane: Plane, mask: np.ndarray) -> Figures:
+    """Of an image and its mask. `width` is the mean length of a run of the mask's rarer colour."""
+    darkest, brightest = clip_bounds(plane, min(100 * STRAY_PIXELS / plane.pixels, 1))
+    low, high = clip_bounds(plane, 1)
+    white = int(np.count_nonzero(mask))
+    figures = {"darkest": darkest, "median": clip_bounds(plane, 50)[0], "brightest": brightest}
+    figures |= {"contrast": high - low, "white": white / plane.pixels}
+    edges = np.count_nonzero(mask[1:] != mask[:-1]) + np.count_nonzero(mask[:, 1:] != mask[:, :-1])
+    if edges and 0 < white < plane.pixels:
+        figures["width"] = 4 * min(white, plane.pixels - white) / int(edges)
+    return figures
+
+
+def usual_ranges(examples: Sequence[Figures]) -> list[str]:
+    """A condition for each figure, as `--like` takes it."""
+    level_room = LEVEL_ROOM * max(each["brightest"] - each["darkest"] for each in examples)
+    conditions = []
+    for name in FIGURES:
+        values = [each[name] for each in examples if name in each]
+        if not values:
+            continue
+        low, high = min(values), max(values)
+        if name in LEVELS:
+            room = max(level_room, high - low)
+            low, high = low - room, high + room
+        else:
+            factor = max(FACTORS[name], math.sqrt(high / low) if low else 0)
+            if name == "white":
+                # By odds, so that it is the same for black objects.
+                low = low / (low + factor * (1 - low))
+                high = high / (high + (1 - high) / factor)
+            else:
+                low, high = low / factor, high * factor
+        if math.isfinite(high - low):
+            conditions.append(f"{name}={_rounded(low, high, name == 'white')}")
+    return conditions
+
+
+def _rounded(low: float, high: float, is_share: bool) -> str:
+    """With the fewest digits that move neither end by much."""
+    scales = (abs(low), abs(high), high - low, (1 - high) * is_share, (1 - low) * is_share)
+    finest = min((scale for scale in scales if scale), default=1)
+    digits = 1 - math.floor(math.log10(finest))
+    return "..".join(f"{round(end, digits):.15g}" for end in (low, high))
+
+
+def unlike(ranges: Sequence[Expectation], figures: Figures) -> list[Notice]:
+    """A figure that was not measured raises no doubt."""
+    outside = [
+        f"{each.field} is {figures[each.field]:.4g}, not {each.expected}"
+        for each in ranges
+        if each.field in figures and not each.check(figures[each.field]).passed
+    ]
+    if not outside:
+        return []
+    message = (
+        f"unlike the examples that the job was tuned on ({'; '.join(outside)});"
+        " look at the mask, and if it is wrong, add this image to the examples"
+    )
+    return [Notice("unlike-examples", message)]
