@@ -48,6 +48,7 @@ def test_truths_that_show_something_else_get_a_warning(thresh):
     run = thresh(*TUNE)
     assert run.code == 3 and "thresh " in run.out and "Expect about 0." in run.out
     assert all(f"[{code}]" in run.err for code in ("not-an-image", "poor-fit", "few-examples"))
+    assert "try --learn" in run.err
 
 
 @pytest.mark.parametrize("as_pages", [True, False])

@@ -8,11 +8,12 @@ import thresh_cli
 from thresh_cli.checks.scores import score
 from thresh_cli.engine.histogram.plane import Plane
 from thresh_cli.reading.channels import colour_channel
+from thresh_cli.tuning import ranking
 from thresh_cli.tuning.example import Example
 from thresh_cli.tuning.recipe import Preparation, Recipe
 from thresh_cli.tuning.search import tune
 from thresh_cli.tuning.sweep import Sweep, candidates
-from thresh_cli.tuning.trials import Trial, measure
+from thresh_cli.tuning.trials import OWN_VALUES, Trial, measure
 
 from ..helpers import function
 from ..methods.test_depth import any_array
@@ -117,3 +118,38 @@ def test_any_arrays_give_a_recipe_that_runs(dtype):
     tuned = tune(list(map(example, images, truths)))
     masks = [function(tuned.recipe.name)(a, **tuned.recipe.settings()).mask > 0 for a in images]
     assert tuned.scores == pytest.approx([s["f_measure"] for s in map(score, masks, truths)])
+
+
+def test_the_recipe_survives_a_black_corner_that_no_example_had(monkeypatch):
+    # Faint objects, in which the corner becomes a class of its own for most methods.
+    def scene(seed):
+        return noisy(200 + 20 * blobs(seed), seed, 3)
+
+    def score_with_corner():
+        recipe = tune([example(scene(n), blobs(n)) for n in range(3)]).recipe
+        image = scene(7)
+        image[:5, :9] = 0
+        mask = function(recipe.name)(image, **recipe.settings()).mask > 0
+        return score(mask, blobs(7))["f_measure"]
+
+    assert score_with_corner() > 0.9
+    monkeypatch.setattr(ranking, "CORNERED", 0)
+    assert score_with_corner() < 0.5
+
+
+def test_a_preset_is_tried_in_both_polarities():
+    # Dark and bright discs, of which the dark ones are wanted.
+    rows, columns = np.mgrid[:96, :96]
+    discs = np.hypot(rows % 24 - 12, columns % 24 - 12) < 6
+    image = noisy(120 + discs * np.where(rows < 24, -60, 90), 0)
+    truth = thresh_cli.cells(image, foreground="dark").mask
+    assert score(thresh_cli.cells(image).mask, truth)["f_measure"] < 0.5
+    assert tune([example(image, truth)]).recipe == Recipe("cells", Preparation(foreground="dark"))
+
+
+def test_a_local_method_with_no_listed_values_is_tried_as_it_comes(monkeypatch):
+    monkeypatch.delitem(OWN_VALUES, "wolf")
+    recipe = Recipe("wolf").with_param("window", 15)
+    one = example(noisy(200 - 140 * blobs(0), 0), blobs(0))
+    (scores,) = measure(one, [Trial("window", recipe)], True)
+    assert scores.keys() == {recipe, recipe._replace(invert=True)} and max(scores.values()) > 0.9

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from ..helpers import ENVIRONMENT, finish, picture, save, spawn, written
+from ..methods.test_learned import MODEL, STORED
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 cluster_module = pytest.importorskip("thresh_cli.workers.cluster")
@@ -125,3 +126,12 @@ def test_a_scheduler_that_dies(thresh, dask):
     dask.scheduler.kill()
     code, _, err = finish(process)
     assert code == 3 and "lost the Dask scheduler" in err and "Traceback" not in err
+
+
+def test_a_learned_model_gives_the_local_masks(thresh, dask):
+    Path("model.npz").write_bytes(MODEL.read_bytes())
+    dask.start(workers=1)
+    arguments = ("learned", STORED / "image.png", "--model", "model.npz", "--like", "white=0..0")
+    remote = thresh(*arguments, "--json", "--scheduler", dask.address)
+    assert remote.code == 0 and remote.record["warnings"]
+    assert untimed(remote.records) == untimed(thresh(*arguments, "--json").records)

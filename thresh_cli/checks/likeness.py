@@ -31,7 +31,7 @@ def figures_of(plane: Plane, mask: np.ndarray) -> Figures:
     edges = np.count_nonzero(mask[1:] != mask[:-1]) + np.count_nonzero(mask[:, 1:] != mask[:, :-1])
     if edges and 0 < white < plane.pixels:
         figures["width"] = 4 * min(white, plane.pixels - white) / int(edges)
-    return figures
+    return {name: float(figure) for name, figure in figures.items()}
 
 
 def usual_ranges(examples: Sequence[Figures]) -> list[str]:
@@ -55,16 +55,16 @@ def usual_ranges(examples: Sequence[Figures]) -> list[str]:
             else:
                 low, high = low / factor, high * factor
         if math.isfinite(high - low):
-            conditions.append(f"{name}={_rounded(low, high, name == 'white')}")
+            conditions.append(f"{name}={_short(low, min(values))}..{_short(high, max(values))}")
     return conditions
 
 
-def _rounded(low: float, high: float, is_share: bool) -> str:
-    """With the fewest digits that move neither end by much."""
-    scales = (abs(low), abs(high), high - low, (1 - high) * is_share, (1 - low) * is_share)
-    finest = min((scale for scale in scales if scale), default=1)
-    digits = 1 - math.floor(math.log10(finest))
-    return "..".join(f"{round(end, digits):.15g}" for end in (low, high))
+def _short(end: float, example: float) -> str:
+    """An end of a range, in the fewest digits that keep about its distance from the example."""
+    rounded = (float(f"{end:.{digits}g}") for digits in range(2, 18))
+    return repr(next(r for r in rounded if abs(r - end) <= abs(example - end) / 10)).removesuffix(
+        ".0"
+    )
 
 
 def unlike(ranges: Sequence[Expectation], figures: Figures) -> list[Notice]:

@@ -57,6 +57,8 @@ class Method(Checked):
     wants_colour: ClassVar[bool] = False
     # Whether its objects are counted without being asked for.
     counts: ClassVar[bool] = False
+    # Whether its two classes should differ in grey, and not only in texture or colour.
+    needs_contrast: ClassVar[bool] = True
 
     @property
     def params(self) -> dict[str, Any]:

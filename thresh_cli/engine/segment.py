@@ -27,7 +27,7 @@ class RawMask(NamedTuple):
     details: Details
     warnings: list[Notice]
     seeds: np.ndarray | None = None
-    pooled: bool = False
+    needs_contrast: bool = True
 
 
 class Segmentation(NamedTuple):
@@ -99,7 +99,7 @@ def raw_mask(
             dark = objects_are_dark(method, steps)
             mask = grown(mask, prepared.unbounded, weak, dark)
             warnings += mask_warnings.idle_hysteresis(weak, decision.threshold, dark)
-        return RawMask(mask, prepared, decision, details, warnings, pooled=bool(pooled))
+        return RawMask(mask, prepared, decision, details, warnings, needs_contrast=not pooled)
     assert isinstance(method, LocalMethod)
     mask, details, notices, seeds = method.segment(plane, steps)
     warnings = list(notices)
@@ -107,7 +107,7 @@ def raw_mask(
         warnings.append(constant_notice(plane.extent))
     else:
         warnings += mask_warnings.featureless(plane, mask, method.foreground)
-    return RawMask(mask, prepared, None, details, warnings, seeds)
+    return RawMask(mask, prepared, None, details, warnings, seeds, method.needs_contrast)
 
 
 def plain_cut(raw: RawMask, steps: Steps) -> float | None:
@@ -127,7 +127,7 @@ def conclude(
     plane = prepared.plane
     classes = classes or separability.measure(plane, mask, plain_cut(raw, steps), steps.invert)
     warnings = list(raw.warnings)
-    if not raw.pooled:
+    if raw.needs_contrast:
         warnings += mask_warnings.low_contrast(plane, classes)
         if decision and decision.cut and not steps.min_size:
             warnings += mask_warnings.lopsided(classes)

@@ -20,7 +20,7 @@ from ..data import DATA
 from .measure import table
 from .tuning import load_examples, split
 
-FOREST_PIXELS, TREES = 10_000, 50
+FOREST_PIXELS, TREES = 10_000, 30
 
 
 def forest(examples: list[Example]) -> Callable[[Example], np.ndarray]:

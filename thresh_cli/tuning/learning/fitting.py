@@ -1,4 +1,4 @@
-"""Fit one network from random weights."""
+"""Fit one network."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,6 @@ from ...workers.order import pulse
 from .gradients import Pass, chance_of, loss_slope
 from .patches import Patches, Sheet
 
-STEPS = 700
 # The rate climbs over the first share of the steps, and falls to 0 over the last.
 WARMING, COOLING = 0.03, 0.7
 FILTER_RATE, DECAY, OTHER_RATE = 0.012, 0.15, 0.003
@@ -20,24 +19,22 @@ MOMENTUM, SQUARE_MOMENTUM = 0.9, 0.99
 OUT_GAIN = 4
 
 
-def fit(examples: Sequence[Sequence[Sheet]], in_colour: bool, seed: int) -> Arrays:
-    """The arrays that `Network` takes."""
-    rng = np.random.default_rng(seed)
-    weights, patches = first_weights(in_colour, rng), Patches(examples, rng)
-    optimiser = Optimiser(weights)
-    for step in range(STEPS):
+def fit(start: Arrays, examples: Sequence[Sequence[Sheet]], steps: int, seed: int) -> Arrays:
+    weights = {name: each.copy() for name, each in start.items()}
+    patches, optimiser = Patches(examples, np.random.default_rng([seed, steps])), Optimiser(weights)
+    for step in range(steps):
         features, truth, counted = patches.batch()
         run = Pass(weights, features)
         chance = chance_of(run.logits)
         patches.note(abs(chance - truth) * counted, truth)
-        pace = min((step + 1) / STEPS / WARMING, 1, (1 - step / STEPS) / COOLING)
+        pace = min((step + 1) / steps / WARMING, 1, (1 - step / steps) / COOLING)
         optimiser.step(run.back(loss_slope(chance, truth, counted)), pace)
-        pulse(step / STEPS)
-    return rounded(weights)
+        pulse(step / steps)
+    return weights
 
 
-def first_weights(in_colour: bool, rng: np.random.Generator) -> Arrays:
-    weights = {}
+def first_weights(in_colour: bool, seed: int) -> Arrays:
+    weights, rng = {}, np.random.default_rng(seed)
     for name, shape in layer_shapes(in_colour).items():
         gain = {"out": OUT_GAIN, "direct": 0}.get(name, 1)
         variance = (1 if shape[1] == 3 else 0.5) / math.prod(shape[1:])

@@ -1,14 +1,14 @@
 """Fit a model, and hold it against the best plain recipe.
 
-One network is fitted without each fold of the examples. That gives each example a score from a
-network that never saw it, and the model is those same networks, voting.
+One network is fitted without each fold of the examples, which gives each example a score from a
+network that never saw it. Some of those networks then go on to learn from all the examples, and
+become the model.
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,23 +24,17 @@ from ..recipe import Preparation, Recipe
 from ..runner import Item, Made, map_on_workers
 from ..search import MAX_FOLDS, Tuned
 from ..trials import Outcome
-from .fitting import fit
+from .fitting import first_weights, fit, rounded
 from .patches import Sheet
 
+FIRST_STEPS, MORE_STEPS, VOTERS = 400, 600, 3
 # Shrunken images show the network more of a large object. They shrink for as long as the truths
 # keep this F-measure, and the images this side.
 FACTORS, KEPT_SCORE, LEAST_SIDE = (2, 3, 4, 6, 8, 12, 16), 0.98, 96
 # Of all examples together. A fit looks at fewer pixels than this.
 MOST_PIXELS = 16 << 20
 # The log odds at which to cut, and what each unit of them must gain in F-measure.
-CUTS, CUT_PRICE = np.arange(-2, 4.5, 0.5), 0.004
-
-
-class Scored(NamedTuple):
-    """One example at each of `CUTS`: by the network that never saw it, and by all."""
-
-    held_out: list[float]
-    fitted: list[float]
+CUTS, CUT_PRICE = [half / 2 for half in range(-4, 9)], 0.004
 
 
 def learn(
@@ -80,14 +74,23 @@ def learn(
     fold_of = {examples[at]: place % len(folds) for place, at in enumerate(order)}
 
     def fit_without(fold: int) -> Arrays:
-        return fit([sheets[at] for at in order if fold_of[examples[at]] != fold], in_colour, fold)
+        others = [sheets[at] for at in order if fold_of[examples[at]] != fold]
+        return fit(first_weights(in_colour, fold), others, FIRST_STEPS, fold)
 
-    model = model._replace(networks=tuple(run("fitting", fit_without, folds)))
-    scored = on_each("scoring", lambda each, plane: _scored(model, fold_of[each], each, plane))
-    held_out = [
-        each.held_out[_best_cut(scored[:at] + scored[at + 1 :])] for at, each in enumerate(scored)
-    ]
-    model = model._replace(cut=float(CUTS[_best_cut(scored)]))
+    def score_left_out(example: Example, plane: Plane) -> list[float]:
+        alone = model._replace(networks=(rounded(first[fold_of[example]]),))
+        return _at_each_cut(alone, example, plane)
+
+    def fit_on_all(voter: int) -> Arrays:
+        return rounded(
+            fit(first[voter % len(first)], [sheets[at] for at in order], MORE_STEPS, voter)
+        )
+
+    first = run("without each example", fit_without, folds)
+    table = on_each("scoring", score_left_out)
+    held_out = [row[_best_cut(table[:at] + table[at + 1 :])] for at, row in enumerate(table)]
+    model = model._replace(networks=tuple(run("from all examples", fit_on_all, range(VOTERS))))
+    model = model._replace(cut=CUTS[_best_cut(on_each("scoring", partial(_at_each_cut, model)))])
     outcomes = on_each("checking", partial(_outcome, model))
     recipe = Recipe(Learned.name, Preparation(channel))
     return plain._replace(recipe=recipe, outcomes=outcomes, held_out=held_out, model=model)
@@ -130,24 +133,22 @@ def _digest(sheet: Sheet) -> bytes:
     return hashlib.sha256(sheet.layers.tobytes()).digest()
 
 
-def _mask(model: Model, votes: list[np.ndarray], plane: Plane) -> np.ndarray:
-    white = model.whiteness(votes, plane.values.shape) > 0
-    return white if plane.valid is None else white & plane.valid
+def _masks(model: Model, plane: Plane, cuts: Sequence[float]) -> Iterator[np.ndarray]:
+    odds = model.log_odds(plane)
+    for cut in cuts:
+        white = (odds > cut) == model.objects_are_white
+        yield white if plane.valid is None else white & plane.valid
 
 
-def _scored(model: Model, fold: int, example: Example, plane: Plane) -> Scored:
-    def at_each_cut(votes: list[np.ndarray]) -> list[float]:
-        return [example.score(_mask(model._replace(cut=cut), votes, plane)) for cut in CUTS]
-
-    votes = model.votes(plane)
-    return Scored(at_each_cut([votes[fold]]), at_each_cut([np.mean(votes, axis=0)]))
+def _at_each_cut(model: Model, example: Example, plane: Plane) -> list[float]:
+    return [example.score(mask) for mask in _masks(model, plane, CUTS)]
 
 
-def _best_cut(scored: Sequence[Scored]) -> int:
+def _best_cut(table: Sequence[list[float]]) -> int:
     """Objects got more than their share of the patches, so the best cut is often above 0."""
-    return int((np.mean(scored, axis=(0, 1)) - CUT_PRICE * abs(CUTS)).argmax())
+    return int((np.mean(table, axis=0) - CUT_PRICE * np.abs(CUTS)).argmax())
 
 
 def _outcome(model: Model, example: Example, plane: Plane) -> Outcome:
-    mask = _mask(model, model.votes(plane), plane)
+    (mask,) = _masks(model, plane, [model.cut])
     return Outcome(example.score(mask), figures_of(plane, mask))

@@ -28,6 +28,7 @@ class Learned(LocalMethod):
     name = "learned"
     automatic = False
     wants_colour = True
+    needs_contrast = False
     bytes_per_pixel = 100
 
     help = Help(
@@ -71,7 +72,9 @@ class Learned(LocalMethod):
             least = math.log((MIDDLE + steps.offset) / (MIDDLE - steps.offset))
         else:
             least = math.copysign(math.inf, steps.offset)
-        return LocalMask(model.whiteness(model.votes(plane), plane.values.shape) > least, {})
+        odds = model.log_odds(plane)
+        white = odds > model.cut + least if model.objects_are_white else odds <= model.cut - least
+        return LocalMask(white, {})
 
 
 def learned(image: ImageLike, model: str | os.PathLike[str], **options: Unpack[Options]) -> Result:

@@ -52,15 +52,11 @@ class Model(NamedTuple):
     def features(self, plane: Plane) -> list[np.ndarray]:
         return features(shrunken(plane, self.factor, self.in_colour), self.usual)
 
-    def votes(self, plane: Plane) -> list[np.ndarray]:
-        """Each network's log odds of object, for the shrunken image."""
+    def log_odds(self, plane: Plane) -> np.ndarray:
+        """Of each pixel being an object."""
         seen, inside = self.features(plane), slice(MARGIN, -MARGIN)
-        return [Network(arrays).predict(seen)[0, inside, inside] for arrays in self.networks]
-
-    def whiteness(self, votes: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-        """The log odds of white at full size, which are above 0 in the mask."""
-        objects = enlarge(np.mean(votes, axis=0), self.factor, shape) - self.cut
-        return objects if self.objects_are_white else -objects
+        votes = [Network(arrays).predict(seen)[0, inside, inside] for arrays in self.networks]
+        return enlarge(np.mean(votes, axis=0), self.factor, plane.values.shape)
 
     def as_bytes(self) -> bytes:
         arrays = {MARK: FORMAT} | self._asdict()
