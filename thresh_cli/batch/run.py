@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 from ..errors import Notice, ThreshError
 from ..outputs import outputs_of
 from ..outputs.masks import Masks
-from ..plan.inputs import suffix_of
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..plan.plan import Plan
+from ..reading.offered import left_out_lines
 from ..reading.open_files import close_idle
 from ..report import formats
-from ..report.problems import Problems
+from ..report.problems import Problems, described
 from ..report.status import Status
+from ..report.swapped import SwappedColours
 from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
 from ..results.output import Output
 from ..results.record import Record
@@ -67,7 +68,7 @@ def _format(request: Request, out: TextIO) -> formats.Format:
         if not out.isatty() and hasattr(out, "reconfigure"):
             out.reconfigure(encoding="utf-8", errors="backslashreplace")
         names = [name for method in request.job.methods for name in method.detail_names]
-        return formats.Csv(out, list(dict.fromkeys(names)))
+        return formats.Csv(out, list(dict.fromkeys(names)), request.job.named.columns)
     plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
     return plain[request.format](out) if request.format else formats.Format(out)
 
@@ -81,6 +82,7 @@ class _Run:
         self.report = _format(request, self.out)
         self.tally, self.masks = Tally(), Masks(self.job)
         self.problems = Problems(comparing=len(self.job.methods) > 1)
+        self.swapped = SwappedColours(self.job.steps.invert)
         self.outputs: list[Output[Any]] = [self.masks]
         # Records that stream to the terminal would be drawn over by a bar.
         streams = request.format in ("jsonl", "csv", "value") and self.out.isatty()
@@ -177,11 +179,13 @@ class _Run:
 
     def _add(self, records: Iterable[Record]) -> None:
         for record in records:
+            record.fields = self.job.named.values.get(record.input, {})
             for kind, text in self.problems.lines(record):
                 self.status.say(kind, text)
             if self.request.all_truth:
                 self.used.update(filter(None, (record.truth, record.reference, record.updated)))
             self.tally.add(record)
+            self.swapped.add(record)
             if self.comparison:
                 self.comparison.add(record)
             for output in self.outputs:
@@ -208,12 +212,10 @@ class _Run:
         with suppress(OSError):
             for kind, text in self.problems.rest():
                 self.status.say(kind, text)
-            if left_out:
-                kinds = ", ".join(sorted(set(map(suffix_of, left_out))))
-                files = f"{len(left_out):,} file{'s' * (len(left_out) > 1)} ({visible(kinds)})"
-                self.status.say(
-                    "warning", f"left out {files} that thresh cannot read; export as TIFF"
-                )
+            if swapped := self.swapped.warning():
+                self.status.say("warning", described(swapped))
+            for text in left_out_lines(left_out):
+                self.status.say("warning", text)
         elapsed = round((time.perf_counter() - self.started) * 1000, 3)
         summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
         return summary | {

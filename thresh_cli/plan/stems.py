@@ -9,10 +9,12 @@ from functools import cache
 
 from ..errors import ThreshError, require
 from ..reading.image_file import ImageFile, Pages, Reading
+from ..reading.offered import NEWCOMERS
+from ..reading.raster import Source
 from ..writing.signature import is_ours
-from .identity import identity, ignores_case, upwards
+from .identity import identity, ignores_case, same_file, upwards
 from .inputs import STDIN, Finder, Found, suffix_of
-from .job import Destination
+from .job import Destination, Job
 from .naming import InputFile
 
 PAGED = re.compile(r"(.*)_p\d{3,}", re.DOTALL)
@@ -35,13 +37,24 @@ def with_stems(
         parent, name = os.path.split(item.path)
         if item.error or item.path == STDIN:
             return InputFile(item.path, "", name if item.error else "stdin", item.error)
-        return InputFile(item.path, below(parent) if common else "", os.path.splitext(name)[0])
+        stem = item.stem or os.path.splitext(name)[0]
+        return InputFile(item.path, below(parent) if common else "", stem)
 
     if output is None:
         return list(map(input_file, found))
     everything = found + (_namesakes(found, finder) if root else [])
-    yielding = [not item.named or bool(root) for item in everything]
-    return _distinct(list(map(input_file, everything)), yielding, output)[: len(found)]
+    files = list(map(input_file, everything))
+    endings = [suffix_of(item.path) if root or not item.named else "" for item in everything]
+    # The files that 0.2.0 found get the names that it gave, and the newcomers what is left.
+    earlier = [at for at, ending in enumerate(endings) if ending not in NEWCOMERS]
+    yielding = [endings[at] in GIVE_WAY for at in earlier]
+    for at, named in zip(
+        earlier, _distinct([files[at] for at in earlier], yielding, output), strict=True
+    ):
+        files[at] = named
+    if len(earlier) < len(files):
+        files = _distinct(files, [ending in NEWCOMERS for ending in endings], output)
+    return files[: len(found)]
 
 
 def _below_root(folder: str, root: str) -> str:
@@ -91,7 +104,7 @@ def _distinct(
     if len(uses) < len(keys):
         require("{stem}" in template.body, "--name gives two inputs one name; put {stem} in it")
     clashing = [at for at in live if uses[keys[at]] > 1]
-    late = {at for at in clashing if yielding[at] and suffix_of(input_files[at].path) in GIVE_WAY}
+    late = {at for at in clashing if yielding[at]}
     early = Counter(keys[at] for at in clashing if at not in late)
 
     def rename(at: int) -> None:
@@ -116,10 +129,21 @@ def _distinct(
             paged.setdefault(key(input_files[at]._replace(stem=match[1])), []).append(at)
     for at in live if paged and "{stem}" in template.body else ():
         if key(input_files[at]) in paged and _may_have_pages(input_files[at]):
-            gives_way = yielding[at] and suffix_of(input_files[at].path) in GIVE_WAY
-            for other in [at] if gives_way else paged[key(input_files[at])]:
+            for other in [at] if yielding[at] else paged[key(input_files[at])]:
                 rename(other)
     return input_files
+
+
+def refuse_label_names(job: Job, input_files: list[InputFile]) -> None:
+    """In one folder, the TIFF mask of `a_labels` could have the name of the labels of `a`."""
+    output, labels = job.destination, job.objects.labels
+    if labels and output.folder and output.kind == "tiff" and same_file(labels, output.folder):
+        for input_file in input_files:
+            require(
+                not _folded(output.template.name(input_file, "", None)).endswith("_labels"),
+                f"the mask of {input_file.path} would be named as labels are;"
+                " give --labels a folder of its own",
+            )
 
 
 def _folded(name: str) -> str:
@@ -130,7 +154,7 @@ def _may_have_pages(input_file: InputFile) -> bool:
     return not os.path.isfile(input_file.path) or count_images(input_file.path, Reading(), None) > 1
 
 
-def count_images(source: str | bytes, reading: Reading, pages: Pages) -> int:
+def count_images(source: Source, reading: Reading, pages: Pages) -> int:
     """How many masks a file would give; 1 if it cannot be read, which its record will say."""
     try:
         with ImageFile(source, reading) as file:

@@ -1,17 +1,20 @@
 """What a format's reader gives: samples as they are stored, with what the file says they mean."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice
 from .failures import unsupported
+from .stack import Place as Place
+from .stack import StackShape as StackShape
+from .stack import stack_shapes
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 Dpi = tuple[float, float]
-StackShape = tuple[str, tuple[int, ...]]
 # Code, type, count, value and "write once", as tifffile's `extratags` takes them.
 ExtraTag = tuple[int, int, int, Any, bool]
 Span = tuple[float, float]
@@ -76,19 +79,28 @@ def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.rint(values).clip(info.min, np.nextafter(info.max + 1.0, 0)).astype(dtype)
 
 
+def to_eight_bits(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Samples of fewer bits, spread from 0 to 255."""
+    if bits == 1:
+        return samples * np.uint8(255)
+    return np.rint(np.linspace(0, 255, 1 << bits)).astype(np.uint8)[samples]
+
+
 class Size(NamedTuple):
     width: int
     height: int
     bytes_per_pixel: int
 
 
-class Place(NamedTuple):
-    """Where a page lies: its series from 0, and the rest from 1, or None with no such axis."""
+class FileStack(NamedTuple):
+    """The files of one folder that are read as one stack, each by name with its place."""
 
-    series: int = 0
-    channel: int | None = None
-    z: int | None = None
-    t: int | None = None
+    folder: str
+    files: dict[str, Place]
+
+
+# A path, a file's bytes, or several files.
+Source = str | bytes | FileStack
 
 
 class PixelSize(NamedTuple):
@@ -106,6 +118,8 @@ class Reader(ABC):
     pages = 1
     # The last page stands for all that a cut lost, whatever their channels were.
     cut_short = False
+    # Whether a PDF page is read without what lies over its scan.
+    only_scans = False
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
@@ -134,7 +148,12 @@ class Reader(ABC):
         return 1
 
     def stack_shape(self, series: int) -> StackShape | None:
-        return None
+        return self._stack_shapes.get(series)
+
+    @cached_property
+    def _stack_shapes(self) -> dict[int, StackShape | None]:
+        places = map(self.place, range(self.pages - self.cut_short))
+        return stack_shapes(place for place in places if any(place))
 
     def frame_interval(self) -> float | None:
         return None
@@ -148,6 +167,10 @@ class Reader(ABC):
 
     def has_text(self, page: int) -> bool:
         return False
+
+    def own_name(self, page: int) -> str | None:
+        """In a stack of several files, the name of the one that holds just this page."""
+        return None
 
     def band_rows(self, page: int) -> int | None:
         """The height of a tile or strip, if `read_rows` can read this page in parts."""

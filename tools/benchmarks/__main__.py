@@ -8,7 +8,10 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = "speed scale slides books review claims quality pages office cells tuning learning".split()
+PARTS = (
+    "speed scale slides books plate review claims quality pages office cells tuning suggest".split()
+)
+PARTS += ["document", "long_files", "learning"]
 
 
 def main() -> None:

@@ -62,8 +62,8 @@ def learn(
         return run(label, work, examples)
 
     factor = _factor(examples)
-    tones = on_each("tones", lambda _, plane: shrunken(plane, factor, _has_colour(plane)).tones())
-    in_colour = all(each.red_spread or each.yellow_spread for each in tones)
+    in_colour = all(on_each("colours", lambda _, plane: _has_colour(plane)))
+    tones = on_each("tones", lambda _, plane: shrunken(plane, factor, in_colour).tones())
     usual = Tones(*map(fmean, zip(*tones, strict=True)))
     model = Model(factor, in_colour, objects_are_white(examples), usual)
     sheets = on_each("features", partial(_sheets, model, MOST_PIXELS // len(examples)))

@@ -55,6 +55,7 @@ class Context:
         self.marks = (peaks > max(VISIBLE, ABOVE_GRAIN * self.grain)) & (surround < 0.5)
         writing = peaks[(surround < 0.5) & (picture < 0.5)]
         self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST)
+        self.dark, self.peaks = dark, peaks
         self.near_ink = softened(np.maximum(grown(peaks, 2), FAINTEST))
 
     def channels(self, rows: slice, columns: slice) -> list[np.ndarray]:
