@@ -8,7 +8,7 @@ from thresh_cli.methods.presets.network import Network
 from thresh_cli.methods.presets.network.layers import LIMIT
 from thresh_cli.tuning.learning.fitting import first_weights, rounded
 from thresh_cli.tuning.learning.gradients import Pass, chance_of, loss_slope
-from thresh_cli.tuning.learning.patches import PIECE_SIDE, Patches, Sheet
+from thresh_cli.tuning.learning.patches import PIECE_SIDE, Patches, PatchSource
 
 
 def weights_and_inputs(gain):
@@ -66,22 +66,24 @@ def test_rounding_keeps_what_was_fitted():
     assert abs(logits - fitted).mean() < 0.04 * fitted.std()
 
 
-def sheet(height, width):
+def source(height, width):
     """Its one feature is far above 0 on a small object, and far below elsewhere."""
     objects = np.zeros((height, width))
     objects[10:14, 20:29] = 1
-    return Sheet.of(np.stack([20 * objects - 10, objects, np.ones_like(objects)], 1, dtype="f2"))
+    return PatchSource.of(
+        np.stack([20 * objects - 10, objects, np.ones_like(objects)], 1, dtype="f2")
+    )
 
 
 @pytest.mark.parametrize("shape", [(20, 30), (70, 300)])
 def test_a_turned_patch_keeps_its_truth(shape):
-    patches = Patches([[sheet(*shape)]], np.random.default_rng(0))
+    patches = Patches([[source(*shape)]], np.random.default_rng(0))
     batches = [patches.batch() for _ in range(10)]
     assert all(np.array_equal(features[:, 0] > 0, truth) for features, truth, _ in batches)
     assert sum(truth.any() for _, truth, _ in batches) > 5
 
 
 def test_the_pieces_of_a_large_example_keep_a_rare_object():
-    pieces = sheet(1500, 1500).within(8 * PIECE_SIDE**2)
+    pieces = source(1500, 1500).within(8 * PIECE_SIDE**2)
     assert sum(piece.layers[:, 0].size for piece in pieces) == 8 * PIECE_SIDE**2
     assert 0 < sum(piece.objects.size > 0 for piece in pieces) < 8

@@ -9,7 +9,7 @@ from ...methods.presets.learned.model import Arrays, layer_shapes
 from ...methods.presets.network.layers import MOST_WEIGHT
 from ...workers.order import pulse
 from .gradients import Pass, chance_of, loss_slope
-from .patches import Patches, Sheet
+from .patches import Patches, PatchSource
 
 # The rate climbs over the first share of the steps, and falls to 0 over the last.
 WARMING, COOLING = 0.03, 0.7
@@ -19,7 +19,7 @@ MOMENTUM, SQUARE_MOMENTUM = 0.9, 0.99
 OUT_GAIN = 4
 
 
-def fit(start: Arrays, examples: Sequence[Sequence[Sheet]], steps: int, seed: int) -> Arrays:
+def fit(start: Arrays, examples: Sequence[Sequence[PatchSource]], steps: int, seed: int) -> Arrays:
     weights = {name: each.copy() for name, each in start.items()}
     patches, optimiser = Patches(examples, np.random.default_rng([seed, steps])), Optimiser(weights)
     for step in range(steps):

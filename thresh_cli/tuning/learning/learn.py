@@ -25,7 +25,7 @@ from ..runner import Item, Made, map_on_workers
 from ..search import MAX_FOLDS, Tuned
 from ..trials import Outcome
 from .fitting import first_weights, fit, rounded
-from .patches import Sheet
+from .patches import PatchSource
 
 FIRST_STEPS, MORE_STEPS, VOTERS = 400, 600, 3
 # Shrunken images show the network more of a large object. They shrink for as long as the truths
@@ -66,15 +66,15 @@ def learn(
     tones = on_each("tones", lambda _, plane: shrunken(plane, factor, in_colour).tones())
     usual = Tones(*map(fmean, zip(*tones, strict=True)))
     model = Model(factor, in_colour, objects_are_white(examples), usual)
-    sheets = on_each("features", partial(_sheets, model, MOST_PIXELS // len(examples)))
+    sources = on_each("features", partial(_sources, model, MOST_PIXELS // len(examples)))
 
     # By content, so that the names and the order of the files do not change the weights.
-    order = sorted(range(len(examples)), key=lambda at: _digest(sheets[at][0]))
+    order = sorted(range(len(examples)), key=lambda at: _digest(sources[at][0]))
     folds = range(min(len(examples), MAX_FOLDS))
     fold_of = {examples[at]: place % len(folds) for place, at in enumerate(order)}
 
     def fit_without(fold: int) -> Arrays:
-        others = [sheets[at] for at in order if fold_of[examples[at]] != fold]
+        others = [sources[at] for at in order if fold_of[examples[at]] != fold]
         return fit(first_weights(in_colour, fold), others, FIRST_STEPS, fold)
 
     def score_left_out(example: Example, plane: Plane) -> list[float]:
@@ -83,7 +83,7 @@ def learn(
 
     def fit_on_all(voter: int) -> Arrays:
         return rounded(
-            fit(first[voter % len(first)], [sheets[at] for at in order], MORE_STEPS, voter)
+            fit(first[voter % len(first)], [sources[at] for at in order], MORE_STEPS, voter)
         )
 
     first = run("without each example", fit_without, folds)
@@ -121,16 +121,16 @@ def _factor(examples: Sequence[Example]) -> int:
     return best
 
 
-def _sheets(model: Model, pixels: int, example: Example, plane: Plane) -> list[Sheet]:
+def _sources(model: Model, pixels: int, example: Example, plane: Plane) -> list[PatchSource]:
     objects = example.truth == model.objects_are_white
     valid = np.ones_like(objects) if plane.valid is None else plane.valid
     answers = [with_margin(shrink(each, model.factor)) for each in (objects & valid, valid)]
     layers = np.stack([*model.features(plane), *answers], axis=1, dtype=np.float16)
-    return Sheet.of(layers).within(pixels)
+    return PatchSource.of(layers).within(pixels)
 
 
-def _digest(sheet: Sheet) -> bytes:
-    return hashlib.sha256(sheet.layers.tobytes()).digest()
+def _digest(source: PatchSource) -> bytes:
+    return hashlib.sha256(source.layers.tobytes()).digest()
 
 
 def _masks(model: Model, plane: Plane, cuts: Sequence[float]) -> Iterator[np.ndarray]:

@@ -15,7 +15,7 @@ SHIFTED = np.array([2, 1, 0.2, 0.2, 1, 1, 1, 1, 1])
 PIECE_SIDE = 256
 
 
-class Sheet(NamedTuple):
+class PatchSource(NamedTuple):
     """An example, or a piece of one, ready to be cut.
 
     `layers` is (row, layer, column): the features, the share of object, and 1 where a pixel
@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
     objects: np.ndarray
 
     @classmethod
-    def of(cls, layers: np.ndarray) -> "Sheet":
+    def of(cls, layers: np.ndarray) -> "PatchSource":
         rows, _, columns = (max(SIDE - length, 0) for length in layers.shape)
         layers = np.pad(layers, ((0, rows), (0, 0), (0, columns)))
         return cls(layers, np.flatnonzero(layers[:, -2] > 0.4).astype(np.uint32))
@@ -43,13 +43,13 @@ class Sheet(NamedTuple):
         top, left = np.clip(centre - side // 2, 0, last)
         return self.layers[top : top + side, :, left : left + side]
 
-    def within(self, pixels: int) -> list["Sheet"]:
+    def within(self, pixels: int) -> list["PatchSource"]:
         """Itself, or if it is larger than this, pieces of it that are not."""
         if self.layers[:, 0].size <= pixels:
             return [self]
         rng = np.random.default_rng(0)
         centres = [self.somewhere(rng) for _ in range(max(pixels // PIECE_SIDE**2, 1))]
-        return [Sheet.of(self.around(centre, PIECE_SIDE)) for centre in centres]
+        return [PatchSource.of(self.around(centre, PIECE_SIDE)) for centre in centres]
 
 
 def _jitter(rng: np.random.Generator, reach: int) -> np.ndarray:
@@ -57,11 +57,11 @@ def _jitter(rng: np.random.Generator, reach: int) -> np.ndarray:
 
 
 class Patches:
-    """Each example, as its list of sheets, is drawn on equally."""
+    """Each example, as its list of sources, is drawn on equally."""
 
-    def __init__(self, examples: Sequence[Sequence[Sheet]], rng: np.random.Generator) -> None:
+    def __init__(self, examples: Sequence[Sequence[PatchSource]], rng: np.random.Generator) -> None:
         self.examples, self.rng = examples, rng
-        self.places: list[tuple[Sheet, np.ndarray]] = []
+        self.places: list[tuple[PatchSource, np.ndarray]] = []
         self.mistakes = np.zeros(0)
 
     def batch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,22 +74,22 @@ class Patches:
         wrong, objects = (part.reshape(SIDE, BATCH, SIDE).sum((0, 2)) for part in (errors, truth))
         self.mistakes = np.append(self.mistakes, wrong**2 / (wrong + objects + 10))
 
-    def _place(self) -> tuple[Sheet, np.ndarray]:
+    def _place(self) -> tuple[PatchSource, np.ndarray]:
         rng, total = self.rng, self.mistakes.sum()
         if total and rng.random() < REVISITED:
             at = rng.choice(len(self.mistakes), p=self.mistakes / total)
             self.mistakes[at] = 0
-            sheet, centre = self.places[at]
-            return sheet, centre + _jitter(rng, SIDE // 5)
-        sheets = self.examples[rng.integers(len(self.examples))]
-        sheet = sheets[rng.integers(len(sheets))]
-        return sheet, sheet.somewhere(rng)
+            source, centre = self.places[at]
+            return source, centre + _jitter(rng, SIDE // 5)
+        sources = self.examples[int(rng.integers(len(self.examples)))]
+        source = sources[int(rng.integers(len(sources)))]
+        return source, source.somewhere(rng)
 
     def _patch(self) -> np.ndarray:
-        rng, (sheet, centre) = self.rng, self._place()
-        self.places.append((sheet, centre))
+        rng, (source, centre) = self.rng, self._place()
+        self.places.append((source, centre))
         down, across, turn = rng.choice([1, -1], 3)
-        patch = sheet.around(centre, SIDE)[::down, :, ::across]
+        patch = source.around(centre, SIDE)[::down, :, ::across]
         patch = (patch.T if turn < 0 else patch).astype(np.float32, order="C")
         features = patch[:, :-2]
         each = features.shape[1], 1

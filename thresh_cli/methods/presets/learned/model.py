@@ -4,7 +4,7 @@ import io
 import math
 import os
 import zipfile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Model(NamedTuple):
         return enlarge(np.mean(votes, axis=0), self.factor, plane.values.shape)
 
     def as_bytes(self) -> bytes:
-        arrays = {MARK: FORMAT} | self._asdict()
+        arrays: dict[str, Any] = {MARK: FORMAT} | self._asdict()
         del arrays["networks"]
         arrays |= {name: [each[name] for each in self.networks] for name in self.networks[0]}
         np.savez_compressed(file := io.BytesIO(), **arrays)
