@@ -48,8 +48,7 @@ def method_line(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
 
 def job_table(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
     job = {key: value for key, value in flags.items() if key not in UNSAVED}
-    if "mask" in job:
-        job["mask"] = from_file(job["mask"], path)
+    job |= {key: from_file(job[key], path) for key in ("mask", "model") if key in job}
     files = [from_file(each, path) for each in inputs if each != "-"]
     return job | ({"inputs": files} if files else {})
 
@@ -59,7 +58,7 @@ def recipe_keys() -> set[str]:
     own = [o for n in NAMES for o in own_options(n)]
     shaping = [*own, *READING, *shared.STEPS, shared.INVERT, shared.POOLED]
     keys = {flag[2:] for option in shaping for flag in option.opts + option.secondary_opts}
-    keys |= {"reference", "volume", "where"}
+    keys |= {"reference", "volume", "where", "like"}
     return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"}
 
 
