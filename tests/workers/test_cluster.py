@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from ..helpers import ENVIRONMENT, finish, picture, save, spawn, written
+from ..methods.test_learned import MODEL, STORED
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 cluster_module = pytest.importorskip("thresh_cli.workers.cluster")
@@ -139,3 +140,12 @@ def test_stacks_of_files_with_their_masks(thresh, dask):
     remote = thresh(*command, "--objects", "o.csv", "--json", "--scheduler", dask.address).records
     assert untimed(remote) == untimed(local) and local[1]["objects"] == 2
     assert Path("o.csv").read_bytes() == Path("local.csv").read_bytes()
+
+
+def test_a_learned_model_gives_the_local_masks(thresh, dask):
+    Path("model.npz").write_bytes(MODEL.read_bytes())
+    dask.start(workers=1)
+    arguments = ("learned", STORED / "image.png", "--model", "model.npz", "--like", "white=0..0")
+    remote = thresh(*arguments, "--json", "--scheduler", dask.address)
+    assert remote.code == 0 and remote.record["warnings"]
+    assert untimed(remote.records) == untimed(thresh(*arguments, "--json").records)

@@ -124,6 +124,8 @@ def _reference(job: Job, masked: MaskedPage) -> Approval | None:
     if not names_a_folder(job, given):
         path = os.path.splitext(given)[0] + os.path.splitext(path)[1]
     _require_replaceable(job, masked.record.reference, path, True)
+    if os.path.isdir(job.locate(masked.record.input)):
+        raise ThreshError("unsupported", "an OME-Zarr cannot be a reference; use --truth")
     return Approval(path, masked.record.reference)
 
 
