@@ -66,11 +66,13 @@ def _first(
     job: Job, input_file: InputFile, given: str, candidates: Iterable[Match]
 ) -> Match | None:
     if not names_a_folder(job, given):
-        is_new = job.checks.update and not os.path.exists(job.locate(given))
+        may_be_new = job.checks.update or job.command == "diff"
+        is_new = may_be_new and not os.path.exists(job.locate(given))
         return None if is_new else Match(given)
     # An image is not its own truth, though a mask being scored or a reference may be.
+    folder = os.path.join(given, input_file.folder)
     not_itself = job.methods and not (
-        given == job.checks.reference and same_file(given, os.path.dirname(input_file.path))
+        given == job.checks.reference and same_file(folder, os.path.dirname(input_file.path))
     )
     for match in candidates:
         path = job.locate(match.path)

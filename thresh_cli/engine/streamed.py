@@ -128,7 +128,7 @@ class Applier:
         mask = apply(decision, prepared)[piece.rows]
         finished = finish(mask, plane.valid, self.steps, self.dark)
         raw = RawMask(
-            mask, prepared, decision, decision.details, [*decision.warnings], None, self.pooled
+            mask, prepared, decision, decision.details, [*decision.warnings], None, not self.pooled
         )
         classes = separability.measure(plane, mask, plain_cut(raw, self.steps), self.steps.invert)
         self.classes = joined(separability.Classes.join, self.classes, classes)

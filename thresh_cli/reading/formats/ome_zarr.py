@@ -2,15 +2,16 @@
 
 import io
 import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count, takewhile
+from itertools import count, product, takewhile
 from typing import Any
 
 import numpy as np
 import zarr
 
-from ..failures import BAD_METADATA, corrupt, silence, unsupported
+from ..failures import BAD_METADATA, corrupt, silence, truncated, unsupported
 from ..raster import PixelSize, Raster, Reader, Size
 from ..stack import Place, extend_places
 from ..units import SECONDS, calibration, converted, positive, symbol
@@ -42,8 +43,7 @@ def _images(group: Any) -> Iterator["_ZarrImage"]:
 
 class _ZarrImage:
     def __init__(self, group: Any, about: dict[str, Any]) -> None:
-        level = about["datasets"][0]
-        self.array = group[level["path"]]
+        self.array = group[about["datasets"][0]["path"]]
         axes = about.get("axes", OLD_AXES)
         axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
         names = [axis["name"].upper() for axis in axes]
@@ -56,16 +56,14 @@ class _ZarrImage:
         self.pixel_size: PixelSize | None = None
         self.interval: float | None = None
         with suppress(*BAD_METADATA):
-            steps = [
-                t for part in (level, about) for t in part.get("coordinateTransformations", ())
-            ]
-            scale = np.prod([step["scale"] for step in steps if step["type"] == "scale"], axis=0)
-            units = [axis.get("unit") or "" for axis in axes]
-            self._calibrate(
-                dict(zip(self.axes + "YX", zip(scale, units, strict=True), strict=True))
-            )
+            self._calibrate(about, [axis.get("unit") or "" for axis in axes])
 
-    def _calibrate(self, steps: dict[str, tuple[float, str]]) -> None:
+    def _calibrate(self, about: dict[str, Any], units: list[str]) -> None:
+        """The level's own scale is multiplied by that of all levels."""
+        parts = about["datasets"][0], about
+        changes = [each for part in parts for each in part.get("coordinateTransformations", ())]
+        scale = np.prod([each["scale"] for each in changes if each["type"] == "scale"], axis=0)
+        steps = dict(zip(self.axes + "YX", zip(scale, units, strict=True), strict=True))
         unit = symbol(steps["X"][1])
         x, y, z = (converted(*steps[axis], unit) if axis in steps else None for axis in "XYZ")
         self.pixel_size = calibration(x, y, z, unit)
@@ -77,6 +75,7 @@ class ZarrReader(Reader):
     def __init__(self, path: str) -> None:
         super().__init__(io.BytesIO())
         silence("zarr")
+        self.path = path
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
         self.places: list[Place] = []
         self.planes: list[tuple[_ZarrImage, tuple[int, ...]]] = []
@@ -106,12 +105,33 @@ class ZarrReader(Reader):
             for at, past, depth in zip(steps, within, depths, strict=True)
         )
         if not self._slab or self._slab[0] != (image, slab):
-            self._slab = (image, slab), array[(*slab, ...)]
+            self._slab = (image, slab), self._part(array, (*slab, slice(None)))
         return _raster(self._slab[1][within])
 
     def read_rows(self, page: int, top: int, bottom: int) -> Raster:
         image, steps = self.planes[page]
-        return _raster(image.array[(*steps, slice(top, bottom))])
+        part = self._part(image.array, (*(slice(at, at + 1) for at in steps), slice(top, bottom)))
+        return _raster(part.reshape(part.shape[-2:]))
+
+    def _part(self, array: Any, slices: tuple[slice, ...]) -> np.ndarray:
+        """Whole rows. Blosc would read past the end of a cut chunk, so its length is checked."""
+        # A shard has an index with a checksum.
+        if not array.shards and "blosc" in repr(array.compressors[-1:]).lower():
+            spans = (
+                part.indices(side)[:2]
+                for part, side in zip((*slices, slice(None)), array.shape, strict=True)
+            )
+            chunks = (
+                range(start // side, -(-stop // side))
+                for (start, stop), side in zip(spans, array.chunks, strict=True)
+            )
+            for place in product(*chunks):
+                name = os.path.join(self.path, array.path, array.metadata.encode_chunk_key(place))
+                with suppress(FileNotFoundError), open(name, "rb") as file:
+                    stated = max(int.from_bytes(file.read(16)[12:], "little"), 16)
+                    if file.seek(0, io.SEEK_END) < stated:
+                        raise truncated("OME-Zarr")
+        return array[slices]
 
     def band_rows(self, page: int) -> int | None:
         array = self.planes[page][0].array
