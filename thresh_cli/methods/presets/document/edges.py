@@ -38,7 +38,7 @@ DENSE, WEAK = 0.93, 0.3
 # Where the ink is not even this much darker than the paper, SCATTERED edges are enough.
 UNSEEN, SCATTERED = 0.015, 0.2
 # What was mended is doubtful too if it has this many blocks, and this share of those with writing.
-LEAST_MENDED, MENDED_SHARE = 40, 0.04
+LEAST_MENDED, MENDED_SHARE = 40, 0.1
 # The pixels within two blocks each way.
 AROUND = 25 * BLOCK**2
 
