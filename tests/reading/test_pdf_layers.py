@@ -138,6 +138,22 @@ def test_damage_anywhere_on_the_page_is_found():
     assert warned(read(pdf("a missing image"))) == ["suspect-data"]
 
 
+@pytest.mark.parametrize("outer", ["", "/ASCII85Decode"])
+def test_an_inline_image_is_checked_to_its_true_end(outer):
+    def page(share):
+        book = Book()
+        # Stored, not compressed, so that it holds what looks like the end of an inline image.
+        data = zlib.compress(b" EI Q q Q q Q q Q q Q q ".ljust(1600, b"a"), 0)
+        data = OUTER[outer](data[: int(share * len(data))]).decode("latin-1")
+        image = f"BI /W 40 /H 40 /BPC 8 /CS /G /F [{outer} /Fl] ID {data} EI"
+        book.page(WHOLE.replace("/A Do", image), {})
+        return book.save()
+
+    assert not read(page(1)).warnings
+    # PDFium passes over the one, and draws half of the other.
+    assert refusal(page(0.5)) == "corrupt" if outer else warned(read(page(0.5))) == ["suspect-data"]
+
+
 def test_a_cut_jbig2_image_is_an_error(data, tmp_path):
     with pikepdf.open(data / "real/pdf/rotated_skew.pdf") as pdf:
         (image,) = (o for o in pdf.objects if isinstance(o, pikepdf.Stream) and "/Width" in o)

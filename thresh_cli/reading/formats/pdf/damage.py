@@ -21,18 +21,19 @@ SAMPLES = {"/DeviceRGB": 3, "/CalRGB": 3, "/Lab": 3, "/DeviceCMYK": 4}
 PREDICTION = ("/Predictor", "/Colors", "/BitsPerComponent", "/Columns", "/EarlyChange")
 
 
-def check_streams(streams: PageStreams) -> set[Notice]:
-    """Missing data is an error, and other signs of damage are warnings."""
-    warnings = (
-        {suspect("the page names an image that the file lacks")} if streams.lacking else set()
-    )
-    every = [(image.about, image.inline, "an image") for image in streams.images]
-    every += [
-        (form, None, "the drawing") for form in {s.objgen: s for s in streams.contents}.values()
-    ]
-    for about, inline, what in every:
+def check_streams(streams: PageStreams, inline: list[tuple[Any, bytes]]) -> set[Notice]:
+    """Missing data is an error, and other signs of damage are warnings.
+
+    `inline` has the data of inline images as PDFium found it, since qpdf only guesses their end.
+    """
+    found = sum(not isinstance(image.about, pikepdf.Stream) for image in streams.placed)
+    lacking = streams.lacking or len(inline) < found
+    warnings = {suspect("the page names an image that the file lacks")} if lacking else set()
+    contents = {stream.objgen: stream for stream in streams.contents}
+    for about, data in (*inline, *((s, None) for s in (*streams.images, *contents.values()))):
+        what = "the drawing" if about.objgen in contents else "an image"
         try:
-            if doubt := _check(about, about.read_raw_bytes() if inline is None else inline):
+            if doubt := _check(about, about.read_raw_bytes() if data is None else data):
                 warnings.add(suspect(f"{what} on the page {doubt}"))
         except (EOFError, ThreshError, pikepdf.PdfError, isal_zlib.error) as error:  # type: ignore[misc]
             raise corrupt("PDF", f"{what} on the page lacks part of its data") from error

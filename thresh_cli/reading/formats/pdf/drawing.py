@@ -8,7 +8,7 @@ import numpy as np
 from ....errors import Notice, ThreshError
 from ...failures import corrupt
 from .grid import Grid
-from .items import as_pdfium, items, matrix_of, visible_notes
+from .items import as_pdfium, items, matrix_of, stored_data, visible_notes
 from .pdfium import c
 from .scan import ScanLayer, find_scan, images_on
 from .streams import StoredImage
@@ -37,6 +37,7 @@ class PdfPage:
         )
         self.items = items(self.handle)
         self.images = list(images_on(self.items, stored))
+        self.inline = [(i.inline, stored_data(i.handle)) for i in self.images if i.inline]
         self.scan = find_scan(self.images, self.items, self.sides)
         self.notes = list(visible_notes(self.handle))
         self.has_text = any(item.kind == c.FPDF_PAGEOBJ_TEXT for item in self.items)

@@ -67,6 +67,12 @@ def pixel_count(image: Any) -> tuple[int, ...]:
     return tuple(outputs(c.FPDFImageObj_GetImagePixelSize, image, ctypes.c_uint, 2))
 
 
+def stored_data(image: Any) -> bytes:
+    data = ctypes.create_string_buffer(c.FPDFImageObj_GetImageDataRaw(image, None, 0))
+    c.FPDFImageObj_GetImageDataRaw(image, data, len(data))
+    return data.raw
+
+
 def area(item: Item) -> float:
     """Of the box around text or a path, in square points."""
     left, bottom, right, top = outputs(c.FPDFPageObj_GetBounds, item.handle, ctypes.c_float, 4)

@@ -153,7 +153,7 @@ class PdfReader(Reader):
 
     def size(self, page: int) -> Size:
         drawn, streams, grid, _ = self.describe(page)
-        sizes = [dimensions(image.about) for image in streams.images] if streams else []
+        sizes = [dimensions(image) for image in streams.images] if streams else []
         for width, height in (*sizes, *(image.pixels.tolist() for image in drawn.images)):
             check_pixels(width, height, self.max_pixels)
         remedy = "" if grid.layers else "lower --dpi, or "
@@ -162,7 +162,7 @@ class PdfReader(Reader):
 
     def read(self, page: int, luma: bool) -> Raster:
         drawn, streams, grid, only_scan = self._load(page)
-        warnings: set[Notice] = check_streams(streams) if streams else {UNCHECKED}
+        warnings: set[Notice] = check_streams(streams, drawn.inline) if streams else {UNCHECKED}
         with LOCK:
             try:
                 pixels = drawn.draw(grid, self._form_for(drawn), only_scan)

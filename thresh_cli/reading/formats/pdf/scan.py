@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from pikepdf import Stream
 
 from .items import Item, area, pixel_count, shows
 from .pdfium import c
@@ -32,6 +33,8 @@ class ScanLayer(NamedTuple):
     opaque: bool = True
     # None for an image that cannot be replaced: one that is inline, or that a viewer can hide.
     stream: ObjectId | None = None
+    # An inline image's dictionary.
+    inline: Any = None
 
     def box(self, to: np.ndarray | None = None) -> np.ndarray:
         """The lowest and the highest corner, as shown or after a further matrix."""
@@ -77,14 +80,15 @@ def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[ScanLaye
         layer = ScanLayer(at, handle, matrix, np.array(size))
         match = (n for n in range(start, len(stored)) if dimensions(stored[n].about) == size)
         if (number := next(match, None)) is not None:
-            start, (about, inline, optional) = number + 1, stored[number]
+            start, (about, optional) = number + 1, stored[number]
             parts = [about, *masks_of(about)]
             layer = layer._replace(
                 pixels=np.max([dimensions(part) for part in parts], axis=0),
                 bilevel=any(p.get("/ImageMask") or p.get("/BitsPerComponent") == 1 for p in parts),
                 opaque=not any(map(about.get, ("/ImageMask", "/SMaskInData")))
                 and not any(key in about for key in ("/Mask", "/SMask")),
-                stream=about.objgen if inline is None and not optional else None,
+                stream=about.objgen if isinstance(about, Stream) and not optional else None,
+                inline=None if isinstance(about, Stream) else about,
             )
         if all(size) and np.isfinite(matrix).all() and np.linalg.det(matrix):
             yield layer

@@ -39,10 +39,9 @@ def masks_of(image: Any) -> list[Stream]:
 
 
 class StoredImage(NamedTuple):
-    """A stream, or an inline image's dictionary and its data."""
+    """A stream, or an inline image's dictionary."""
 
     about: Any
-    inline: bytes | None = None
     # A viewer can switch it on and off.
     optional: bool = False
 
@@ -90,8 +89,7 @@ class PageStreams:
         marks = [optional]
         for step in pikepdf.parse_content_stream(owner, OPERATORS):
             if isinstance(step, pikepdf.ContentStreamInlineImage):
-                data = step.iimage.unparse().partition(b"\nID\n")[2].removesuffix(b"EI")
-                yield StoredImage(step.iimage.obj, data, marks[-1])
+                yield StoredImage(step.iimage.obj, marks[-1])
                 continue
             operator, names = str(step.operator), [o for o in step.operands if isinstance(o, Name)]
             if operator in ("BDC", "BMC"):
@@ -107,13 +105,13 @@ class PageStreams:
             elif not isinstance(drawn := named("/XObject", names[0]), Stream):
                 self.lacking = True
             elif drawn.get("/Subtype") == Name.Image:
-                yield StoredImage(drawn, None, marks[-1] or "/OC" in drawn)
+                yield StoredImage(drawn, marks[-1] or "/OC" in drawn)
             elif drawn.get("/Subtype") == Name.Form:
                 yield from self._form(drawn, resources, marks[-1] or "/OC" in drawn, path)
 
     @property
-    def images(self) -> list[StoredImage]:
-        """Every image and every mask, each once."""
-        every = self.placed + self.others
-        every += [StoredImage(mask) for image in every for mask in masks_of(image.about)]
-        return list({image.inline or image.about.objgen: image for image in every}.values())
+    def images(self) -> list[Stream]:
+        """Every image that is not inline and every mask, each once."""
+        every = [about for about, _ in self.placed + self.others if isinstance(about, Stream)]
+        every += [mask for image in every for mask in masks_of(image)]
+        return list({image.objgen: image for image in every}.values())
