@@ -43,14 +43,14 @@ class Thresh(click.Group):
     cls=Thresh,
     commands=COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Not sure which? Run `thresh compare IMAGE --sheet sheet.png` and look.",
+    epilog="Not sure which? Run `thresh suggest IMAGES --html look/` and look.",
 )
 @click.version_option(__version__, prog_name="thresh")
 def main() -> None:
     """Turn images into binary masks: scans with `document`, nuclei with `cells`.
 
     \b
+      thresh diff shots/ approved/   fails if a screenshot has changed
       thresh otsu photo.jpg          writes masks/photo_otsu.png
-      thresh document scans/ -r -o out/
       thresh COMMAND --help          when to choose it, and its options
     """

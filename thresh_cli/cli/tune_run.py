@@ -1,20 +1,24 @@
 """Carry out `thresh tune`: gather the examples, search, report and save."""
 
+import hashlib
 import os
 from typing import Any
 
 import click
 
 from ..batch.run import Request
+from ..checks.likeness import usual_ranges
 from ..errors import ThreshError, require
 from ..methods import method_class
 from ..report.problems import Problems
 from ..report.status import Status
+from ..tuning.learning.learn import better_of, learn
 from ..tuning.loading import PageExample, examples_of
 from ..tuning.recipe import PRESETS, Recipe
 from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
+from ..writing.atomic import write_atomically
 from .command import IO_FAILED
 from .job_saving import save_job, with_job
 from .recipes import (
@@ -46,18 +50,27 @@ def execute(settings: Settings) -> int:
         found = _gather(request, status)
         used = [each for each in found if each.example]
         examples = [each.example for each in used if each.example]
+        alone = settings["learn"] and len(examples) == 1
+        require(not alone, "--learn needs two examples or more; cut a large one into five parts")
         with signals.deferred():
             tuned = tune(examples, request.jobs, status, request.job.debug)
+            if settings["learn"]:
+                learned = learn(examples, tuned, request.jobs, status, request.job.debug)
+                tuned = better_of(tuned, learned)
     finally:
         status.stop()
+    model = {"model": _write_model(tuned.model.as_bytes(), save)} if tuned.model else {}
 
     def flags(recipe: Recipe) -> dict[str, Any]:
-        return recipe_flags(recipe, used[0].usual) | given
+        return (
+            (model if recipe == tuned.recipe else {}) | recipe_flags(recipe, used[0].usual) | given
+        )
 
     def command(recipe: Recipe) -> str:
         return method_line(recipe.name, settings["inputs"], flags(recipe))
 
     job, saved, unsaved = {"method": tuned.recipe.name} | flags(tuned.recipe), None, None
+    job["like"] = usual_ranges([outcome.figures for outcome in tuned.outcomes])
     if save:
         try:
             save_job(save, name, job_table(settings["inputs"], job, save), recipe_keys())
@@ -99,3 +112,10 @@ def _gather(request: Request, status: Status) -> list[PageExample]:
     if without and not request.quiet:
         status.say("note", f"{without} of {len(found)} images have no truth, and are left out")
     return found
+
+
+def _write_model(data: bytes, save: str | None) -> str:
+    """Beside the job. Its name follows from its content, so it replaces no other job's model."""
+    name = f"learned-{hashlib.sha256(data).hexdigest()[:8]}.npz"
+    write_atomically(path := os.path.join(os.path.dirname(save or ""), name), data)
+    return path

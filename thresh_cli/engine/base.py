@@ -57,6 +57,8 @@ class Method(Checked):
     wants_colour: ClassVar[bool] = False
     # Whether its objects are counted without being asked for.
     counts: ClassVar[bool] = False
+    # Whether its two classes should differ in grey, and not only in texture or colour.
+    needs_contrast: ClassVar[bool] = True
 
     @property
     def params(self) -> dict[str, Any]:
@@ -80,6 +82,10 @@ class LocalMethod(Method, ABC):
     @abstractmethod
     def segment(self, plane: Plane, steps: Steps) -> LocalMask:
         """Of `steps`, the method itself heeds `offset`, and a preset `foreground` too."""
+
+    def segment_volume(self, planes: list[Plane], steps: Steps) -> list[LocalMask]:
+        """A method that can tell more from the planes together overrides this."""
+        return [self.segment(plane, steps) for plane in planes]
 
 
 class GlobalMethod(Method, ABC):

@@ -9,6 +9,8 @@ from ...engine.steps.prepare import bound, clip_bounds
 THUMBNAIL_SIDE = 320
 # Enough to keep a hot pixel from darkening the whole picture.
 STRETCH_PERCENT = 0.1
+# An image is dim in spite of this much that is bright, such as a scale bar or debris.
+DIM_PERCENT, MOST_GAIN = 0.3, 16
 
 
 def as_bytes(plane: Plane) -> np.ndarray:
@@ -32,6 +34,15 @@ def as_colour(plane: Plane, colour: np.ndarray | None) -> np.ndarray:
         wide = Plane(colour.reshape(len(colour), -1), None, plane.extent.span)
         return as_bytes(wide).reshape(colour.shape).copy()
     return np.dstack([as_bytes(plane)] * 3)
+
+
+def brightened(view: np.ndarray) -> np.ndarray:
+    """Bytes that use under half of their range, as dim nuclei do, scaled to fill it."""
+    top = float(np.percentile(view[::3, ::3], 100 - DIM_PERCENT))
+    if top >= 128:
+        return view
+    gain = min(255 / max(top, 1), MOST_GAIN)
+    return np.minimum(np.arange(256) * gain, 255).astype(np.uint8).take(view)
 
 
 def thumbnail(grey: np.ndarray) -> np.ndarray:
