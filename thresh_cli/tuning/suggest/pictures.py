@@ -24,7 +24,7 @@ from ..recipe import Channel, Recipe
 from .samples import Sample
 
 # Beyond the first two, samples are shown while they have no more pixels than this in all.
-ALWAYS_SHOWN, SHOWN_PIXELS = 2, 8_000_000
+ALWAYS_SHOWN, SHOWN_PIXELS = 2, 4_000_000
 THUMBNAIL_SIDE = 640
 # For a microscope's channels, in their order: blue, green, red and grey, and then again.
 TINTS = (60, 110, 255), (0, 255, 0), (255, 0, 0), (200, 200, 200)

@@ -30,8 +30,8 @@ SAMPLES = 4
 GLANCES, GLANCED_PIXELS = 16, 60_000_000
 MOST_BANDS = 8
 GOLDEN = (math.sqrt(5) - 1) / 2
-# JPEG and a scanner's lamp tint a grey picture by up to this share of its range.
-TINT = 0.01
+# JPEG's blocks and a lamp vary the tint of a grey scene by up to this share of its range.
+TINT = 0.13
 
 Item = TypeVar("Item")
 
@@ -169,7 +169,8 @@ def _is_coloured(plane: Plane) -> bool:
     if plane.colour is None:
         return False
     pixels = np.nan_to_num(plane.colour.reshape(-1, 3).astype(float), posinf=0, neginf=0)
-    return bool(np.diff(pixels).std(axis=0).max() > TINT * np.ptp(pixels))
+    low, high = np.percentile(np.diff(pixels), [0.1, 99.9], axis=0)
+    return bool((high - low).max() > TINT * np.ptp(pixels))
 
 
 def _look(plane: Plane) -> np.ndarray:
