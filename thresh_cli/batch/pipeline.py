@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.likeness import figures_of, unlike
 from ..checks.mask_files import read_mask
 from ..checks.truth import add_scores
 from ..clock import Clock
@@ -95,6 +96,8 @@ class Pipeline:
         if self._skipped() or self._has_no_scan() or self._streamed():
             return
         with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
+            if job.command == "diff":
+                return self._diff()
             pages = self._load() if job.methods else []
             for method, results in zip(job.methods or [None], self.by_method, strict=True):
                 with FailRecordsOnError(job, results):
@@ -165,6 +168,9 @@ class Pipeline:
             result.record.mask = page.region_mask.path if page.region_mask else None
             pixels = segmentation.result.mask
             mask = Mask(pixels, None, []) if pixels.dtype == bool else Mask(pixels > 0, pixels, [])
+            if job.checks.like and page.plane.pixels:
+                figures = figures_of(page.plane, mask.white)
+                result.record.warnings += unlike(job.checks.like, figures)
             masked.append(MaskedPage(page, result, mask, method, segmentation))
         note_empty_planes(masked)
         if job.objects.where:
@@ -191,6 +197,17 @@ class Pipeline:
         self.clock.lap("read")
         page = LoadedPage(self.input_file, self.file, index, grey, plane, region)
         return [MaskedPage(page, result, mask)]
+
+    def _diff(self) -> None:
+        """`thresh diff` thresholds nothing: its mask is what changed."""
+        from ..checks.diff.page import diff_page
+
+        job, index, result = self.job, self.indices[0], self.results[0]
+        masked = diff_page(job, job.methods[0], self.input_file, self.file, index, result)
+        result.clock = self.clock
+        self.clock.lap("check")
+        self._score(masked)
+        self._make_outputs(masked)
 
     # Each of the last three stages records its own failure, so that none costs the mask.
 

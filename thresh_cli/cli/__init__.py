@@ -50,7 +50,7 @@ def main() -> None:
     """Turn images into binary masks: scans with `document`, nuclei with `cells`.
 
     \b
+      thresh diff shots/ approved/   fails if a screenshot has changed
       thresh otsu photo.jpg          writes masks/photo_otsu.png
-      thresh document scans/ -r -o out/
       thresh COMMAND --help          when to choose it, and its options
     """

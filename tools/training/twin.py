@@ -6,8 +6,9 @@ from torch import nn
 from torch.nn import functional
 
 from thresh_cli.methods.presets.network import Network
-from thresh_cli.methods.presets.network.layers import LIMIT, MOST_WEIGHT, UNIT
+from thresh_cli.methods.presets.network.layers import LIMIT, UNIT
 from thresh_cli.methods.presets.network.unet import COARSE
+from thresh_cli.tuning.learning.fitting import rounded
 
 # The size of a filter's weights after training, which sets how far a step moves them.
 USUAL_WEIGHT = 0.05
@@ -89,9 +90,9 @@ class UNet(nn.Module):
                 weights, bias = module.weight, module.bias
             else:
                 continue
-            arrays[name], arrays[f"{name}.power"] = _bytes(weights.permute(0, 2, 3, 1).numpy())
+            arrays[name] = weights.permute(0, 2, 3, 1).numpy()
             arrays[f"{name}.bias"] = bias.numpy().copy()
-        return arrays
+        return rounded(arrays)
 
     @torch.no_grad()
     def resume(self, network: Network, inputs: torch.Tensor) -> None:
@@ -104,12 +105,3 @@ class UNet(nn.Module):
             else:
                 module.load_state_dict({"weight": weights, "bias": bias})
         self(inputs)
-
-
-def _bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each filter as signed bytes and a power of two, small enough for its sums to be exact."""
-    sizes = np.abs(weights).reshape(len(weights), -1)
-    step = np.maximum(sizes.max(1) / 127, sizes.sum(1) / (MOST_WEIGHT - sizes.shape[1]))
-    power = np.ceil(np.log2(np.maximum(step, 2.0**-40))).astype(np.int8)
-    rounded = np.rint(np.ldexp(weights, -power.reshape(-1, 1, 1, 1)))
-    return np.ascontiguousarray(rounded, np.int8), power
