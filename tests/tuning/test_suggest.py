@@ -64,6 +64,14 @@ def test_writing_gets_document_first(thresh):
     assert arguments(thresh("suggest", SAMPLES / "uneven_page.png", "--json"))[0] == ["document"]
 
 
+def test_the_faint_tints_of_a_grey_scene_take_no_places(thresh):
+    tints = np.random.default_rng(0).integers(-3, 4, (5, 7, 3)).repeat(8, 0).repeat(8, 1)
+    save("a.png", (picture()[..., None] + tints).astype(np.uint8))
+    assert not any(
+        "--channel" in words for words in arguments(thresh("suggest", "a.png", "--json"))
+    )
+
+
 def test_the_channels_of_a_stack_are_told_apart(thresh):
     planes = np.stack([picture(), np.fliplr(picture(1))])
     save("a.tif", planes, imagej=True, metadata={"axes": "CYX"})

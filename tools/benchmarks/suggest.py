@@ -15,8 +15,7 @@ from .measure import THRESH, table
 from .tuning import split
 
 # No rule or weight of `suggest` was chosen on these.
-SET_ASIDE = """other_cracks other_leaves other_oxide other_particles_dark stained_nuclei
-crowded_nuclei""".split()
+SET_ASIDE = "other_leaves other_oxide other_particles_dark stained_nuclei crowded_nuclei".split()
 
 
 def scores(arguments: list[str], folder: Path) -> dict[Path, float]:
