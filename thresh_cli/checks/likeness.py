@@ -16,9 +16,9 @@ FIGURES = (*LEVELS, "contrast", "white", "width")
 # The darkest and brightest levels leave out this many pixels, which may be dead or hot.
 STRAY_PIXELS = 10
 # The least room beyond the examples: for levels, as a share of their range, and for the other
-# figures as a factor. Examples that differ by more than this get as much room as they differ.
-LEVEL_ROOM = 0.4
-FACTORS = {"contrast": 2.5, "white": 4, "width": 2}
+# figures as a factor. Examples that differ widely get more.
+LEVEL_ROOM = 0.3
+FACTORS = {"contrast": 2, "white": 3, "width": 1.7}
 
 
 def figures_of(plane: Plane, mask: np.ndarray) -> Figures:
@@ -44,10 +44,10 @@ def usual_ranges(examples: Sequence[Figures]) -> list[str]:
             continue
         low, high = min(values), max(values)
         if name in LEVELS:
-            room = max(level_room, high - low)
+            room = max(level_room, (high - low) / 2)
             low, high = low - room, high + room
         else:
-            factor = max(FACTORS[name], math.sqrt(high / low) if low else 0)
+            factor = max(FACTORS[name], (high / low) ** 0.25 if low else 0)
             if name == "white":
                 # By odds, so that it is the same for black objects.
                 low = low / (low + factor * (1 - low))

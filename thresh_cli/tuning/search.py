@@ -8,7 +8,7 @@ import numpy as np
 
 from ..methods.presets.learned.model import Model
 from ..report.status import Status
-from .example import Example
+from .example import Example, objects_are_white
 from .ranking import Ranking
 from .recipe import PRESETS, Recipe
 from .runner import TrialRunner
@@ -58,6 +58,7 @@ def tune(
     ground = Ground(
         [c for c in examples[0].channels if all(c in example.channels for example in examples)],
         min(max(example.truth.shape) for example in examples),
+        objects_are_white(examples),
     )
     runner = TrialRunner(examples, jobs, debug)
 

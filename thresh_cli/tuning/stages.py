@@ -29,6 +29,7 @@ class Ground(NamedTuple):
 
     channels: Sequence[Channel]
     side: int
+    objects_are_white: bool = True
 
 
 def _sweep(view: Preparation) -> Trial:
@@ -52,9 +53,12 @@ def defaults(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
     yield from (_mask(Recipe(name)) for name in MASKED)
 
 
-def _presets(channel: Channel) -> Iterator[Trial]:
-    for side in ("bright", "dark"):
-        yield from (_mask(Recipe(name, Preparation(channel, foreground=side))) for name in PRESETS)
+def _presets(best: Recipe, ground: Ground) -> Iterator[Trial]:
+    """They are slow, so beside their own guess they get the rarer polarity and the likely one."""
+    likely = "dark" if best.invert == ground.objects_are_white else "bright"
+    for name, rarer in (("document", "bright"), ("cells", "dark")):
+        yield _mask(Recipe(name, Preparation(foreground=rarer)))
+        yield _mask(Recipe(name, Preparation(best.view.channel, foreground=likely)))
 
 
 def _sizes(ground: Ground) -> list[int]:
@@ -95,8 +99,7 @@ def other_methods(ranking: Ranking, ground: Ground) -> Iterator[Trial]:
         if name not in PRESETS:
             view = Preparation(best.view.channel) if name in WINDOWED else best.view
             yield _mask(Recipe(name, view))
-    for channel in (None, best.view.channel):
-        yield from _presets(channel)
+    yield from _presets(best, ground)
 
 
 def _contender(ranking: Ranking, names: Sequence[str]) -> list[Recipe]:
