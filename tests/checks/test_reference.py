@@ -159,7 +159,7 @@ def test_all_truth_names_only_what_has_lost_its_input(thresh):
 def test_a_picture_is_no_truth(thresh, truth):
     save("a.png", truth), save("t.png", truth)
     error = thresh("otsu", "a.png", "--truth", "t.png", "--json").record["error"]
-    assert error["code"] == "not-a-mask" and "--reference" in error["message"]
+    assert error["code"] == "not-a-mask" and "thresh diff" in error["message"]
 
 
 def test_a_perfect_match_has_infinite_psnr_and_the_diff_is_attached_first(thresh):
