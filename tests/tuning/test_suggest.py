@@ -16,7 +16,7 @@ from thresh_cli import score
 from thresh_cli.engine.histogram.plane import Plane
 from thresh_cli.tuning.recipe import Recipe
 from thresh_cli.tuning.suggest import samples, small
-from thresh_cli.tuning.suggest.candidates import Candidate, likeness
+from thresh_cli.tuning.suggest.candidates import Attempt, likeness
 from thresh_cli.tuning.suggest.cover import cover
 from tools.data import SAMPLES
 
@@ -171,7 +171,7 @@ def test_a_user_with_no_truth_is_sent_here(thresh):
 def test_likeness_is_the_f_measure():
     rng = np.random.default_rng(0)
     masks = [rng.random((16, 32)) < share for share in (0.1, 0.3, 0.8)]
-    candidates = [Candidate.of(Recipe("otsu"), [mask]) for mask in masks]
+    candidates = [Attempt.of(Recipe("otsu"), [mask]) for mask in masks]
     slow = [[score(a[::2, ::2], b[::2, ::2])["f_measure"] for b in masks] for a in masks]
     assert likeness(candidates, candidates) == pytest.approx(np.array(slow))
 

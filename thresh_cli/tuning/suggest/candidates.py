@@ -32,7 +32,7 @@ MORE_VIEWS = ((0, 0), (3, 0), (0, 40), (1, 40), (1, 14), (1, 4))
 BLOCK_BLUR = 0.3
 
 
-class Candidate(NamedTuple):
+class Attempt(NamedTuple):
     """`masks` have a bit for every fourth pixel of each sample, which is set in objects."""
 
     recipe: Recipe
@@ -40,17 +40,17 @@ class Candidate(NamedTuple):
     merit: float = 0
 
     @classmethod
-    def of(cls, recipe: Recipe, masks: Sequence[np.ndarray], merit: float = 0) -> "Candidate":
+    def of(cls, recipe: Recipe, masks: Sequence[np.ndarray], merit: float = 0) -> "Attempt":
         return cls(recipe, [np.packbits(mask[::2, ::2]) for mask in masks], merit)
 
 
-def likeness(rows: Sequence[Candidate], truths: Sequence[Candidate]) -> np.ndarray:
+def likeness(rows: Sequence[Attempt], truths: Sequence[Attempt]) -> np.ndarray:
     """The mean F-measure of each row's masks, were each of the others the truth.
 
     It is over the samples that all of them have.
     """
 
-    def pixels(candidates: Sequence[Candidate], at: int) -> np.ndarray:
+    def pixels(candidates: Sequence[Attempt], at: int) -> np.ndarray:
         # Counts this small are exact in float32, so the order of the sums does not matter.
         return np.unpackbits([each.masks[at] for each in candidates], axis=1).astype(np.float32)
 
@@ -64,13 +64,13 @@ def likeness(rows: Sequence[Candidate], truths: Sequence[Candidate]) -> np.ndarr
     return np.mean(scores, axis=0)
 
 
-def preset(recipe: Recipe, samples: Sequence[Sample]) -> tuple[Candidate, list[np.ndarray]]:
+def preset(recipe: Recipe, samples: Sequence[Sample]) -> tuple[Attempt, list[np.ndarray]]:
     """With its masks unpacked. They are True in the objects, which for `document` are the ink."""
     method, masks = recipe.method(), []
     for plane in (sample.small(recipe.view.channel) for sample in samples):
         white = raw_mask(method, plane, recipe.steps(), Clock()).mask
         masks.append(_within(white ^ (method.foreground == "dark"), plane))
-    return Candidate.of(recipe, masks), masks
+    return Attempt.of(recipe, masks), masks
 
 
 def _within(mask: np.ndarray, plane: Plane) -> np.ndarray:
@@ -85,7 +85,7 @@ class Thresholds:
         self.step = median_low(sample.reduction.step for sample in samples)
         self.side = median(math.sqrt(s.usual.values.size) * s.reduction.step for s in samples)
 
-    def of(self, channel: Channel, views: Sequence[tuple[int, int]]) -> Iterator[Candidate]:
+    def of(self, channel: Channel, views: Sequence[tuple[int, int]]) -> Iterator[Attempt]:
         plain = [sample.small(channel) for sample in self.samples]
 
         def prepared(planes: list[Plane], steps: Steps) -> list[Plane]:
@@ -114,7 +114,7 @@ class Thresholds:
 
     def _cuts(
         self, view: Preparation, planes: list[Plane], sides: Sequence[bool], handicap: float
-    ) -> Iterator[Candidate]:
+    ) -> Iterator[Attempt]:
         standards = [judge.standard(p) for judge, p in zip(self.judges, planes, strict=True)]
         for recipe, thresholds in _thresholds(view, planes).items():
             white = [above(plane.values, at) for plane, at in zip(planes, thresholds, strict=True)]
@@ -122,7 +122,7 @@ class Thresholds:
                 masks = [_within(mask ^ dark, p) for mask, p in zip(white, planes, strict=True)]
                 merit = mean_merit(list(map(Judge.merit, self.judges, masks, standards)))
                 if merit > -math.inf:
-                    yield Candidate.of(recipe._replace(invert=dark), masks, merit + handicap)
+                    yield Attempt.of(recipe._replace(invert=dark), masks, merit + handicap)
 
 
 def _thresholds(view: Preparation, planes: list[Plane]) -> dict[Recipe, list[float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine.steps import regions
 from ..recipe import Preparation, Recipe
-from .candidates import FIRST_VIEWS, MORE_VIEWS, Candidate, Thresholds, likeness, preset
+from .candidates import FIRST_VIEWS, MORE_VIEWS, Attempt, Thresholds, likeness, preset
 from .cover import cover
 from .merit import is_in_rows
 from .samples import Sample
@@ -36,7 +36,7 @@ def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> 
     """Best guess first. The same samples give the same list."""
     channels, thresholds = samples[0].channels, Thresholds(samples)
     total = len(channels) + min(len(channels), 1 + MORE_CHANNELS) + 1
-    tried: list[Candidate] = []
+    tried: list[Attempt] = []
     for done, channel in enumerate(channels):
         progress(done, total)
         tried += thresholds.of(channel, FIRST_VIEWS)
@@ -51,7 +51,7 @@ def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> 
     return _with_presets(list(islice(_spanning(tried), MOST)), tried, samples)
 
 
-def _spanning(tried: list[Candidate]) -> Iterator[Candidate]:
+def _spanning(tried: list[Attempt]) -> Iterator[Attempt]:
     """Take each candidate for the truth, with the odds of its merit, and cover them all."""
     likely = sorted(tried, key=lambda each: -round(each.merit, 4))[:CONSIDERED]
     scores = likeness(likely, likely)
@@ -70,12 +70,12 @@ def _spanning(tried: list[Candidate]) -> Iterator[Candidate]:
 
 
 def _with_presets(
-    chosen: list[Candidate], tried: list[Candidate], samples: Sequence[Sample]
+    chosen: list[Attempt], tried: list[Attempt], samples: Sequence[Sample]
 ) -> list[Recipe]:
     """The presets are proven on many images, so they have places of their own."""
     usual, leader = Preparation(samples[0].channels[0]), chosen[0]
 
-    def finds(candidate: Candidate, others: list[Candidate], least: float) -> bool:
+    def finds(candidate: Attempt, others: list[Attempt], least: float) -> bool:
         return bool(likeness(others, [candidate]).max() >= least)
 
     cells, masks = preset(Recipe("cells", usual), samples[:CELLS_SAMPLES])
@@ -89,7 +89,7 @@ def _with_presets(
         guided, _ = preset(Recipe("cells", view), samples[:CELLS_SAMPLES])
         blobs += [guided] * finds(guided, [leader], RELATED)
     # `cells` and a threshold fail on different images, so both stay unless they are all but equal.
-    kept: list[Candidate] = []
+    kept: list[Attempt] = []
     for each in [cells] * leads + chosen[:2] + blobs + chosen[2:]:
         if not (kept and finds(each, kept, SAME)):
             kept.append(each)
