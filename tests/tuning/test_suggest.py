@@ -16,7 +16,7 @@ from thresh_cli import score
 from thresh_cli.engine.histogram.plane import Plane
 from thresh_cli.tuning.recipe import Recipe
 from thresh_cli.tuning.suggest import samples, small
-from thresh_cli.tuning.suggest.candidates import Candidate, likeness
+from thresh_cli.tuning.suggest.candidates import Attempt, likeness
 from thresh_cli.tuning.suggest.cover import cover
 from tools.data import SAMPLES
 
@@ -62,6 +62,14 @@ def test_thin_dark_lines_in_a_lit_well_are_among_them(thresh):
 
 def test_writing_gets_document_first(thresh):
     assert arguments(thresh("suggest", SAMPLES / "uneven_page.png", "--json"))[0] == ["document"]
+
+
+def test_the_faint_tints_of_a_grey_scene_take_no_places(thresh):
+    tints = np.random.default_rng(0).integers(-3, 4, (5, 7, 3)).repeat(8, 0).repeat(8, 1)
+    save("a.png", (picture()[..., None] + tints).astype(np.uint8))
+    assert not any(
+        "--channel" in words for words in arguments(thresh("suggest", "a.png", "--json"))
+    )
 
 
 def test_the_channels_of_a_stack_are_told_apart(thresh):
@@ -163,7 +171,7 @@ def test_a_user_with_no_truth_is_sent_here(thresh):
 def test_likeness_is_the_f_measure():
     rng = np.random.default_rng(0)
     masks = [rng.random((16, 32)) < share for share in (0.1, 0.3, 0.8)]
-    candidates = [Candidate.of(Recipe("otsu"), [mask]) for mask in masks]
+    candidates = [Attempt.of(Recipe("otsu"), [mask]) for mask in masks]
     slow = [[score(a[::2, ::2], b[::2, ::2])["f_measure"] for b in masks] for a in masks]
     assert likeness(candidates, candidates) == pytest.approx(np.array(slow))
 
