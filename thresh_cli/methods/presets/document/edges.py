@@ -114,7 +114,9 @@ class EdgeCheck:
         """Mend the ink in place, and give the blocks that are still in doubt."""
         strokes, outlines, dirt = self.find()
         if dirt.any():
-            wiped = self._spread(dirt) & (self._quiet() | self._spread(self.outside))
+            # The inside of a bar beside the dirt is quiet too.
+            pale = self.page.half > self._greys((1 - PLAIN) * grown(self.light, 2), True)
+            wiped = self._spread(dirt) & ((self._quiet() & pale) | self._spread(self.outside))
             self.ink &= ~repeated(wiped, 2, self.ink.shape)
         if strokes.any():
             self._restore(strokes)
