@@ -18,7 +18,7 @@ from .strokes import stroke_width
 LEAST_REACH, REACH_SHARE = 4, 1 / 200
 # A stroke's edge is strong with between these shares of the usual step at the mask's edges. Within
 # that range it must be ABOVE_STAINS times as strong as stains and show-through amid the writing.
-FAINT, STRONG, ABOVE_STAINS = 0.3, 0.85, 2.5
+FAINT, STRONG, ABOVE_STAINS = 0.35, 0.85, 2.5
 # It must also be this share of the light.
 VISIBLE = 0.12
 # The edge of a filled area, such as a bar, is strong if it steps by this share of the light.
@@ -79,6 +79,10 @@ class EdgeCheck:
             enlarged(shares, layout.side / BLOCK, self.light.shape) > 0.5
             for shares in (layout.surround, layout.picture)
         )
+        # A narrow border hardly shows in the layout.
+        border = blocks(np.minimum, paper, BLOCK) < (1 - PLAIN) * grown(self.light, 3)
+        border[1:-1, 1:-1] = False
+        self.outside |= grown(border, 1)
         # The edges of shadows, tints and highlighter are not in this, since they are not strokes.
         self.depth = paper - half
         if page.tint.any():
