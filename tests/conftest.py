@@ -19,7 +19,9 @@ def _with_slashes(fields):
 
 class Run:
     def __init__(self, result):
-        self.code, self.out, self.err = result.exit_code, result.stdout, result.stderr
+        self.code, self.out, self.err = result.exit_code, result.stdout, slashed(result.stderr)
+        if not self.out.startswith("{"):
+            self.out = slashed(self.out)
         self.bytes = result.stdout_bytes
 
     @property

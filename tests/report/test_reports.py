@@ -17,7 +17,8 @@ KEYS = (
     " scores checks pictures timings_ms warnings error channel z t pixel_size reference labels"
     " updated note mask rois fields"
 ).split()
-ODD = ["a b.png", "图像.png", "[red]x.png", "{x}.png", "=1+1.png", "-n.png", "<&>.png"]
+MARKUP = "&amp;.png" if sys.platform == "win32" else "<&>.png"
+ODD = ["a b.png", "图像.png", "[red]x.png", "{x}.png", "=1+1.png", "-n.png", MARKUP]
 if sys.platform == "linux":
     ODD += ["two\nlines.png", "\x1b[31mred.png", os.fsdecode(b"caf\xe9.png")]
 
