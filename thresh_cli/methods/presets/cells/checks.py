@@ -12,12 +12,12 @@ from .view import ScaledView
 # Polarity is in doubt within these log odds.
 EITHER_WAY = 1.0
 # The least mean chance that the network may give the pixels of its own mask.
-LEAST_CHANCE = 0.85
+LEAST_CHANCE = 0.84
 # The least correlation between the mask and the image, both without their slow changes.
-LEAST_CORRELATION = 0.65
+LEAST_CORRELATION = 0.62
 # A count is far too low if cutting would add this many objects, and this share of them.
 UNCUT_OBJECTS, UNCUT_SHARE = 40, 0.5
-# A lone region with this share of the image may be a well. It is, if this share of its inside
+# A lone object with this share of the image may be a well. It is, if this share of its inside
 # differs from its surroundings by this share of its contrast, in an image of this side.
 WELL_SHARE, MARKED_SHARE, MARK, WELL_SIDE = 0.15, 0.01, 0.15, 200
 
@@ -61,7 +61,7 @@ def doubts(found: Outline, image: np.ndarray, separated: bool) -> list[Notice]:
     if chance(view.objects[view.objects > 0]).mean() < LEAST_CHANCE:
         message = "what was found is not much like nuclei or particles"
         return [Notice("unsure-objects", f"{message}; {OTHERWISE}")]
-    if regions == 1 and found.mask.mean() > WELL_SHARE and _holds_marks(found, image):
+    if len(found.objects) == 1 and found.mask.mean() > WELL_SHARE and _holds_marks(found, image):
         message = (
             "the only object fills much of the image and has marks inside; if it is a well or a"
             " dish, give --mask, or the --diameter and --foreground of what lies in it"

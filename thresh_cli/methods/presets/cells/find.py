@@ -13,11 +13,14 @@ from . import checks
 from .dish import Dish, find_dish
 from .features import without_hot_pixels
 from .model import LEAST_SIDE, chance
-from .outline import Outline, median_diameter, outline, places_and_sizes
+from .outline import Leaning, Outline, median_diameter, outline, places_and_sizes
 from .polarity import DARK_GROUND, HEAD_START, Levelled, as_bright, as_dark, dark_odds, ground_level
 from .scale import Guess, guess_diameter
 from .seams import without_seams
 
+# Added to the log odds of object: losing content is worse than keeping dirt, and pale stained
+# nuclei are easily lost.
+BENEFIT, STAINED_BENEFIT = 0.25, 0.6
 # A two-level image whose rarer pixels mostly stand alone holds only noise.
 SOLID_SHARE = 0.5
 # A second look is taken if all but this share of the image lies under this much of its range,
@@ -149,7 +152,8 @@ def _are_shadows(found: Outline, light: float) -> bool:
 
 def _objects(side: Levelled, asked: CellSettings, guess: Guess | None = None) -> Outline:
     guess = Guess(asked.diameter, 0) if asked.diameter else guess or guess_diameter(side.image)
-    found = outline(side.image, guess, asked.offset / side.step, asked.faintest)
+    benefit = STAINED_BENEFIT if side.stained else BENEFIT
+    found = outline(side.image, guess, Leaning(asked.offset / side.step, asked.faintest, benefit))
     return _under_glare(side, asked, found) or found
 
 
@@ -168,7 +172,7 @@ def _under_glare(side: Levelled, asked: CellSettings, first: Outline) -> Outline
     top = DIM_HEADROOM * level
     lifted = np.minimum(image / np.float32(top), DIM_HEADROOM)
     guess = Guess(asked.diameter, 0) if asked.diameter else guess_diameter(lifted)
-    second = outline(lifted, guess, asked.offset / side.step / top)
+    second = outline(lifted, guess, Leaning(asked.offset / side.step / top, 0, BENEFIT))
     # Haze is lifted too, but only objects fill the brightest of what is left.
     candidates = (image > level) & (image < top)
     if not candidates.any() or second.mask[candidates].mean() < DIM_AGREEMENT:

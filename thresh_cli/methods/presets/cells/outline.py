@@ -23,6 +23,16 @@ LEAST_CONTRAST = 0.02
 LEAST_CORE = 0.06
 
 
+class Leaning(NamedTuple):
+    """How much to keep. The first two are in levels."""
+
+    offset: float
+    # What an object must reach above an even ground.
+    faintest: float
+    # Added to the log odds of object.
+    benefit: float
+
+
 class Outline(NamedTuple):
     """The mask at full size, and the view that it came from, less the regions that were dropped."""
 
@@ -49,13 +59,12 @@ def median_diameter(objects: np.ndarray) -> float:
     return float(np.median(objects[:, 2])) if len(objects) else 0.0
 
 
-def outline(image: np.ndarray, guess: Guess, offset: float, faintest: float = 0) -> Outline:
-    """`offset` is in levels. So is `faintest`, which an object must reach above an even ground."""
-    found = _at_one_scale(image, guess.diameter, offset, faintest)
+def outline(image: np.ndarray, guess: Guess, leaning: Leaning) -> Outline:
+    found = _at_one_scale(image, guess.diameter, leaning)
     if not guess.rival:
         return found
     # Seen too closely, large objects come out as rings, so they get a look of their own.
-    large = _at_one_scale(image, guess.rival, offset, faintest)
+    large = _at_one_scale(image, guess.rival, leaning)
     apart = ~large.mask[*found.objects[:, :2].T.astype(int)]
     # The checks read the view of most of the mask.
     main = large if 2 * np.count_nonzero(large.mask) > np.count_nonzero(found.mask) else found
@@ -66,8 +75,9 @@ def outline(image: np.ndarray, guess: Guess, offset: float, faintest: float = 0)
     )
 
 
-def _at_one_scale(image: np.ndarray, diameter: float, offset: float, faintest: float) -> Outline:
-    view = look(image, diameter)
+def _at_one_scale(image: np.ndarray, diameter: float, leaning: Leaning) -> Outline:
+    offset, faintest, benefit = leaning
+    view = look(image, diameter, benefit)
     inside, outside = view.image[view.objects > SURE], view.image[view.objects <= 0]
     level, contrast = np.inf, 1.0
     if inside.size and outside.size:

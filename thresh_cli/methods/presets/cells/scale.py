@@ -10,7 +10,7 @@ from .features import WORKING_DIAMETER, halved, resized, zoomed
 from .model import predict
 
 # A scale is judged on this many tiles of this side, so a large image costs no more than a small.
-TILES, SIDE = 3, 96
+TILES, SIDE = 4, 96
 # A scale is judged on its first tile alone, if that promises under this share of the votes of a
 # scale at which the network is sure of this many pixels.
 HOPELESS, CLEAR_AREA = 0.1, 500

@@ -8,14 +8,12 @@ from .features import MOST_ZOOM, zoomed
 from .model import chance, predict
 
 # Objects are enlarged, or reduced, only until their diameter is within this range.
-DIAMETERS = (17, 23)
+DIAMETERS = (17, 28)
 # Enlarging stops at this many pixels.
 MOST_PIXELS = 12e6
 # An image of up to this many pixels is looked at again, turned over, to steady the odds. There is
 # no need if the objects' pixels have this mean chance.
 FEW_PIXELS, STEADY = 300_000, 0.93
-# Added to the log odds of object: losing content is worse than keeping dirt.
-BENEFIT = 0.25
 
 
 class ScaledView(NamedTuple):
@@ -32,7 +30,8 @@ def _zoom(diameter: float, pixels: int) -> float:
     return min(zoom, MOST_ZOOM, max(1, float(np.sqrt(MOST_PIXELS / pixels))))
 
 
-def look(image: np.ndarray, diameter: float) -> ScaledView:
+def look(image: np.ndarray, diameter: float, benefit: float) -> ScaledView:
+    """`benefit` is added to the log odds of object."""
     zoom = _zoom(diameter, image.size)
     image = zoomed(image, zoom)
     objects, cores, _ = predict(image)
@@ -41,4 +40,4 @@ def look(image: np.ndarray, diameter: float) -> ScaledView:
         again = predict(image[::-1, ::-1].T)
         objects = (objects + again.objects.T[::-1, ::-1]) / 2
         cores = (cores + again.cores.T[::-1, ::-1]) / 2
-    return ScaledView(image, objects + BENEFIT, cores, zoom)
+    return ScaledView(image, objects + benefit, cores, zoom)
