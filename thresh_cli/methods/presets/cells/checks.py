@@ -14,7 +14,7 @@ EITHER_WAY = 1.0
 # The least mean chance that the network may give the pixels of its own mask.
 LEAST_CHANCE = 0.84
 # The least correlation between the mask and the image, both without their slow changes.
-LEAST_CORRELATION = 0.62
+LEAST_CORRELATION = 0.55
 # A count is far too low if cutting would add this many objects, and this share of them.
 UNCUT_OBJECTS, UNCUT_SHARE = 40, 0.5
 # A lone object with this share of the image may be a well. It is, if this share of its inside

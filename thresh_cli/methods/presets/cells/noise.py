@@ -17,6 +17,8 @@ BEYOND_DARKEST = 1.4
 SKEWNESS, KURTOSIS, SLOPE_KURTOSIS = 0.35, 2.0, 1.5
 # A peak under this share of the image's range is noise, of whatever distribution.
 NEGLIGIBLE = 0.005
+# An image with room for fewer objects does not show their distribution.
+LEAST_SPOTS = 9
 # A narrower object has no outline to speak of, and is as sharp as the blocks of a JPEG.
 OUTLINED = 8
 # The median size of a normal variable, in deviations.
@@ -43,7 +45,7 @@ def within_noise(
     if not (faint & ~negligible).any():
         return faint
     rest = ~ndimage.maximum_filter(objects & ~faint[regions], 5 * width)
-    if rest.mean() < 0.1:
+    if rest.mean() < 0.1 or image.size < LEAST_SPOTS * diameter**2:
         return negligible
     skewness, kurtosis = _shape(spots[rest])
     is_noise = skewness < SKEWNESS and kurtosis < KURTOSIS

@@ -12,8 +12,8 @@ DIAMETERS = (17, 28)
 # Enlarging stops at this many pixels.
 MOST_PIXELS = 12e6
 # An image of up to this many pixels is looked at again, turned over, to steady the odds. There is
-# no need if the objects' pixels have this mean chance.
-FEW_PIXELS, STEADY = 300_000, 0.93
+# no need if the objects' pixels have this mean chance, unless they crowd this share of the image.
+FEW_PIXELS, STEADY, CROWDED = 300_000, 0.93, 0.4
 
 
 class ScaledView(NamedTuple):
@@ -36,7 +36,8 @@ def look(image: np.ndarray, diameter: float, benefit: float) -> ScaledView:
     image = zoomed(image, zoom)
     objects, cores, _ = predict(image)
     inside = chance(objects[objects > 0])
-    if image.size <= FEW_PIXELS and inside.sum() < STEADY * inside.size:
+    unsteady = inside.sum() < STEADY * inside.size or inside.size > CROWDED * image.size
+    if image.size <= FEW_PIXELS and unsteady:
         again = predict(image[::-1, ::-1].T)
         objects = (objects + again.objects.T[::-1, ::-1]) / 2
         cores = (cores + again.cores.T[::-1, ::-1]) / 2
