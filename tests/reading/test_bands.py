@@ -22,7 +22,7 @@ DATA = {
     "never near opaque": lambda: tiff(FOUR.astype(np.uint16), "rgb"),
     "floats beyond 1": lambda: tiff(FOUR.astype(np.float32), "rgb"),
     "near infrared": lambda: tiff(FOUR, "rgb", extratags=GEO),
-    "JPEG 2000": lambda: imagecodecs.jpeg2k_encode(FOUR, reversible=True),
+    "JPEG 2000": lambda: imagecodecs.jpeg2k_encode(FOUR, reversible=True, codecformat="j2k"),
 }
 
 

@@ -60,7 +60,7 @@ def test_the_unit_of_z_costs_nothing_else(unit, z):
     ("unit", "symbol"), [("meter", "m"), ("Nanometres", "nm"), ("cubit", "reference frame")]
 )
 def test_units_are_those_of_omes_schema(thresh, unit, symbol):
-    from ome_types import from_xml
+    from_xml = pytest.importorskip("ome_types", exc_type=ImportError).from_xml
 
     imagej("a.tif"), imagej("b.tif", unit=unit)
     thresh("otsu", "a.tif", "b.tif", "--bit-depth", 8, "-o", "o/x.tif")

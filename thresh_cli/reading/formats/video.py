@@ -20,6 +20,8 @@ from .boxes import is_cut
 ORIENTATIONS = {90: 8, 180: 3, 270: 6}
 # In broadcast streams a packet may hold half a frame, and the first frames may not decode.
 BROADCAST = ("mpegts", "mpeg")
+# Before version 19, PyAV had to be told to accept a title that is not UTF-8.
+LENIENT = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def _layout(pixels: Any) -> tuple[str, str, int]:
@@ -59,7 +61,7 @@ class VideoReader(Reader):
     def _count_frames(self, max_pixels: int) -> int:
         """imageio has only the header's count, which may be absent or include dropped frames."""
         self.file.seek(0)
-        with av.open(self.file, "r", self.container, metadata_errors="replace") as video:
+        with av.open(self.file, "r", self.container, **LENIENT) as video:
             if not video.streams.video or not video.streams.video[0].codec_context:
                 if self.cut_short:
                     raise truncated("video")
@@ -100,7 +102,7 @@ class VideoReader(Reader):
     def _rewind(self) -> None:
         self._close_plugin()
         self.file.seek(0)
-        options = {"format": self.container, "metadata_errors": "replace"}
+        options = {"format": self.container, **LENIENT}
         self.plugin = imageio.v3.imopen(self.file, "r", plugin="pyav", **options)
         self.following = 0
         # FFmpeg paints over damage and marks the frame, but imageio does not pass the mark on.
