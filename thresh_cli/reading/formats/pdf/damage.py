@@ -15,6 +15,8 @@ from .streams import PageStreams, dimensions, entry, listed, whole_number
 FLUSHED = b"\0\0\xff\xff"
 # In bits, the code that may end Group 4 data.
 END_OF_FAX = "000000000001" * 2
+# Codes that draw nothing, and codes that draw black wherever they start.
+FAX_PROBES = ("0" * 8, "0100100110101")
 FIRST_TILE = b"\xff\x90\x00\x0a"
 ABBREVIATED = {"/Fl": "/FlateDecode", "/DCT": "/DCTDecode", "/CCF": "/CCITTFaxDecode"}
 SAMPLES = {"/DeviceRGB": 3, "/CalRGB": 3, "/Lab": 3, "/DeviceCMYK": 4}
@@ -110,21 +112,34 @@ def _check_jpeg(data: bytes, rows: int) -> str | None:
 
 
 def _check_fax(data: bytes, rows: int, option: Any) -> str | None:
-    """libtiff counts the rows of Group 4, given the data as a TIFF's one strip."""
-    import imagecodecs
-
+    """Whole Group 4 data ignores any bits that follow its last row, and short data draws them."""
     if whole_number(option, "/K") >= 0 or entry(option, "/EncodedByteAlign"):
         return None
     columns = whole_number(option, "/Columns", 1728)
+    last = "".join(f"{byte:08b}" for byte in data[-8:])
+    last, ended, _ = last.partition(END_OF_FAX)
+    pages = []
+    for probe in FAX_PROBES:
+        bits = (last + probe * 64)[: 8 * 40]
+        pages.append(_decode_fax(data[:-8] + int(bits, 2).to_bytes(40), columns, rows))
+    if pages[0] is not None and all(page == pages[0] for page in pages):
+        return None
+    if ended:
+        return "ends before its last row"
+    raise EOFError
+
+
+def _decode_fax(data: bytes, columns: int, rows: int) -> bytes | None:
+    """By libtiff, as a TIFF's one strip. Only some of its versions refuse data that is short."""
+    import imagecodecs
+
     tags = {256: columns, 257: rows, 258: 1, 259: 4, 262: 0, 273: 110, 278: rows, 279: len(data)}
     fields = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
+    tiff = b"II*\0" + struct.pack("<IH", 8, 8) + fields + bytes(4) + data
     try:
-        imagecodecs.tiff_decode(b"II*\0" + struct.pack("<IH", 8, 8) + fields + bytes(4) + data)
+        return imagecodecs.tiff_decode(tiff).tobytes()
     except (imagecodecs.TiffError, ValueError, IndexError):
-        if END_OF_FAX in f"{int.from_bytes(data[-8:]):064b}":
-            return "ends before its last row"
-        raise EOFError from None
-    return None
+        return None
 
 
 def _check_jpeg2000(data: bytes) -> None:
