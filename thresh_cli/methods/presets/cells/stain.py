@@ -9,7 +9,7 @@ BROWN = 0.2
 # Colours are judged on about this many rows and columns.
 GLIMPSE = 200
 # Densities that differ by less are grey. Nuclear stains take this share as much red as any light.
-LEAST_CHROMA, LEAST_RED = 0.04, 0.6
+LEAST_CHROMA, LEAST_RED = 0.04, 0.4
 
 
 def nuclear_density(colour: np.ndarray, brown: float = BROWN) -> np.ndarray:
