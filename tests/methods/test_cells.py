@@ -74,7 +74,7 @@ def test_polarity_is_found_unless_it_is_given():
     told, guessed = cells(255 - image, foreground="dark"), cells(255 - image)
     assert np.array_equal(told.mask, cells(image).mask) and not told.warnings
     assert f_measure(guessed.mask, truth) > 0.93
-    assert guessed.details["foreground"] == "dark" and not guessed.warnings
+    assert guessed.details["dark_objects"] and not guessed.warnings
     assert f_measure(cells(255 - image, foreground="bright").mask, truth) < 0.2
 
 
@@ -96,7 +96,7 @@ def test_diameter_overrides_the_size():
     image += np.random.default_rng(0).normal(20, 2, y.shape)
     result = cells(image, diameter=240, separate=True)
     assert f_measure(result.mask, large) > 0.95 and count(result.mask) == 1
-    assert result.details == {"object_diameter": 240, "foreground": "bright"}
+    assert result.details == {"object_diameter": 240, "dark_objects": False}
     small, truth = field(8)
     right, wrong = (f_measure(cells(small, diameter=size).mask, truth) for size in (8, 200))
     assert right > 0.8 > 0.3 > wrong

@@ -18,11 +18,11 @@ class PolarityChanges(Output[None]):
 
     def gather(self, group: GroupResult) -> None:
         for record in (result.record for result in group.results):
-            own = record.details.get("foreground")
+            dark = record.details.get("dark_objects")
             # An empty field has no polarity.
-            if not (record.method == "cells" and own and record.objects):
+            if dark is None or not record.objects:
                 continue
-            other = "bright" if own == "dark" else "dark"
+            own, other = ("dark", "bright") if dark else ("bright", "dark")
             kind = record.width, record.height, record.dtype, record.channel
             if self.seen[kind, other] > self.seen[kind, own]:
                 message = (

@@ -62,7 +62,7 @@ class Cells(LocalMethod):
 
 
 def _as_mask(found: Detection) -> LocalMask:
-    details = {"object_diameter": found.diameter, "foreground": "dark" if found.dark else "bright"}
+    details = {"object_diameter": found.diameter, "dark_objects": found.dark}
     return LocalMask(found.mask, details, found.warnings, found.seeds)
 
 
