@@ -59,17 +59,3 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
     resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
     resumed.resume(network, inputs)
     assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()
-
-
-def test_coarse_inputs_agree_with_the_twin():
-    torch = pytest.importorskip("torch")
-    from tools.training.twin import UNet
-
-    torch.manual_seed(0)
-    twin, inputs = UNet(3, [[8], [8], [12], [12]], 2, coarse=2), torch.randn(1, 5, 40, 48)
-    for _ in range(30):
-        twin(inputs)
-    expected, network = twin.eval()(inputs)[0].detach().numpy(), Network(twin.arrays())
-    fine, coarse = inputs[0, :3].numpy(), inputs[0, 3:, 2::4, 2::4].numpy()
-    right, wrong = (np.abs(network.forward(fine, c) - expected).mean() for c in (coarse, -coarse))
-    assert right < 0.02 and wrong > 4 * right

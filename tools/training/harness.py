@@ -12,8 +12,8 @@ from thresh_cli.methods.presets.network import Network
 
 from .twin import UNet
 
-# Inputs, the widths at each level, outputs, and perhaps coarse inputs.
-Architecture = tuple[int, list[list[int]], int] | tuple[int, list[list[int]], int, int]
+# Inputs, the widths at each level, and outputs.
+Architecture = tuple[int, list[list[int]], int]
 Batch = Callable[[np.random.Generator], Sequence[np.ndarray]]
 Loss = Callable[..., torch.Tensor]
 

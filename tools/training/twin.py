@@ -7,7 +7,6 @@ from torch.nn import functional
 
 from thresh_cli.methods.presets.network import Network
 from thresh_cli.methods.presets.network.layers import LIMIT, UNIT
-from thresh_cli.methods.presets.network.unet import COARSE
 from thresh_cli.tuning.learning.fitting import rounded
 
 # The size of a filter's weights after training, which sets how far a step moves them.
@@ -44,19 +43,14 @@ class Convolution(nn.Sequential):
 
 
 class UNet(nn.Module):
-    """`levels` gives the widths of the convolutions on the way down, such as [[8], [16, 16]].
+    """`levels` gives the widths of the convolutions on the way down, such as [[8], [16, 16]]."""
 
-    `coarse` more channels follow the inputs, and are sampled to join at level `COARSE`.
-    """
-
-    def __init__(self, inputs: int, levels: list[list[int]], outputs: int, coarse: int = 0) -> None:
+    def __init__(self, inputs: int, levels: list[list[int]], outputs: int) -> None:
         super().__init__()
-        self.inputs = inputs
         ends = [widths[-1] for widths in levels]
-        firsts = [first + coarse * (at == COARSE) for at, first in enumerate([inputs, *ends])]
         self.down = nn.ModuleList(
             nn.Sequential(*map(Convolution, [first, *widths], widths))
-            for first, widths in zip(firsts, levels, strict=False)
+            for first, widths in zip([inputs, *ends], levels, strict=False)
         )
         self.narrow = nn.ModuleList(map(nn.Conv2d, ends[1:], ends, [1] * len(ends)))
         self.up = nn.ModuleList(Convolution(width, width) for width in ends[:-1])
@@ -64,19 +58,14 @@ class UNet(nn.Module):
         self.direct = nn.Conv2d(inputs, outputs, 1)
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        step = 1 << COARSE
-        coarse = inputs[:, self.inputs :, step // 2 :: step, step // 2 :: step].clamp(-LIMIT, LIMIT)
-        inputs = inputs[:, : self.inputs].clamp(-LIMIT, LIMIT)
+        inputs = inputs.clamp(-LIMIT, LIMIT)
         levels: list[torch.Tensor] = []
         for layers in self.down:
-            values = functional.max_pool2d(levels[-1], 2) if levels else inputs
-            if coarse.numel() and len(levels) == COARSE:
-                values = torch.cat([values, coarse], 1)
-            levels.append(layers(values))
+            levels.append(layers(functional.max_pool2d(levels[-1], 2) if levels else inputs))
         values = levels.pop()
         for narrow, up in zip(self.narrow[::-1], self.up[::-1], strict=True):
-            below = functional.interpolate(narrow(values), scale_factor=2)
-            values = up(functional.hardtanh(levels.pop() + below, 0, LIMIT))
+            coarse = functional.interpolate(narrow(values), scale_factor=2)
+            values = up(functional.hardtanh(levels.pop() + coarse, 0, LIMIT))
         return self.out(values) + self.direct(inputs)
 
     @torch.no_grad()

@@ -41,6 +41,7 @@ class Context:
         ]
         reach = max(least_reach, int(half.size**0.5 * REACH_SHARE))
         # In a dark panel `paper` and `half` are those of its positive, and `flip` is 255.
+        # Only training meets such panels. A page's own are turned over whole before this, or kept.
         self.flip = repeated((negative > 0.5) * np.uint8(255), BLOCK, half.shape)
         self.paper = closing(half, reach)
         if self.flip.any():

@@ -31,6 +31,8 @@ from .page import ScaledPage
 CELLS = 520
 # A ground is darker than this share of the paper, over most of a square of this share of the page.
 DARK, MOSTLY, REACH_SHARE = 0.62, 0.62, 1 / 150
+# Somewhere it fills this share of the square, as heavy handwriting seldom does.
+THICK = 0.85
 # On a small image, thinner strokes than about this many pixels are still left to the network.
 LEAST_REACH = 5
 # The paper of a page in uneven light is found under areas up to twice this share of it wide.
@@ -136,14 +138,17 @@ class _PanelFinder:
     def _grounds(self, dark: np.ndarray) -> Iterator[tuple[Window, np.ndarray]]:
         """Each thick dark region, in a window with room around it."""
         reach = self.reach
-        cores = sums(dark, reach) > int(MOSTLY * (2 * reach + 1) ** 2)
-        if not cores.any():
+        counts, square = sums(dark, reach), (2 * reach + 1) ** 2
+        cores, thick = counts > int(MOSTLY * square), counts > int(THICK * square)
+        if not thick.any():
             return
         from scipy import ndimage
 
         # Away from the cores, thin rules would join one row of a table to the next.
         labels, _ = ndimage.label(dark & grown(cores, reach))
-        for label, box in enumerate(ndimage.find_objects(labels), 1):
+        boxes = ndimage.find_objects(labels)
+        for label in np.unique(labels[thick & dark]):
+            box = boxes[label - 1]
             if min(labels[box].shape) > reach and max(labels[box].shape) > 3 * reach:
                 rows, columns = (
                     slice(max(part.start - reach - 3, 0), min(part.stop + reach + 3, length))

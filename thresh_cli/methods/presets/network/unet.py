@@ -11,8 +11,6 @@ from .layers import LIMIT, UNIT, Layer, add_doubled, convolve, halve, mix, whole
 
 # The longest side of a tile, without its halo.
 TILE = 1280
-# Inputs that vary slowly may join at this level, where they cost a sixteenth as much.
-COARSE = 2
 
 Window = tuple[slice, slice]
 
@@ -68,39 +66,34 @@ class Network:
             seen = slice(first, min(stop + self.halo, part.stop))
             yield seen, slice(start - first, stop - first), slice(start, stop)
 
-    def forward(
-        self, channels: Sequence[np.ndarray], coarse: Sequence[np.ndarray] = ()
-    ) -> np.ndarray:
-        """As `predict`, in one piece. `coarse` channels have the size of level `COARSE`."""
-        inputs = values = _stacked(channels, self.block)
+    def forward(self, channels: Sequence[np.ndarray]) -> np.ndarray:
+        """As `predict`, in one piece."""
+        inputs = values = self._stacked(channels)
         levels: list[np.ndarray] = []
         for layers in self.down:
             values = halve(values) if levels else values
-            if len(coarse) and len(levels) == COARSE:
-                values = np.concatenate([values, _stacked(coarse, self.block >> COARSE)], 1)
             for layer in layers:
                 values = convolve(values, layer)
             levels.append(values)
         for level in reversed(range(self.depth)):
-            below = mix(levels.pop(), self.layers[f"narrow.{level}"])
-            convolve(add_doubled(levels[-1], below), self.layers[f"up.{level}"], out=levels[-1])
+            coarse = mix(levels.pop(), self.layers[f"narrow.{level}"])
+            convolve(add_doubled(levels[-1], coarse), self.layers[f"up.{level}"], out=levels[-1])
         logits = mix(levels[0], self.layers["out"])
         logits += mix(inputs, self.layers["direct"])
         logits /= UNIT
         height, width = channels[0].shape
         return logits.transpose(1, 0, 2)[:, :height, :width]
 
-
-def _stacked(channels: Sequence[np.ndarray], block: int) -> np.ndarray:
-    """In whole steps, with the last row and column repeated to fill the last block."""
-    height, width = channels[0].shape
-    shape = height + -height % block, len(channels), width + -width % block
-    values = np.empty(shape, np.float32)
-    for index, channel in enumerate(channels):
-        np.multiply(channel, np.float32(UNIT), out=values[:height, index, :width])
-    values[:height, :, width:] = values[:height, :, width - 1 : width]
-    values[height:] = values[height - 1]
-    return whole(values, -LIMIT * UNIT)
+    def _stacked(self, channels: Sequence[np.ndarray]) -> np.ndarray:
+        """In whole steps, with the last row and column repeated to fill the last block."""
+        height, width = channels[0].shape
+        shape = height + -height % self.block, len(channels), width + -width % self.block
+        values = np.empty(shape, np.float32)
+        for index, channel in enumerate(channels):
+            np.multiply(channel, np.float32(UNIT), out=values[:height, index, :width])
+        values[:height, :, width:] = values[:height, :, width - 1 : width]
+        values[height:] = values[height - 1]
+        return whole(values, -LIMIT * UNIT)
 
 
 @cache
