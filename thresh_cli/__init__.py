@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from .methods.theta_entropy import theta_entropy as theta_entropy
     from .reading.page import Page as Page
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     **dict.fromkeys(("Notice", "ThreshError"), "errors"),

@@ -6,20 +6,23 @@ Run it on the release's own code, once, and commit the folder.
 import inspect
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
+from click import Option
 from click.testing import CliRunner
 from PIL import Image
 
 import thresh_cli
 from thresh_cli.cli import main
+from thresh_cli.cli.subcommands import TOOLS
 
 # These two may give better masks in a later release.
 PRESETS = ("document", "cells")
-TOOLS = ("compare", "score", "run", "tune")
-NEEDS = {"fixed": ["--threshold", "120"]}
+NEEDS = {"fixed": ["--threshold", "120"], "learned": ["--model", "model.npz"]}
+MODEL = Path(__file__).resolve().parents[1] / "methods" / "test_learned_files" / "format_1.npz"
 
 
 def command(name):
@@ -34,7 +37,8 @@ def flags(name):
             "repeats": option.multiple,
             "choices": list(getattr(option.type, "choices", getattr(option.type, "words", ()))),
         }
-        for option in command(name).params[1:]
+        for option in command(name).params
+        if isinstance(option, Option)
         for spelling in option.opts + option.secondary_opts
     }
 
@@ -64,6 +68,7 @@ def record():
         return CliRunner().invoke(main, words, catch_exceptions=False).stdout
 
     draw_inputs()
+    shutil.copy(MODEL, "model.npz")
     names = main.list_commands(None)
     methods = [name for name in names if name not in TOOLS]
     columns = {}
@@ -73,6 +78,7 @@ def record():
         Path(f"reports/{name}.json").write_text(run(*words, "-o", "golden", "--json"))
         columns[name] = run(*words, "--no-write", "--format", "csv").splitlines()[0]
     columns["compare"] = run("compare", "shots", "--format", "csv").splitlines()[0]
+    os.remove("model.npz")
     surface = {
         "flags": {name: flags(name) for name in names},
         "csv": columns,

@@ -9,11 +9,16 @@ import pytest
 import thresh_cli
 
 from ..helpers import written
-from .surface import NEEDS, PRESETS, flags, positional
+from .surface import MODEL, NEEDS, PRESETS, flags, positional
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 STORED = [(folder, path.stem) for folder in RELEASES for path in sorted(folder.glob("reports/*"))]
 TIMES = ("timings_ms", "elapsed_ms")
+
+
+@pytest.fixture(autouse=True)
+def model(tmp_path):
+    shutil.copy(MODEL, tmp_path / "model.npz")
 
 
 def surface(folder):

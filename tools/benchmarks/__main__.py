@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 PARTS = (
-    "speed scale slides books plate review claims quality pages office cells tuning suggest".split()
-)
-PARTS += ["diff", "document", "long_files", "learning"]
+    "speed scale slides long_files books plate review claims quality pages office document cells"
+    " diff tuning learning suggest"
+).split()
 
 
 def main() -> None:
