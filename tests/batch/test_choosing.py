@@ -81,4 +81,7 @@ def test_completion(shell):
 def test_exclude_sees_folders_beside_the_working_one(thresh):
     names = [save(f"in/{name}.png", picture()).resolve() for name in ("a", "thumbs/b")]
     os.mkdir("here"), os.chdir("here")
-    assert thresh("otsu", *names, "--exclude", "thumbs", "--json").record["input"] == str(names[0])
+    assert (
+        thresh("otsu", *names, "--exclude", "thumbs", "--json").record["input"]
+        == names[0].as_posix()
+    )

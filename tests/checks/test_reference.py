@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from thresh_cli.checks.reference import largest_difference
 
-from ..helpers import GLOBAL, load, picture, save, shape, written
+from ..helpers import GLOBAL, load, picture, save, shape, slashed, written
 
 CHECK = ("fixed", "shots", "--threshold", 0, "--reference", "approved", "--no-write")
 CHECK += ("--expect", "white_pixels==0")
@@ -168,7 +168,7 @@ def test_a_perfect_match_has_infinite_psnr_and_the_diff_is_attached_first(thresh
     assert "found inf" in thresh("otsu", "a.png", "--truth", "t.png", "--expect", "psnr<30").err
     pictures = ("--overlay", "p", "--diff-dir", "p", "--junit", "j.xml")
     thresh("otsu", "a.png", "--invert", "--truth", "t.png", *pictures)
-    assert Path("j.xml").read_text().split("ATTACHMENT|")[1].startswith("p/a_otsu_diff.png")
+    assert slashed(Path("j.xml").read_text()).split("ATTACHMENT|")[1].startswith("p/a_otsu_diff.")
 
 
 def test_smoothing_blurs_both_images(thresh):

@@ -10,7 +10,7 @@ from PIL import Image
 from thresh_cli.cli import main
 from thresh_cli.methods import NAMES
 
-from ..helpers import load, picture, save, shape, written
+from ..helpers import load, picture, save, shape, slashed, written
 
 
 def test_masks_are_one_bit_unless_asked(thresh):
@@ -92,7 +92,7 @@ def test_the_six_come_first(thresh):
 @pytest.mark.parametrize(
     ("option", "has_pip", "marker", "remedy"),
     [
-        ("--plot", True, "other", f"{sys.executable} -m pip install matplotlib"),
+        ("--plot", True, "other", f"{slashed(sys.executable)} -m pip install matplotlib"),
         ("--plot", True, "pipx_metadata.json", "pipx inject thresh-cli matplotlib"),
         ("--scheduler", False, "other", "uv pip install --python"),
     ],

@@ -44,7 +44,9 @@ def _write(job: Job, record: Record, file: PendingFile) -> None:
             refuse_overwriting(job, path, record.answers)
         data.commit()
     elif not write_if_new(place, data):
-        refuse_overwriting(job, path, record.answers)
+        # A review picture is named by its bytes, and another worker may be writing it right now.
+        if role:
+            refuse_overwriting(job, path, record.answers)
         write_atomically(place, data)
     if role in FIELDS:
         setattr(record, role, path)

@@ -26,7 +26,7 @@ from ..text import visible
 from ..workers import signals
 from ..workers.local import local_workers
 from ..workers.order import Work, Workers, in_order
-from ..writing.atomic import STDOUT, write_error
+from ..writing.atomic import STDOUT, is_closed_pipe, write_error
 from .commit import commit
 from .groups import PageGroup, first_groups
 from .pipeline import failed, process
@@ -122,16 +122,17 @@ class _Run:
         code, reason = 0, ""
         try:
             yield
-        except BrokenPipeError:
-            code, reason = code_on_closed_pipe, "the reader of the report left"
         except KeyboardInterrupt as stop:
             self.status.say("interrupted", "finished masks are whole; resume with --skip-existing")
             code, reason = getattr(stop, "code", INTERRUPTED), "interrupted"
         except (ThreshError, OSError) as raised:
-            error = write_error("the report", raised) if isinstance(raised, OSError) else raised
-            code, reason = IO_FAILED, error.message
-            if reason != self.stop_reason:
-                self.status.say("error", f"{visible(reason)} [{error.code}]")
+            if is_closed_pipe(raised):
+                code, reason = code_on_closed_pipe, "the reader of the report left"
+            else:
+                error = write_error("the report", raised) if isinstance(raised, OSError) else raised
+                code, reason = IO_FAILED, error.message
+                if reason != self.stop_reason:
+                    self.status.say("error", f"{visible(reason)} [{error.code}]")
         self.stop_code, self.stop_reason = self.stop_code or code, self.stop_reason or reason
 
     def _work(self, stack: ExitStack) -> None:

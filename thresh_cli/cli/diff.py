@@ -16,8 +16,8 @@ SHARED = [*shared.FINDING, *shared.STEPS, *shared.MASKS, *shared.CHECKS]
 def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given: Any) -> int:
     """Fail if screenshots differ from approved ones.
 
-    Give two files, or two folders. It passes what only rendering changes, such as smoothed edges
-    and JPEG, and exits with 1 if any image has changed, is new or is gone.
+    Choose it for checks in CI, on two files or two folders. It passes what only rendering changes,
+    such as smoothed edges and JPEG, and exits with 1 if any image has changed, is new or is gone.
 
     \b
     Example:

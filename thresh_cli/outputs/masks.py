@@ -16,7 +16,7 @@ from ..results.output import Output
 from ..results.pages import GroupResult, MaskedPage, PageResult, PendingFile
 from ..results.record import BLANK, Record
 from ..text import visible
-from ..writing.atomic import STDOUT
+from ..writing.atomic import STDOUT, is_closed_pipe
 from ..writing.png import encode_png
 
 if TYPE_CHECKING:
@@ -169,7 +169,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
                 refuse_overwriting(self.job, path, answers, records[0].input)
                 container.close()
         except Exception as error:
-            if isinstance(error, BrokenPipeError):
+            if is_closed_pipe(error):
                 raise
             problem = explain(error, self.job.debug)
         finally:

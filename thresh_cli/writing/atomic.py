@@ -5,6 +5,7 @@ import os
 import stat
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -55,9 +56,7 @@ class Staged:
             yield
         except BaseException as error:
             self.discard()
-            if isinstance(error, OSError) and not (
-                self.path == STDOUT and error.errno == errno.EPIPE
-            ):
+            if isinstance(error, OSError) and not (self.path == STDOUT and is_closed_pipe(error)):
                 raise write_error(self.path, error) from error
             raise
 
@@ -76,7 +75,7 @@ class Staged:
                     os.chown(self.temporary, self.earlier.st_uid, self.earlier.st_gid)
                 with suppress(OSError):
                     os.chmod(self.temporary, stat.S_IMODE(self.earlier.st_mode))
-            os.replace(self.temporary, self.target)
+            _replace(self.temporary, self.target)
             _unfinished.discard(self.temporary)
 
     def _send(self) -> None:
@@ -114,6 +113,15 @@ def _create(folder: str) -> tuple[str, int]:
         except (FileNotFoundError, NotADirectoryError):
             os.makedirs(folder, exist_ok=True)
             return temporary, os.open(temporary, NEW_FILE, 0o666)
+
+
+def _replace(temporary: str, target: str) -> None:
+    """Windows refuses while anything has the target open, as another worker or a scanner may."""
+    for pause in (0.01, 0.05, 0.2, 0.5) if os.name == "nt" else ():
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    os.replace(temporary, target)
 
 
 def _remove(temporary: str) -> None:
@@ -161,6 +169,12 @@ def write_if_new(path: str, data: bytes) -> bool:
     finally:
         os.close(file)
     return True
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows calls a write to a pipe whose reader has left an invalid argument."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or (invalid and os.name == "nt")
 
 
 def write_error(path: str, error: OSError) -> ThreshError:

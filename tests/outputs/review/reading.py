@@ -4,12 +4,15 @@ import json
 import re
 from pathlib import Path
 
-from ...helpers import load
+from ...helpers import load, slashed
 
 
 def run_of(folder="review"):
     text = Path(folder, "index.html").read_text("utf-8")
-    return json.loads(re.search(r'type="application/json">(.*?)</script>', text)[1])
+    run = json.loads(re.search(r'type="application/json">(.*?)</script>', text)[1])
+    for row in run["records"]:
+        row["input"] = slashed(row["input"])
+    return run
 
 
 def ranked(folder="review"):
