@@ -8,7 +8,7 @@ import pytest
 from thresh_cli.cli.job_saving import with_job
 from thresh_cli.errors import ThreshError
 
-JOB = {"method": "otsu", "inputs": ["in"], "offset": -0.5, "seen": {"a": [1, 2]}}
+JOB = {"method": "otsu", "inputs": ["in"], "offset": -0.5, "like": ["white=0.1..0.3"]}
 SPLIT = '[tool.ruff]\nx = nan\n\n[project]\nname = "x"\n\n[tool.mypy]\nstrict = true\n'
 DOTTED = 'jobs.x.method = "li"\njobs.x.inputs = ["a"]\n'
 

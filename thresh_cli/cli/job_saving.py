@@ -30,7 +30,7 @@ def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -
 
     def appended() -> str:
         gap = "\n" * (2 - min(len(text) - len(text.rstrip("\n")), 2)) if text else ""
-        return f"{text}{gap}[{tomlkit.key(keys).as_string()}]\n{_entries(job)}"
+        return f"{text}{gap}[{tomlkit.key(keys).as_string()}]\n{tomlkit.dumps(job)}"
 
     def edited() -> str:
         document = tomlkit.parse(text)
@@ -50,13 +50,6 @@ def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -
 def _parsed(text: str) -> Table:
     # A NaN would not equal itself.
     return tomllib.loads(text, parse_float=lambda number: (number,))
-
-
-def _entries(job: Table) -> str:
-    """The job's lines, with any table in it written inline."""
-    inline = tomlkit.inline_table()
-    inline.update(job)
-    return "".join(tomlkit.dumps({key: inline.item(key)}) for key in job)
 
 
 def _put(
