@@ -81,8 +81,19 @@ def codes(record):
 
 def spawn(*arguments, **options):
     """The command as a process of its own."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **pipes | options)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": ENVIRONMENT}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def spawn_on_full_disk(size, *arguments):
+    """No file may grow past `size` bytes."""
+    import resource
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    # A module that it compiled would be cut short too, and break every later run.
+    return spawn(*arguments, preexec_fn=cap, env=ENVIRONMENT | {"PYTHONDONTWRITEBYTECODE": "1"})
 
 
 def finish(process):

@@ -68,6 +68,8 @@ def main() -> NoReturn:
         gc.set_threshold(100_000)
         if "--debug" not in sys.argv:
             warnings.simplefilter("ignore")
+            # Some libraries switch their own warnings on again when they are imported.
+            warnings.showwarning = lambda *_, **__: None
         _prepare_streams()
         signal.signal(signal.SIGTERM, _terminate)
         _keep_freed_memory()

@@ -8,7 +8,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..helpers import await_files, finish, load, needs_posix, picture, save, shape, spawn, written
+from ..helpers import (
+    await_files,
+    finish,
+    load,
+    needs_posix,
+    picture,
+    save,
+    shape,
+    spawn,
+    spawn_on_full_disk,
+    written,
+)
 
 
 def default_interrupt():
@@ -52,16 +63,12 @@ def test_an_interrupted_run_still_prints_its_report(thresh):
 
 @needs_posix
 def test_a_full_disk_keeps_the_earlier_mask(thresh):
-    import resource
 
     save("a.png", picture())
     thresh("otsu", "a.png")
     before = Path("masks/a_otsu.png").read_bytes()
 
-    def cap():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))
-
-    code, _, err = finish(spawn("otsu", "a.png", "--invert", preexec_fn=cap))
+    code, _, err = finish(spawn_on_full_disk(50, "otsu", "a.png", "--invert"))
     assert code == 3 and "[disk-full]" in err
     assert written() == ["a_otsu.png"]
     assert Path("masks/a_otsu.png").read_bytes() == before

@@ -17,7 +17,7 @@ from PIL import Image, ImageSequence
 from thresh_cli.batch import groups
 
 from ..batch.test_interruptions import default_interrupt
-from ..helpers import await_files, finish, picture, save, shape, spawn, written
+from ..helpers import await_files, finish, picture, save, shape, spawn, spawn_on_full_disk, written
 
 MASKS = [np.roll(shape(), 3 * n, axis=1) for n in range(5)]
 
@@ -128,7 +128,6 @@ def test_a_bad_page_keeps_its_file_from_being_written(thresh, kind):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 @pytest.mark.parametrize("name", ["out/all.pdf", "out/all.tif"])
 def test_ctrl_c_and_a_full_disk_leave_no_part(thresh, name):
-    import resource
 
     book()
     os.mkfifo("stuck")
@@ -137,10 +136,7 @@ def test_ctrl_c_and_a_full_disk_leave_no_part(thresh, name):
     process.send_signal(signal.SIGINT)
     assert (finish(process)[0], written("out")) == (130, [])
 
-    def cap():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
-
-    code, _, err = finish(spawn("otsu", "book.tif", "-o", name, preexec_fn=cap))
+    code, _, err = finish(spawn_on_full_disk(500, "otsu", "book.tif", "-o", name))
     assert (code, written("out")) == (3, []) and "[disk-full]" in err
 
 
