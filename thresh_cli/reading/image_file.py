@@ -105,10 +105,13 @@ class ImageFile:
             self._project(*reading.project)
 
     def _open_reader(self, source: str | bytes) -> Reader:
-        if isinstance(source, str) and is_zarr(source):
+        try:
+            file = _open(source)
+        except OSError:
+            if not (isinstance(source, str) and is_zarr(source)):
+                raise
             self.kind = self._explained.kind = "OME-Zarr"
             return zarr_reader(source)
-        file = _open(source)
         try:
             head = file.read(HEAD_BYTES)
             self.kind = self._explained.kind = identify(head)
