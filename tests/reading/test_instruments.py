@@ -207,7 +207,7 @@ def test_without_the_extra_the_message_says_how_to_install_it(thresh, monkeypatc
     monkeypatch.setattr(offered, "_has_library", offered._has_library.__wrapped__)
     for argument, code in (("in", 0), ("in/b.nd2", 3)):
         run = thresh("otsu", argument)
-        assert run.code == code and 'pip install "thresh-cli[formats]"' in run.err
+        assert run.code == code and "pip install" in run.err and "av nd2 zarr" in run.err
 
 
 def test_new_kinds_of_file_do_not_rename_the_masks_beside_them(thresh):

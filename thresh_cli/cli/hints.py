@@ -1,10 +1,10 @@
 """Advice: for habits from other tools, and for an optional package that is missing."""
 
 import os
-import sys
 from importlib.util import find_spec
 
 from ..errors import Notice, ThreshError
+from ..extras import install_command
 from ..plan.inputs import MAGIC, suffix_of
 from ..plan.naming import KINDS, InputFile
 from ..reading.sniff import EXTENSIONS
@@ -38,14 +38,4 @@ def with_output_hint(input_files: list[InputFile], arguments: tuple[str, ...]) -
 
 def require_extra(wanted: object, option: str, module: str, package: str) -> None:
     if wanted and not find_spec(module):
-        raise ThreshError("usage", f"{option} needs {package}; run `{_installer(package)}`")
-
-
-def _installer(package: str) -> str:
-
-    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
-        return command_text(["pipx", "inject", "thresh-cli", package])
-    if find_spec("pip"):
-        return command_text([sys.executable, "-m", "pip", "install", package])
-    # uv makes environments with no pip in them.
-    return command_text(["uv", "pip", "install", "--python", sys.executable, package])
+        raise ThreshError("usage", f"{option} needs {package}; run `{install_command(package)}`")

@@ -8,7 +8,6 @@ from functools import cache
 from ..errors import Notice, ThreshError
 
 MAX_PAGES = 100_000
-INSTALL_EXTRA = 'install them with: pip install "thresh-cli[formats]"'
 # What a parser raises on metadata that makes no sense.
 BAD_METADATA = (
     ArithmeticError,

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
 
-from .failures import INSTALL_EXTRA
+from ..extras import FORMATS, install_command
 from .sniff import EXTENSIONS, LEFT_OUT, is_zarr
 
 VIDEOS = frozenset(".mp4 .m4v .mov .avi .mkv .webm .wmv .mpg .mpeg .mts .m2ts".split())
@@ -53,7 +53,7 @@ def _why(path: str) -> str:
     if _suffix(path) in VIDEOS:
         return "of video; to read one, name it"
     if _suffix(path) in FROM_EXTRA:
-        return f"that need more libraries; {INSTALL_EXTRA}"
+        return f"that need more libraries; run `{install_command(*FORMATS)}`"
     return "that thresh cannot read; export as TIFF"
 
 

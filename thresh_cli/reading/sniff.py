@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from typing import IO
 
 from ..errors import ThreshError
-from .failures import INSTALL_EXTRA, unsupported
+from ..extras import FORMATS, install_command
+from .failures import unsupported
 from .png_chunks import SIGNATURE
 from .raster import Reader, name_of
 
@@ -119,7 +120,7 @@ def _from_extra(kind: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        message = f"reading {kind} needs more libraries; {INSTALL_EXTRA}"
+        message = f"reading {kind} needs more libraries; run `{install_command(*FORMATS)}`"
         raise ThreshError("unsupported", message) from error
 
 
