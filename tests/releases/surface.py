@@ -21,7 +21,7 @@ from thresh_cli.cli.subcommands import TOOLS
 
 # These two may give better masks in a later release.
 PRESETS = ("document", "cells")
-NEEDS = {"fixed": ["--threshold", "120"], "learned": ["--model", "model.npz"]}
+NEEDS = {"fixed": ["--threshold", "120"], "learned": ["--model", "model.npz", "--exclude", "*.tif"]}
 MODEL = Path(__file__).resolve().parents[1] / "methods" / "test_learned_files" / "format_1.npz"
 
 

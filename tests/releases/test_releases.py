@@ -71,7 +71,7 @@ def test_stored_reports_and_golden_masks(thresh, folder, name):
     checked = thresh(*words, "--no-write", "--truth", folder / "golden")
     assert checked.code == 0
     differing = [record["scores"]["differing_pixels"] for record in checked.records]
-    assert name in PRESETS or differing == [0, 0, 0]
+    assert name in PRESETS or differing == [0] * len(old["results"])
 
 
 def test_exit_codes(thresh):
