@@ -109,3 +109,13 @@ def test_examples_that_cannot_be_used(thresh):
         save("truth/0.png", truth)
         run = thresh(*TUNE, "--save", "thresh.toml")
         assert run.code == 3 and f"[{code}]" in run.err and not Path("thresh.toml").exists()
+
+
+def test_a_preset_that_fails_most_examples_does_not_replace_the_recipe(thresh, data):
+    folder = data / "truth" / "ir_sirst"
+    paths = sorted((folder / "images").iterdir())
+    examples = [paths[(2 * n + 1) * len(paths) // 10] for n in range(5)]
+    truth = "--truth", folder / "truth"
+    assert thresh("tune", *examples, *truth, "--save", "thresh.toml").code == 0
+    run = thresh("run", folder / "images", *truth, "--no-write", "--json")
+    assert run.report["summary"]["scores"]["f_measure"] > 0.5

@@ -19,6 +19,8 @@ MAX_FOLDS = 5
 # Methods that need no search to be trusted. Where one beats the search on the examples that it
 # left out, and by this much, the search has only fitted chance.
 TRUSTED, CLEAR_LEAD = (*PRESETS, "otsu"), 0.1
+# One that scores less than this fails the examples too, and is no safer than the search.
+LEAST_TRUSTED = 0.5
 
 
 class Tuned(NamedTuple):
@@ -86,7 +88,7 @@ def tune(
 
     held_out = [scores(chosen[at % folds])[at] for at in everyone] if folds else None
     trusted = max((r for r in whole.order() if r.is_default and r.name in TRUSTED), key=whole.mean)
-    if held_out and whole.mean(trusted) > fmean(held_out) + CLEAR_LEAD:
+    if held_out and whole.mean(trusted) > max(fmean(held_out) + CLEAR_LEAD, LEAST_TRUSTED):
         run(len(STAGES), "checking", [Trial("exact", trusted)])
         best, held_out = trusted, scores(trusted)
     return Tuned(best, outcomes(best), held_out, plain, scores(plain), len(whole.scores))
