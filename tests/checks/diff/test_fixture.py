@@ -34,7 +34,7 @@ class TestCharts:
 def run_pytest(*words):
     """With no other plugin, and whether or not the package is installed."""
     command = [sys.executable, "-m", "pytest", "-p", "thresh_cli.pytest_plugin", "-q", *words]
-    settings = ENVIRONMENT | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    settings = ENVIRONMENT | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": ""}
     return subprocess.run(command, env=settings, capture_output=True, text=True).stdout
 
 
