@@ -11,7 +11,7 @@ import tifffile
 from thresh_cli.tuning import search
 from thresh_cli.tuning.learning import learn
 
-from ..helpers import save
+from ..helpers import save, slashed
 from ..methods.test_learned import striped
 from .test_search import blobs, example, noisy
 
@@ -36,7 +36,7 @@ def test_a_texture_is_learned_and_the_job_gives_the_masks_that_were_scored(thres
     job = tomllib.loads(Path("jobs/a.toml").read_text())["jobs"]["tuned"]
     assert job["method"] == "learned" and Path("jobs", job["model"]).is_file()
     for line in (summary["saved"]["command"], summary["command"]):
-        records = thresh(*shlex.split(line)[1:], "--truth", "truth", "--json").records
+        records = thresh(*shlex.split(slashed(line))[1:], "--truth", "truth", "--json").records
         scores = [record["scores"]["f_measure"] for record in records]
         assert scores == pytest.approx([record["f_measure"] for record in run.records], 1e-12)
     Path("jobs").rename("moved")
