@@ -1,14 +1,24 @@
-"""The numpy network against a slow twin, against PyTorch, and against itself in tiles."""
+"""The network against a slow twin, against PyTorch, in LiteRT and in numpy, and in tiles."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli.methods.presets.network import Network
-from thresh_cli.methods.presets.network.layers import LIMIT, UNIT, Layer, convolve
+from thresh_cli.methods.presets.cells import model
+from thresh_cli.methods.presets.document import ink, layout
+from thresh_cli.methods.presets.network import Network, litert, load
+from thresh_cli.methods.presets.network.layer import ACTIVATION, Layer
+from thresh_cli.methods.presets.network.steps import convolve
+
+SHIPPED = [ink.WEIGHTS, layout.WEIGHTS, model.WEIGHTS]
 
 
-def random_network(rng, width=6, depth=2):
+def random_arrays(rng, width=6, depth=2):
     sides = {"down.0.0": 3, "out": 1, "direct": 1}
     for level in range(depth):
         sides |= {f"down.{level + 1}.{index}": 3 for index in range(2)}
@@ -18,27 +28,125 @@ def random_network(rng, width=6, depth=2):
         arrays[name] = rng.integers(-127, 128, (width, side, side, width), np.int8)
         arrays[f"{name}.power"] = np.full(width, -8, np.int8)
         arrays[f"{name}.bias"] = rng.random(width, np.float32)
-    return Network(arrays)
+    return arrays
 
 
-@pytest.mark.parametrize("shape", [(1, 2, 1), (5, 3, 7), (33, 20, 300)])
-def test_a_convolution_is_exactly_the_one_in_doubles(shape):
-    rng = np.random.default_rng(0)
-    values = rng.integers(0, LIMIT * UNIT, shape).astype(np.float32)
-    weights = (rng.integers(-127, 128, (4, 3, 3, shape[1])) / 1024).astype(np.float32)
-    result = convolve(values, Layer(weights, np.full((4, 1), 90, np.float32)))
-    for index, kernel in enumerate(weights):
-        sums = sum(
-            ndimage.correlate(values[:, at].astype(float), kernel[..., at], mode="constant")
-            for at in range(shape[1])
+def slow_logits(arrays, channels, depth):
+    """In doubles and in the values' own units, with SciPy's convolution."""
+
+    def stepped(values, steps, least):
+        return np.rint(values * steps).clip(least, least + 255) / steps
+
+    def layer(name, values, steps):
+        power = arrays[f"{name}.power"].astype(float)
+        bias = np.rint(arrays[f"{name}.bias"] * steps / 2**power) * 2**power / steps
+        return np.array(
+            [
+                offset + sum(map(correlate, values, np.moveaxis(kernel * 2**scale, 2, 0)))
+                for kernel, scale, offset in zip(arrays[name], power, bias, strict=True)
+            ]
         )
-        assert np.array_equal(result[:, index], np.rint(sums + 90).clip(0, LIMIT * UNIT))
+
+    def correlate(plane, kernel):
+        return ndimage.correlate(plane, kernel, mode="constant")
+
+    def level(at, values):
+        for name in (name for name in (f"down.{at}.0", f"down.{at}.1") if name in arrays):
+            values = stepped(layer(name, values, 16 if name == "down.0.0" else 32), 32, 0)
+        if at == depth:
+            return values
+        count, rows, columns = values.shape
+        below = level(at + 1, values.reshape(count, rows // 2, 2, columns // 2, 2).max((2, 4)))
+        below = stepped(layer(f"narrow.{at}", below, 32), 16, -128).repeat(2, 1).repeat(2, 2)
+        return stepped(layer(f"up.{at}", stepped(values + below, 32, 0), 32), 32, 0)
+
+    inputs = stepped(channels, 16, -128)
+    return layer("out", level(0, inputs), 32) + layer("direct", inputs, 16)
+
+
+@pytest.fixture(params=["LiteRT", "numpy"])
+def library(request, monkeypatch):
+    if request.param == "numpy":
+        monkeypatch.setattr(litert, "compiled", lambda layer: layer.apply)
+    else:
+        pytest.importorskip("ai_edge_litert.interpreter")
+
+
+@pytest.fixture
+def unchecked():
+    """No layer has been tried in LiteRT before the test, and none of its trials is kept."""
+    litert._checked.cache_clear()
+    yield
+    litert._checked.cache_clear()
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (8, 300), (100, 132)])
+def test_the_network_is_exactly_the_one_in_doubles(library, shape):
+    rng = np.random.default_rng(0)
+    arrays, channels = random_arrays(rng), 3 * rng.normal(size=(6, *shape)).astype(np.float32)
+    assert np.array_equal(Network(arrays).forward(channels), slow_logits(arrays, channels, 2))
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_litert_runs_every_layer_of_the_presets_and_gives_numpys_bytes(path):
+    pytest.importorskip("ai_edge_litert.interpreter")
+    rng = np.random.default_rng(2)
+    for name, layer in load(path).layers.items():
+        if name not in ("out", "direct"):
+            apply, shape = litert.compiled(layer), (*litert.PATCH, layer.weights.shape[-1])
+            assert apply != layer.apply, name
+            extremes = rng.choice(np.int8([-128, 127]), shape)
+            for values in (extremes, rng.integers(-128, -64, shape, np.int8)):
+                assert np.array_equal(apply(values), layer.apply(values)), name
+
+
+@pytest.mark.parametrize("fault", ["missing", "wrong"])
+def test_numpy_takes_over_from_a_litert_that_is_missing_or_wrong(fault, monkeypatch, unchecked):
+    rng = np.random.default_rng(3)
+    arrays, channels = random_arrays(rng), rng.normal(size=(6, 64, 64)).astype(np.float32)
+
+    def rounding_halves_up(layer):
+        nudged = Layer.__new__(Layer)
+        vars(nudged).update(vars(layer), offset=layer.offset + layer.scale / 2)
+        return nudged.apply
+
+    if fault == "missing":
+        monkeypatch.setitem(sys.modules, "ai_edge_litert.interpreter", None)
+    else:
+        monkeypatch.setattr(litert, "_in_litert", rounding_halves_up)
+    assert np.array_equal(Network(arrays).forward(channels), slow_logits(arrays, channels, 2))
+
+
+def test_a_filter_that_has_died_gives_its_bias(library):
+    arrays = {"a": np.full((2, 3, 3, 1), 100, np.int8), "a.power": np.int8([-40, -30])}
+    layer = Layer(arrays | {"a.bias": np.float32([1, 3])}, "a", ACTIVATION, ACTIVATION)
+    assert (convolve(np.ones((64, 64, 1), np.int8), layer) == [32 - 128, 96 - 128]).all()
+
+
+def test_threads_share_a_network():
+    network, pages = load(ink.WEIGHTS), np.random.default_rng(4).normal(size=(8, 12, 128, 192))
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array_equal(
+            list(pool.map(network.forward, pages)), [*map(network.forward, pages)]
+        )
+
+
+def test_litert_starts_without_a_word():
+    code = "import numpy, thresh_cli; thresh_cli.document(numpy.indices((300, 300)).prod(0) % 251)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+    assert (done.stdout, done.stderr) == (b"", b"")
+
+
+def test_what_others_write_while_litert_starts_is_passed_on(capfd):
+    with litert._without_greeting():
+        os.write(2, b"before\n" + litert.GREETING + b"\nafter\n")
+    assert capfd.readouterr().err.split() == ["before", "after"]
 
 
 @pytest.mark.parametrize("tile", [9, 32, 70])
 def test_any_tile_size_gives_the_same_bits(tile):
     rng = np.random.default_rng(1)
-    network, channels = random_network(rng), rng.normal(size=(6, 83, 101))
+    network, channels = Network(random_arrays(rng)), rng.normal(size=(6, 83, 101))
     at_once = network.forward(channels)
     assert at_once.std() > 0.1
     assert np.array_equal(network.predict(channels, tile), at_once)
@@ -54,8 +162,8 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
         for _ in range(30):
             twin(inputs)
         expected = twin.eval()(inputs)[0].numpy()
-    network = Network(twin.arrays())
-    assert np.abs(network.predict(inputs[0].numpy()) - expected).max() < 0.15 * expected.std()
+    found = Network(twin.arrays()).predict(inputs[0].numpy())
+    assert np.abs(found - expected).max() < 0.2 * expected.std()
     resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
-    resumed.resume(network, inputs)
+    resumed.resume(twin.arrays(), inputs)
     assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()

@@ -5,7 +5,7 @@ import pytest
 
 from thresh_cli.methods.presets.learned.model import LEVELS
 from thresh_cli.methods.presets.network import Network
-from thresh_cli.methods.presets.network.layers import LIMIT
+from thresh_cli.methods.presets.network.layer import LIMIT
 from thresh_cli.tuning.learning.fitting import first_weights, rounded
 from thresh_cli.tuning.learning.gradients import Pass, chance_of, loss_slope
 from thresh_cli.tuning.learning.patches import PIECE_SIDE, Patches, PatchSource
@@ -63,7 +63,7 @@ def test_rounding_keeps_what_was_fitted():
     weights, inputs = weights_and_inputs(1)
     fitted = Pass(weights, inputs).logits
     (logits,) = Network(rounded(weights)).predict(list(inputs.transpose(1, 0, 2)))
-    assert abs(logits - fitted).mean() < 0.04 * fitted.std()
+    assert abs(logits - fitted).mean() < 0.06 * fitted.std()
 
 
 def source(height, width):

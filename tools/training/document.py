@@ -98,7 +98,7 @@ def transposed(stack: np.ndarray) -> np.ndarray:
 def fit(
     shape: Architecture, batch: Batch, loss: Loss, steps: int, seed: int, plan: Round, path: Path
 ) -> None:
-    after = None if plan is ROUNDS[0] else load(path)
+    after = None if plan is ROUNDS[0] else path
     model = train(
         shape, batch, loss, steps, seed=seed, rate=plan.rate, decay=0.05, muon=True, after=after
     )

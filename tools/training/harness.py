@@ -8,8 +8,6 @@ import numpy as np
 import torch
 from torch.optim.lr_scheduler import OneCycleLR
 
-from thresh_cli.methods.presets.network import Network
-
 from .twin import UNet
 
 # Inputs, the widths at each level, and outputs.
@@ -31,14 +29,14 @@ def train(
     decay: float = 0.02,
     watch: Callable[[int, UNet], None] | None = None,
     muon: bool = False,
-    after: Network | None = None,
+    after: Path | None = None,
 ) -> UNet:
     """A fitted `UNet(*shape)`.
 
     `batch(rng)` gives arrays of (sample, channel, row, column): the inputs, then whatever
     `loss(logits, ...)` takes. `watch(step, model)` is called with each report of progress.
     With `muon`, that optimiser moves the 3 x 3 filters, and AdamW only the rest.
-    `after` is a `Network` to go on from.
+    `after` is a file of weights to go on from.
     """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -46,7 +44,7 @@ def train(
     rng = np.random.default_rng(seed)
     model = UNet(*shape).to(memory_format=torch.channels_last)
     if after:
-        model.resume(after, torch.as_tensor(batch(rng)[0]).float())
+        model.resume(dict(np.load(after)), torch.as_tensor(batch(rng)[0]).float())
     filters = [p for p in model.parameters() if muon and p.shape[2:] == (3, 3)]
     rest = [p for p in model.parameters() if not any(p is other for other in filters)]
     groups = [

@@ -5,8 +5,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from thresh_cli.methods.presets.network import Network
-from thresh_cli.methods.presets.network.layers import LIMIT, UNIT
+from thresh_cli.methods.presets.network.layer import LIMIT
 from thresh_cli.tuning.learning.fitting import rounded
 
 # The size of a filter's weights after training, which sets how far a step moves them.
@@ -84,11 +83,14 @@ class UNet(nn.Module):
         return rounded(arrays)
 
     @torch.no_grad()
-    def resume(self, network: Network, inputs: torch.Tensor) -> None:
-        """Take up a `Network`'s weights, given a batch of typical inputs."""
-        for name, layer in network.layers.items():
-            weights = torch.from_numpy(layer.weights).permute(0, 3, 1, 2)
-            module, bias = self.get_submodule(name), torch.from_numpy(layer.bias[:, 0] / UNIT)
+    def resume(self, arrays: dict[str, np.ndarray], inputs: torch.Tensor) -> None:
+        """Take up the weights that `arrays` gave, given a batch of typical inputs."""
+        for name in (name for name in arrays if f"{name}.power" in arrays):
+            power = arrays[f"{name}.power"].reshape(-1, 1, 1, 1)
+            weights = torch.from_numpy(np.ldexp(arrays[name], power, dtype="f4")).permute(
+                0, 3, 1, 2
+            )
+            module, bias = self.get_submodule(name), torch.from_numpy(arrays[f"{name}.bias"])
             if isinstance(module, Convolution):
                 module.unfold(weights, bias)
             else:

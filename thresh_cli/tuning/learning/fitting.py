@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...methods.presets.learned.model import Arrays, layer_shapes
-from ...methods.presets.network.layers import MOST_WEIGHT
+from ...methods.presets.network.layer import MOST_WEIGHT
 from ...workers.order import pulse
 from .gradients import Pass, chance_of, loss_slope
 from .patches import Patches, PatchSource

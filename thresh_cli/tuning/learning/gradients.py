@@ -1,7 +1,7 @@
 """The presets' U-Net before its weights are rounded, with the gradient of each weight.
 
-Arrays are float32 of (row, channel, column), as in `methods.presets.network`. Each layer returns
-its result with a function that takes the result's gradient to the input's.
+Arrays are float32 of (row, channel, column). Each layer returns its result with a function that
+takes the result's gradient to the input's.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ...methods.presets.learned.model import Arrays
-from ...methods.presets.network.layers import LIMIT
+from ...methods.presets.network.layer import LIMIT
 
 Back = Callable[[np.ndarray], np.ndarray]
 

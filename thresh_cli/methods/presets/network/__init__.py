@@ -1,4 +1,4 @@
-"""A small U-Net in numpy, for the presets. `tools/training` makes its weights."""
+"""A small U-Net that computes in bytes, for the presets. `tools/training` makes its weights."""
 
 from .unet import Network, load
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .layers import LIMIT, UNIT, Layer, add_doubled, convolve, halve, mix, whole
+from .layer import ACTIVATION, SIGNED, UNCODED, Coding, Layer
+from .steps import add_doubled, coded, convolve, halve, logits_of
 
 # The longest side of a tile, without its halo.
 TILE = 1280
@@ -20,10 +21,7 @@ class Network:
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.layers = {
-            name: Layer(
-                np.ldexp(arrays[name], arrays[f"{name}.power"].reshape(-1, 1, 1, 1), dtype="f4"),
-                arrays[f"{name}.bias"][:, None] * np.float32(UNIT),
-            )
+            name: Layer(arrays, name, *_codings(name))
             for name in arrays
             if not name.endswith((".power", ".bias"))
         }
@@ -68,7 +66,7 @@ class Network:
 
     def forward(self, channels: Sequence[np.ndarray]) -> np.ndarray:
         """As `predict`, in one piece."""
-        inputs = values = self._stacked(channels)
+        inputs = values = coded(channels, self.block)
         levels: list[np.ndarray] = []
         for layers in self.down:
             values = halve(values) if levels else values
@@ -76,24 +74,19 @@ class Network:
                 values = convolve(values, layer)
             levels.append(values)
         for level in reversed(range(self.depth)):
-            coarse = mix(levels.pop(), self.layers[f"narrow.{level}"])
-            convolve(add_doubled(levels[-1], coarse), self.layers[f"up.{level}"], out=levels[-1])
-        logits = mix(levels[0], self.layers["out"])
-        logits += mix(inputs, self.layers["direct"])
-        logits /= UNIT
+            coarse = convolve(levels.pop(), self.layers[f"narrow.{level}"])
+            levels[-1] = convolve(add_doubled(levels[-1], coarse), self.layers[f"up.{level}"])
+        logits = logits_of(levels[0], self.layers["out"], inputs, self.layers["direct"])
         height, width = channels[0].shape
-        return logits.transpose(1, 0, 2)[:, :height, :width]
+        return logits[:, :height, :width]
 
-    def _stacked(self, channels: Sequence[np.ndarray]) -> np.ndarray:
-        """In whole steps, with the last row and column repeated to fill the last block."""
-        height, width = channels[0].shape
-        shape = height + -height % self.block, len(channels), width + -width % self.block
-        values = np.empty(shape, np.float32)
-        for index, channel in enumerate(channels):
-            np.multiply(channel, np.float32(UNIT), out=values[:height, index, :width])
-        values[:height, :, width:] = values[:height, :, width - 1 : width]
-        values[height:] = values[height - 1]
-        return whole(values, -LIMIT * UNIT)
+
+def _codings(name: str) -> tuple[Coding, Coding]:
+    """Those of the values that this layer takes, and of those that it gives."""
+    takes = SIGNED if name in ("down.0.0", "direct") else ACTIVATION
+    if name in ("out", "direct"):
+        return takes, UNCODED
+    return takes, SIGNED if name.startswith("narrow.") else ACTIVATION
 
 
 @cache
