@@ -210,7 +210,8 @@ byId("scroller").onscroll = fillGrid;
 byId("viewer").onclose = () => {
   if (byId("viewer").open) return;
   clearInterval(viewer.timer);
-  byId("cards").focus({ preventScroll: true });
+  // This event comes a frame late, when the search may have the keys already.
+  if (document.activeElement !== byId("search")) byId("cards").focus({ preventScroll: true });
 };
 document.onkeydown = onKey;
 window.onresize = () => {
