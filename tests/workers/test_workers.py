@@ -116,6 +116,34 @@ def test_a_worker_that_dies_costs_only_its_own_file():
     assert results == [0, 1, 2, "out-of-memory", "out-of-memory", *range(5, 40)]
 
 
+@linux
+@pytest.mark.parametrize("stage", ["make", "commit"])
+def test_quick_items_that_are_done_together_outlive_one_that_kills(stage, monkeypatch, tmp_path):
+    from thresh_cli.workers import child
+
+    monkeypatch.setattr(child, "MAKING_SECONDS", 60)
+    seen = []
+
+    def step(name):
+        def do(task):
+            seen.append(name)
+            if name == stage and task in (5, 6, 77):
+                os.kill(os.getpid(), signal.SIGKILL)
+            if name == "commit":
+                (tmp_path / str(task)).touch()
+            return task if name == "make" else (task, seen.count("make") - seen.count("commit"))
+
+        return do
+
+    workers = forked(Work(step("make"), step("commit")), 2)
+    workers.pace.depth, workers.pace.note = Pace.MOST, lambda answers: None
+    results = list(in_order(workers, range(300), lambda task, notice: (notice.code, 0)))
+    wanted = ["out-of-memory" if task in (5, 6, 77) else task for task in range(300)]
+    assert [result for result, _ in results] == wanted
+    assert max(waiting for _, waiting in results) > AHEAD_PER_JOB
+    assert set(map(int, os.listdir(tmp_path))) == set(range(300)) - {5, 6, 77}
+
+
 @each_runner
 @pytest.mark.parametrize(("amount", "most"), [(45, 2), (60, 1), (999, 1)])
 def test_no_more_images_are_in_progress_than_fit(runner, amount, most, monkeypatch, tmp_path):

@@ -33,7 +33,7 @@ def commit(job: Job, group: GroupResult) -> GroupResult:
 
 
 def _write(job: Job, record: Record, file: PendingFile) -> None:
-    role, path, data = file
+    role, path, data, named_by_content = file
     place = job.locate(path)
     if data is None:
         if is_ours(place) and not job.protected.holds(place, job.cwd):
@@ -44,8 +44,7 @@ def _write(job: Job, record: Record, file: PendingFile) -> None:
             refuse_overwriting(job, path, record.answers)
         data.commit()
     elif not write_if_new(place, data):
-        # A review picture is named by its bytes, and another worker may be writing it right now.
-        if role:
+        if not named_by_content:
             refuse_overwriting(job, path, record.answers)
         write_atomically(place, data)
     if role in FIELDS:

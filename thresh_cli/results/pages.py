@@ -74,16 +74,18 @@ class PendingFile(NamedTuple):
     role: str | None
     path: str
     data: bytes | Staged | None
+    # A file that is named by its bytes can only replace its like, which another worker may write.
+    named_by_content: bool = False
 
 
 class PageResult:
     """One record, the files that the worker is to write, and what it sends the main process."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, sent: dict[type, object] | None = None) -> None:
         self.record = record
         self.files: list[PendingFile] = []
         # By the class of the `Output` that made it, which alone knows its type.
-        self.sent: dict[type, object] = {}
+        self.sent = sent or {}
         # Set once the page has figures.
         self.clock: Clock | None = None
 
@@ -137,15 +139,13 @@ class GroupResult(NamedTuple):
     last: bool = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # As plain values: looking up each class would take a tenth of a thumbnail's time.
-        results = [(vars(result.record), result.sent) for result in self.results]
+        # As plain values: the names of classes and fields would take a tenth of a thumbnail's time.
+        results = [(result.sent, *vars(result.record).values()) for result in self.results]
         return _rebuilt, (tuple(self.input_file), results, self.last)
 
 
-def _rebuilt(input_file: tuple[Any, ...], plain: list[tuple[Any, Any]], last: bool) -> GroupResult:
-    results = [PageResult(Record.__new__(Record)) for _ in plain]
-    for result, (fields, sent) in zip(results, plain, strict=True):
-        result.record.__dict__, result.sent = fields, sent
+def _rebuilt(input_file: tuple[Any, ...], plain: list[tuple[Any, ...]], last: bool) -> GroupResult:
+    results = [PageResult(Record(*values), sent) for sent, *values in plain]
     return GroupResult(InputFile(*input_file), results, last)
 
 

@@ -1,10 +1,12 @@
 """One forked worker: the pipes to it, and what it does."""
 
 import ctypes
+import mmap
 import os
 import pickle
 import signal
 import sys
+import time
 from collections import deque
 from contextlib import suppress
 from functools import partial
@@ -12,15 +14,19 @@ from typing import Any, NoReturn
 
 from ..writing.atomic import abandon_writes
 from . import memory
-from .order import Answer, Work, line
+from .order import AHEAD_PER_JOB, Answer, Work, line
 
 PR_SET_PDEATHSIG = 1
 # Less than a pipe holds, so that giving an order never waits on a worker that waits on us.
 ORDER_BYTES = 1 << 15
+# Quick items are made for this long, and then committed together. Going from one kind of work to
+# the other empties the processor's caches, which costs a fifth of a thumbnail's time.
+MAKING_SECONDS = 0.01
 
 
-def _framed(value: object) -> bytes:
-    body = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+def _framed(*messages: Answer) -> bytes:
+    """Messages that travel together share the names in them, which halves the work."""
+    body = pickle.dumps(messages, pickle.HIGHEST_PROTOCOL)
     return len(body).to_bytes(8) + body
 
 
@@ -39,9 +45,10 @@ class _Inbox:
         if not (part := os.read(self.pipe, 1 << 16)):
             raise EOFError
         self.data += part
-        messages, at = [], 0
+        messages: list[Answer] = []
+        at = 0
         while (end := at + 8 + int.from_bytes(self.data[at : at + 8])) <= len(self.data):
-            messages.append(pickle.loads(self.data[at + 8 : end]))
+            messages += pickle.loads(self.data[at + 8 : end])
             at = end
         del self.data[:at]
         return messages
@@ -55,6 +62,8 @@ class Child:
         self.assigned: deque[Answer] = deque()
         self._sizes: deque[int] = deque()
         self._unsent = b""
+        # The ticket that the process is at, in memory that outlasts it.
+        self._ticket = memoryview(mmap.mmap(-1, 8)).cast("q")
         orders, self.orders = os.pipe()
         results, answers = os.pipe()
         self.inbox = _Inbox(results)
@@ -66,7 +75,7 @@ class Child:
             self.pid = os.fork()
             if not self.pid:
                 memory.budget = budget
-                _Server(work, answers).serve(_Inbox(orders), parent)
+                _Server(work, answers, self._ticket).serve(_Inbox(orders), parent)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, heard)
             os.close(orders)
@@ -92,6 +101,10 @@ class Child:
         self._sizes.popleft()
         return self.assigned.popleft()
 
+    def culprit(self) -> Answer:
+        """The order that a dead process was at, or else its next."""
+        return next((o for o in self.assigned if o[0] == self._ticket[0]), self.assigned[0])
+
     def reap(self) -> int:
         """Close the pipes, and give the exit code."""
         os.close(self.orders)
@@ -102,8 +115,8 @@ class Child:
 
 
 class _Server:
-    def __init__(self, work: Work, pipe: int) -> None:
-        self.work, self.pipe = work, pipe
+    def __init__(self, work: Work, pipe: int, ticket: memoryview) -> None:
+        self.work, self.pipe, self.ticket = work, pipe, ticket
         self.committing = self.stopped = False
 
     def _quit(self) -> NoReturn:
@@ -118,6 +131,25 @@ class _Server:
     def _answer(self, ticket: int, answer: Any) -> None:
         _write(self.pipe, _framed((ticket, answer)))
 
+    def _make_some(self, orders: deque[Answer], seconds: float) -> list[Answer]:
+        until = time.monotonic() + seconds
+        made: list[Answer] = []
+        while orders and (not made or time.monotonic() < until):
+            ticket, item = orders.popleft()
+            self.ticket[0], line.send = ticket, partial(self._answer, ticket)
+            made.append((ticket, self.work.make(item)))
+        return made
+
+    def _commit(self, made: list[Answer]) -> None:
+        self.committing, answers = True, []
+        for ticket, result in made:
+            self.ticket[0] = ticket
+            answers.append((ticket, self.work.finished(result)))
+        _write(self.pipe, _framed(*answers))
+        self.committing = False
+        if self.stopped:
+            self._quit()
+
     def serve(self, inbox: _Inbox, parent: int) -> NoReturn:
         try:
             # Ctrl-C goes to the parent, and the parent's death, however sudden, ends us.
@@ -128,13 +160,10 @@ class _Server:
             with suppress(AttributeError, OSError):
                 ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM))
             while os.getppid() == parent:
-                for ticket, item in inbox.read():
-                    line.send = partial(self._answer, ticket)
-                    made = self.work.make(item)
-                    self.committing = True
-                    self._answer(ticket, self.work.finished(made))
-                    self.committing, made = False, None
-                    if self.stopped:
-                        self._quit()
+                orders = deque(inbox.read())
+                # Only quick items are handed out so many at a time.
+                seconds = MAKING_SECONDS if len(orders) > AHEAD_PER_JOB else 0
+                while orders:
+                    self._commit(self._make_some(orders, seconds))
         finally:
             self._quit()

@@ -104,10 +104,13 @@ class Forked:
             notice = _crash(child.reap())
             if restart:
                 self._start(child.budget)
-            lost = [(child.answered()[0], notice)] if child.assigned else []
+            if not child.assigned:
+                return []
+            lost = child.culprit()
             for order in child.assigned:
-                self.give(*order)
-            return lost
+                if order is not lost:
+                    self.give(*order)
+            return [(lost[0], notice)]
         for _, answer in answers:
             if not isinstance(answer, Pulse):
                 child.answered()

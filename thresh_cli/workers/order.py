@@ -141,7 +141,7 @@ def in_order(
 class Pace:
     """How many items to keep in a worker's hands, so that quick ones are not waited for singly."""
 
-    BUNCH_SECONDS, MOST = 0.02, 64
+    BUNCH_SECONDS, MOST = 0.05, 128
 
     def __init__(self, jobs: int) -> None:
         self.jobs, self.depth = jobs, 2

@@ -85,7 +85,7 @@ def _layer(
     names = [store.name_for(level.data) for level in levels]
     for name, level in zip(names, levels, strict=True):
         path = store.picture_path(job.pictures["html"], name)
-        written.append(PendingFile(None, path, level.data))
+        written.append(PendingFile(None, path, level.data, named_by_content=True))
     files = [(name, level.step) for name, level in zip(names, levels, strict=True)]
     return {"size": (shape[1], shape[0]), "files": files}
 
