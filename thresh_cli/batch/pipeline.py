@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.likeness import figures_of, unlike
 from ..checks.mask_files import read_mask
 from ..checks.truth import add_scores
 from ..clock import Clock
@@ -101,7 +100,12 @@ class Pipeline:
             pages = self._load() if job.methods else []
             for method, results in zip(job.methods or [None], self.by_method, strict=True):
                 with FailRecordsOnError(job, results):
-                    masked = self._threshold(method, pages, results) if method else self._as_mask()
+                    if method:
+                        masked = self._threshold(method, pages, results)
+                        self._warn(masked)
+                        self._keep_wanted(masked)
+                    else:
+                        masked = self._as_mask()
                     self._count(masked)
                     for plane in masked:
                         self._score(plane)
@@ -168,16 +172,23 @@ class Pipeline:
             result.record.mask = page.region_mask.path if page.region_mask else None
             pixels = segmentation.result.mask
             mask = Mask(pixels, None, []) if pixels.dtype == bool else Mask(pixels > 0, pixels, [])
-            if job.checks.like and page.plane.pixels:
-                figures = figures_of(page.plane, mask.white)
-                result.record.warnings += unlike(job.checks.like, figures)
             masked.append(MaskedPage(page, result, mask, method, segmentation))
-        note_empty_planes(masked)
-        if job.objects.where:
+        return masked
+
+    def _warn(self, planes: list[MaskedPage]) -> None:
+        for masked in planes:
+            if self.job.checks.like and masked.page.plane.pixels:
+                from ..checks.likeness import figures_of, unlike
+
+                figures = figures_of(masked.page.plane, masked.mask.white)
+                masked.record.warnings += unlike(self.job.checks.like, figures)
+        note_empty_planes(planes)
+
+    def _keep_wanted(self, planes: list[MaskedPage]) -> None:
+        if self.job.objects.where:
             from ..objects.where import keep_objects
 
-            keep_objects(job, masked)
-        return masked
+            keep_objects(self.job, planes)
 
     def _as_mask(self) -> list[MaskedPage]:
         """`thresh score` has no method: its input is the mask."""

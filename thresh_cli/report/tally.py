@@ -5,7 +5,7 @@ from typing import Any
 
 from ..results.record import SCORE_NAMES, Record
 
-OK, CHECK_FAILED, USAGE, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
+OK, CHECK_FAILED, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 3, 130, 141
 STATUSES = ("ok", "failed", "error", "skipped")
 FIGURES = ("white_fraction", "separability", "uniformity")
 
