@@ -1,9 +1,11 @@
 """The network against a slow twin, against PyTorch, in LiteRT and in numpy, and in tiles."""
 
 import os
+import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
 import pytest
@@ -64,12 +66,16 @@ def slow_logits(arrays, channels, depth):
     return layer("out", level(0, inputs), 32) + layer("direct", inputs, 16)
 
 
+def need_litert():
+    pytest.importorskip("ai_edge_litert.interpreter", exc_type=ImportError)
+
+
 @pytest.fixture(params=["LiteRT", "numpy"])
 def library(request, monkeypatch):
     if request.param == "numpy":
         monkeypatch.setattr(litert, "compiled", lambda layer: layer.apply)
     else:
-        pytest.importorskip("ai_edge_litert.interpreter")
+        need_litert()
 
 
 @pytest.fixture
@@ -87,9 +93,12 @@ def test_the_network_is_exactly_the_one_in_doubles(library, shape):
     assert np.array_equal(Network(arrays).forward(channels), slow_logits(arrays, channels, 2))
 
 
+@pytest.mark.skipif(
+    platform.machine() not in ("x86_64", "AMD64"), reason="some ARM chips are left to numpy"
+)
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_litert_runs_every_layer_of_the_presets_and_gives_numpys_bytes(path):
-    pytest.importorskip("ai_edge_litert.interpreter")
+    need_litert()
     rng = np.random.default_rng(2)
     for name, layer in load(path).layers.items():
         if name not in ("out", "direct"):
@@ -100,21 +109,23 @@ def test_litert_runs_every_layer_of_the_presets_and_gives_numpys_bytes(path):
                 assert np.array_equal(apply(values), layer.apply(values)), name
 
 
-@pytest.mark.parametrize("fault", ["missing", "wrong"])
-def test_numpy_takes_over_from_a_litert_that_is_missing_or_wrong(fault, monkeypatch, unchecked):
+def test_numpy_takes_over_where_litert_is_missing(monkeypatch, unchecked):
+    monkeypatch.setitem(sys.modules, "ai_edge_litert.interpreter", None)
     rng = np.random.default_rng(3)
     arrays, channels = random_arrays(rng), rng.normal(size=(6, 64, 64)).astype(np.float32)
+    assert np.array_equal(Network(arrays).forward(channels), slow_logits(arrays, channels, 2))
 
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_a_litert_that_rounds_halves_up_is_found_out_in_every_layer(path, monkeypatch, unchecked):
     def rounding_halves_up(layer):
-        nudged = Layer.__new__(Layer)
-        vars(nudged).update(vars(layer), offset=layer.offset + layer.scale / 2)
+        nudged = copy(layer)
+        nudged.offset = layer.offset + layer.scale / 2
         return nudged.apply
 
-    if fault == "missing":
-        monkeypatch.setitem(sys.modules, "ai_edge_litert.interpreter", None)
-    else:
-        monkeypatch.setattr(litert, "_in_litert", rounding_halves_up)
-    assert np.array_equal(Network(arrays).forward(channels), slow_logits(arrays, channels, 2))
+    monkeypatch.setattr(litert, "_in_litert", rounding_halves_up)
+    for name, layer in load(path).layers.items():
+        assert name in ("out", "direct") or litert.compiled(layer) == layer.apply, name
 
 
 def test_a_filter_that_has_died_gives_its_bias(library):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .layer import Layer
+from .layer import LOW, Layer
 
 # LiteRT keeps nine pointers for each pixel of a fixed shape, so it is given small patches.
 PATCH = 32, 64
@@ -36,10 +36,9 @@ def compiled(layer: Layer) -> Apply:
 def _checked(layer: Layer, _thread: int) -> Apply:
     with suppress(ImportError, OSError, RuntimeError, ValueError):
         apply = _in_litert(layer)
-        # Another processor or release might round halves the other way.
-        shape = 8, PATCH[1], layer.weights.shape[-1]
-        trial = np.random.default_rng(0).integers(-32, 32, shape) + layer.zero
-        trial = np.maximum(trial, -128).astype(np.int8)
+        # It has other code for each kind of processor. A patch shows even a slip in rounding.
+        noise = np.random.default_rng(0).integers(-32, 32, (*PATCH, layer.weights.shape[-1]))
+        trial = np.maximum(noise + layer.zero, LOW).astype(np.int8)
         if np.array_equal(apply(trial), layer.apply(trial)):
             return apply
     return layer.apply
