@@ -1,6 +1,7 @@
 """`document` on skewed forms, its edge check on damaged masks, and its time beside doxapy."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,9 @@ SKEWS = 1, -3, 5
 # A mask with this F-measure is good.
 GOOD = 0.85
 TIMED_PAGES = 24
+WITHOUT_LITERT = (
+    "import sys, thresh_cli.__main__ as thresh; sys.modules['ai_edge_litert'] = None; thresh.main()"
+)
 Masked = tuple[np.ndarray, thresh_cli.Result]
 
 
@@ -62,13 +66,17 @@ def speed(work: Path, rounds: int) -> None:
     out, rows = work / "out", []
     for name, write in {"scans": corpus.FORMATS["JPEG"], "letters": write_letter}.items():
         source = corpus.folder(work, f"document {name}", TIMED_PAGES, write)
+        ours = thresh("document", source, out, "-j", "1")
         commands = {
-            "ours": thresh("document", source, out, "-j", "1"),
+            "ours": ours,
+            "numpy": [sys.executable, "-c", WITHOUT_LITERT, *ours[1:]],
             "doxapy": peer("doxa_isauvola", source, out),
         }
         times = race(commands, out, min(rounds, 3))
-        rows.append([name, f"{times['ours']:.2f} s", f"{times['ours'] / times['doxapy']:.2f}"])
-    table(f"{TIMED_PAGES} JPEGs on one core", ["Pages", "Time", "Over ISauvola's"], rows)
+        ratios = (f"{times[which] / times['doxapy']:.2f}" for which in ("ours", "numpy"))
+        rows.append([name, f"{times['ours']:.2f} s", *ratios])
+    heads = ["Pages", "Time", "Over ISauvola's", "The same without LiteRT"]
+    table(f"{TIMED_PAGES} JPEGs on one core", heads, rows)
 
 
 def run(work: Path, rounds: int) -> None:
