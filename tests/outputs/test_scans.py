@@ -130,3 +130,22 @@ def test_another_programs_pdf_is_never_replaced(thresh, start):
         "otsu", "a.png", "--as", "pdf", "--name", "{stem}", "-o", "out", "--json"
     ).record
     assert record["error"]["code"] == "overwrite" and Path("out/a.pdf").read_bytes() == theirs
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_black_picture_with_small_spots_is_kept_and_a_redaction_is_not(seed):
+    sheet = Sheet(seed).lines(6).box(15, 50, 55, 90, ink=0.96).box(15, 105, 80, 135, ink=0.96)
+    for x, y in sheet.rng.uniform((17, 52), (52, 87), (40, 2)):
+        sheet.box(x, y, x + 1, y + 1, shape="ellipse", ink=-sheet.rng.uniform(3, 9), blur=0.2)
+    page = scan(sheet)
+    found = find_pictures(page.colour, thresh_cli.sauvola(page).mask, sheet.mm)
+    assert found[310:515, 105:310].all() and found.mean() < 0.13
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_photograph_on_a_dark_slide_is_kept_and_its_writing_is_not(seed):
+    sheet = Sheet(seed).box(0, 0, 105, 148, ink=0.9).lines(6, ink=-8)
+    photograph = sheet.photograph(15, 60, 60, 95)
+    page = scan(sheet)
+    found = find_pictures(page.colour, thresh_cli.document(page).mask, sheet.mm)
+    assert found[photograph].mean() > 0.97 and found.mean() < 0.13

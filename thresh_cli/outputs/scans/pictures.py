@@ -1,13 +1,14 @@
 """Find the photographs and tinted figures on a page.
 
 A picture is a patch that is neither paper nor ink, and is wider than a stroke. Unlike a shadow or a
-stain, it has a sharp outline or detail inside. Lengths are in millimetres.
+stain, it has a sharp outline or detail inside. A black one is far wider than a bar, and unlike a
+redaction has light marks. Lengths are in millimetres.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from .paper import against, paper_of, reduced
+from .paper import DARKEST_PAPER, against, paper_of, reduced
 
 # Pixels in a millimetre, at which the dots of a halftone have run together.
 SCALE = 3
@@ -20,6 +21,8 @@ LEAST_AREA = 50
 STEP, OUTLINE, DETAIL = 0.05, 0.6, 0.15
 # The range of tones in a photograph, which close print over show-through does not reach.
 SPREAD = 0.25
+# A black picture is this wide each way. This share of it is lighter than its ground by MARK.
+BLACK_SIDE, MARKED, MARK = 15, 0.005, 0.1
 
 
 def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarray | None:
@@ -28,7 +31,44 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
         return None
     factor = max(round(scale / SCALE), 1)
     small, scale = reduced(tones, factor), scale / factor
-    stroke, narrowest = (int(length * scale) // 2 * 2 + 1 for length in (STROKE, NARROWEST))
+    ink, light = reduced(mask, factor)[..., 0], small.max(axis=2)
+    white = max(float(np.percentile(light, 99.9)), DARKEST_PAPER)
+    found = _toned(small, ink, scale) | _black(light / white, scale)
+    if np.median(light) < (1 - INK) * white:
+        # On a dark page, such as a slide, the pictures are lighter than the paper.
+        found |= _toned(255 - small, ink, scale)
+    if not found.any():
+        return None
+    found = _rectangles(found, _odd(NARROWEST * scale))
+    return found.repeat(factor, axis=0).repeat(factor, axis=1)[: len(mask), : mask.shape[1]]
+
+
+def _odd(length: float) -> int:
+    return int(length) // 2 * 2 + 1
+
+
+def _black(light: np.ndarray, scale: float) -> np.ndarray:
+    """Pictures such as micrographs, whose light spots are as small as letters."""
+    ground = ndimage.grey_opening(light, _odd(STROKE * scale))
+    mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), _odd(NARROWEST * scale)) > 0.4
+    dark = ndimage.grey_closing((ground < 1 - INK) & mostly, _odd(STROKE * scale))
+    labels, _ = ndimage.label(ndimage.grey_opening(dark, _odd(BLACK_SIDE * scale)))
+    marks = light - ground > MARK
+    inner = ndimage.minimum_filter(labels > 0, _odd(NARROWEST * scale))
+    found = np.zeros_like(dark)
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        if not _meets_edge(box, labels.shape):
+            found[box] |= _share(marks[box], (labels[box] == number) & inner[box]) > MARKED
+    return found
+
+
+def _meets_edge(box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
+    return any(s.start == 0 or s.stop == n for s, n in zip(box, shape, strict=True))
+
+
+def _toned(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndarray:
+    """Pictures with tones between those of light paper and black ink."""
+    stroke, narrowest = _odd(STROKE * scale), _odd(NARROWEST * scale)
     unwritten = ndimage.grey_closing(small, (stroke, stroke, 1))
     unwritten = ndimage.gaussian_filter(unwritten, (0.7, 0.7, 0))
     paper = paper_of(unwritten, 90)
@@ -39,7 +79,6 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
     darker = against(ndimage.grey_opening(small, (stroke, stroke, 1)), paper).max(axis=2)
     toned = ndimage.grey_opening(tinted & (darker > -INK), narrowest)
     steep = ndimage.morphological_gradient(off, (3, 3, 1)).max(axis=2) > STEP
-    ink = reduced(mask, factor)[..., 0]
     written = (ink > 0) & (ink < 255) & ~ndimage.maximum_filter(patches, narrowest)
     labels, _ = ndimage.label(patches)
     inner = ndimage.minimum_filter(patches, 3)
@@ -51,16 +90,13 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
             continue
         spread = np.ptp(np.percentile(off[box][patch], (5, 95), axis=0), axis=0).max()
         detailed = spread > SPREAD and _share(steep[box], patch & deep[box]) > DETAIL
-        if any(s.start == 0 or s.stop == n for s, n in zip(box, labels.shape, strict=True)):
+        if _meets_edge(box, labels.shape):
             # A table or a scanner's lid is plain, or lies around the written sheet.
             surrounds = patch.size > 0.6 * labels.size and written[box].mean() > 0.02
             found[box] |= detailed and not surrounds
         else:
             found[box] |= detailed or _share(steep[box], patch & ~inner[box]) > OUTLINE
-    if not found.any():
-        return None
-    found = _rectangles(found, narrowest)
-    return found.repeat(factor, axis=0).repeat(factor, axis=1)[: len(mask), : mask.shape[1]]
+    return found
 
 
 def _share(holds: np.ndarray, among: np.ndarray) -> float:
