@@ -145,6 +145,13 @@ def test_a_black_and_white_negative_or_panel_is_turned_over():
     assert np.array_equal(thresh_cli.document(~written(), foreground="dark").mask, ~written())
 
 
+def test_a_few_light_words_on_a_black_ground_are_turned_over():
+    image = Image.new("1", (240, 140))
+    words, font = "NO WAY\nTHROUGH TO\nTHE PIER", ImageFont.load_default(26)
+    ImageDraw.Draw(image).text((45, 25), words, 1, font, stroke_width=1)
+    assert np.array_equal(thresh_cli.document(np.asarray(image)).mask, ~np.asarray(image))
+
+
 def test_any_tile_size_gives_the_same_mask():
     plane = Plane(scanned(written() ^ PANEL)[:401, :611])
     whole, in_tiles = (find_ink(plane, tile=tile) for tile in (1000, 100))

@@ -7,6 +7,9 @@ from .layout import Layout
 from .page import ScaledPage
 from .panels import DarkPanel, find_panels
 
+# A dark area with this share of the image is the page itself, and has a say in its polarity.
+WHOLE_PAGE = 0.9
+
 
 def upright(
     grey: np.ndarray, colour: np.ndarray | None, foreground: str
@@ -15,7 +18,8 @@ def upright(
     page, layout, panels = _surveyed(grey, colour, foreground == "bright")
     if foreground != "auto":
         return page, layout, panels
-    solid = [panel for panel in panels if not panel.turns]
+    whole = WHOLE_PAGE * page.grey.size
+    solid = [p for p in panels if not p.turns and p.region.sum() * p.side**2 < whole]
     if layout.is_negative(~_cells_of(solid, layout)):
         page, layout, panels = _surveyed(grey, colour, True)
     if turning := [panel for panel in panels if panel.turns]:
