@@ -16,6 +16,9 @@ from thresh_cli.methods.presets.document import ink, layout
 from thresh_cli.methods.presets.network import Network, litert, load
 from thresh_cli.methods.presets.network.layer import ACTIVATION, Layer
 from thresh_cli.methods.presets.network.steps import convolve
+from tools.data import SAMPLES
+
+from .test_learned import MODEL
 
 SHIPPED = [ink.WEIGHTS, layout.WEIGHTS, model.WEIGHTS]
 
@@ -178,3 +181,20 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
     resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
     resumed.resume(twin.arrays(), inputs)
     assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()
+
+
+def test_the_presets_give_the_same_masks_without_numpys_code_for_newer_processors():
+    code = """
+import hashlib, sys, thresh_cli
+page, model = next(thresh_cli.read_pages(sys.argv[1])), sys.argv[2]
+colour = page.values[..., None].repeat(3, 2)
+results = thresh_cli.cells(page), thresh_cli.document(page), thresh_cli.learned(colour, model=model)
+print([hashlib.sha1(result.mask.tobytes()).hexdigest() for result in results])
+"""
+    newer = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    command = [sys.executable, "-c", code, SAMPLES / "uneven_page.png", MODEL]
+    with_them, without = (
+        subprocess.check_output(command, env=os.environ | {"NPY_DISABLE_CPU_FEATURES": names})
+        for names in ("", " ".join(newer))
+    )
+    assert with_them == without

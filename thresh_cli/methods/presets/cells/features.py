@@ -5,6 +5,7 @@ from PIL import Image
 from scipy import ndimage
 
 from ....bands import bands
+from ..network import in_doubles
 
 # The diameter, in pixels, at which the network knows objects best.
 WORKING_DIAMETER = 20
@@ -81,7 +82,7 @@ def halved(image: np.ndarray) -> np.ndarray:
 
 def channels(image: np.ndarray) -> list[np.ndarray]:
     """Brightness, compressed so that dim objects show beside bright ones, and local contrast."""
-    brightness = np.arcsinh(5 * image)
+    brightness = in_doubles(np.arcsinh, 5 * image)
     contrast = brightness - _local_mean(brightness)
     contrast /= np.sqrt(np.abs(_local_mean(contrast**2)) + LEAST_DEVIATION**2)
     return [1.5 * brightness - 1.5, contrast]

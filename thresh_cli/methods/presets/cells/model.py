@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network import load
+from ..network import in_doubles, load
 from .features import channels
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -26,7 +26,7 @@ class Maps(NamedTuple):
 
 
 def chance(log_odds: np.ndarray) -> np.ndarray:
-    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
+    return 0.5 + 0.5 * in_doubles(np.tanh, log_odds / 2)
 
 
 def predict(image: np.ndarray) -> Maps:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..network import in_doubles
 from .features import WORKING_DIAMETER, halved, resized, zoomed
 from .model import predict
 
@@ -136,7 +137,7 @@ def _tiles(image: np.ndarray, side: int) -> list[Tile]:
     coarse = image
     while min(len(coarse) / down, coarse.shape[1] / across) >= 24:
         coarse = halved(coarse)
-    small = np.arcsinh(5 * resized(coarse, (8 * down, 8 * across)))
+    small = in_doubles(np.arcsinh, 5 * resized(coarse, (8 * down, 8 * across)))
     spots = np.maximum(small - ndimage.uniform_filter(small, 5), 0).astype(np.float64)
     interest = (spots**4).reshape(down, 8, across, 8).sum((1, 3)).ravel() + 1e-30
     order = np.argsort(interest, kind="stable")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..network import in_doubles
+
 # Stray light, as a share of white. Without it, the darkest pixels' noise would fill the range.
 FLARE = 0.1
 # This much of the density in blue is taken off. About 0.35 would cancel DAB altogether.
@@ -18,7 +20,7 @@ def nuclear_density(colour: np.ndarray, brown: float = BROWN) -> np.ndarray:
     Brown cytoplasm is dimmed, but not so far that a brown nucleus is lost.
     """
     white = float(colour.max())
-    red, blue = (np.log(colour[..., at] / np.float32(white) + FLARE) for at in (0, 2))
+    red, blue = (in_doubles(np.log, colour[..., at] / np.float32(white) + FLARE) for at in (0, 2))
     return np.asarray(brown * blue - red, np.float32)
 
 

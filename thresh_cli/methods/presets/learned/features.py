@@ -7,6 +7,7 @@ from PIL import Image
 from scipy import ndimage
 
 from ....engine.histogram.plane import Plane
+from ..network import in_doubles
 
 GREY_FEATURES, COLOUR_FEATURES = 5, 4
 # The sides of the squares that give a pixel its surroundings, in pixels of the shrunken image.
@@ -122,7 +123,7 @@ def features(image: Shrunken, usual: Tones) -> list[np.ndarray]:
     for hue, (level, usual_level, spread) in zip(image.hues, middles, strict=False):
         found += [(hue - middle) / (spread + 0.005) for middle in (usual_level, level)]
     # Far values are drawn in, and not cut off, so that bright objects keep their edges.
-    return [with_margin(np.arcsinh(feature) * image.valid) for feature in found]
+    return [with_margin(in_doubles(np.arcsinh, feature) * image.valid) for feature in found]
 
 
 def with_margin(values: np.ndarray) -> np.ndarray:
