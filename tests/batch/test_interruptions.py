@@ -107,6 +107,31 @@ def test_a_closed_pipe_ends_quietly(thresh, report, code):
     assert finish(process) == (code, None, "")
 
 
+def test_the_report_has_every_mask_when_the_reader_of_the_messages_leaves(thresh):
+    for number in range(300):
+        save(f"in/{number:03d}.png", picture())
+    Path("in/020.png").write_text("not an image")
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = spawn("otsu", "in", "--json", stderr=writer)
+    os.close(writer)
+    code, out, _ = finish(process)
+    records = json.loads(out)["results"]
+    assert code == 141 and [r["status"] for r in records].count("error") == 1
+    assert [Path(r["output"]).name for r in records if r["output"]] == written()
+
+
+@needs_posix
+def test_a_table_that_could_not_be_written_is_not_listed_as_written(thresh):
+    save("a.png", picture())
+    Path("t.csv").write_text("earlier")
+    code, out, err = finish(
+        spawn_on_full_disk(200, "otsu", "a.png", "--no-write", "--objects", "t.csv")
+    )
+    assert code == 3 and "disk-full" in err and "Written to" not in out
+    assert Path("t.csv").read_text() == "earlier"
+
+
 @needs_posix
 def test_a_closed_standard_output_is_no_error(thresh):
     save("a.png", picture())

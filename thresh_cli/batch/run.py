@@ -110,6 +110,7 @@ class _Run:
             with self._stopping(IO_FAILED):
                 for text in output.close(summary | {"stopped": self.stop_reason}):
                     self.status.say("warning", visible(text))
+        self.report.outputs_closed = not self.stop_code
         # All the work is done by now, so a reader that has left changes nothing.
         with self._stopping(self.stop_code):
             self.report.close(summary)

@@ -20,6 +20,8 @@ class Format:
 
     def __init__(self, out: TextIO) -> None:
         self.out = out
+        # False if a file that is written at the end, such as the object table, could not be.
+        self.outputs_closed = True
 
     def add(self, record: Record) -> None:
         pass

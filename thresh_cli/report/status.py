@@ -17,6 +17,7 @@ class Status:
         self.show_bar = show_bar and sys.stderr.isatty()
         self.on_wait = on_wait
         self._bar: Any = None
+        self._failure: OSError | None = None
         self.start("")
 
     def start(self, label: str) -> None:
@@ -24,12 +25,18 @@ class Status:
         self.label, self._due = label, time.monotonic() + BAR_AFTER_SECONDS
 
     def say(self, kind: str, text: str) -> None:
-        if self._bar:
-            self._bar.console.out(f"{kind}: {text}", highlight=False)
-        else:
-            print(f"{kind}: {text}", file=sys.stderr)
+        try:
+            if self._bar:
+                self._bar.console.out(f"{kind}: {text}", highlight=False)
+            else:
+                print(f"{kind}: {text}", file=sys.stderr)
+        except OSError as error:
+            # The run stops when it next waits, so that the masks written so far get their records.
+            self._failure = error
 
     def progress(self, done: float, total: int) -> None:
+        if self._failure:
+            raise self._failure
         if self.on_wait:
             self.on_wait()
         if not self.show_bar or time.monotonic() < self._due:

@@ -167,7 +167,7 @@ class Table(Format):
         places += [
             os.path.join(folder, "") for folder in folders if folder and os.path.isdir(folder)
         ]
-        if summary["complete"]:
+        if summary["complete"] and self.outputs_closed:
             review = job.pictures.get("html")
             places += [
                 job.objects.table if summary["error"] < summary["total"] else None,
