@@ -13,12 +13,19 @@ INTERRUPTED = 130
 MALLOC_SETTINGS = {-1: 128 << 20, -2: 32 << 20, -3: 32 << 20}
 
 
+def unquoted(word: str) -> str:
+    """Windows' cmd passes single quotes on, and `--exclude '*.tif'` would then exclude nothing."""
+    quoted = len(word) > 2 and word[0] == word[-1] == "'" and not os.path.lexists(word)
+    return word[1:-1] if quoted else word
+
+
 def _run() -> int:
     from .cli import main as command
 
+    # Given the words, Click leaves their globs for us to expand, on Windows too.
+    words = list(map(unquoted, sys.argv[1:])) if os.name == "nt" else sys.argv[1:]
     try:
-        # Globs are ours to expand, on Windows too.
-        command.main(prog_name="thresh", windows_expand_args=False)
+        command.main(words, prog_name="thresh")
     except SystemExit as done:
         # Click turns a Ctrl-C that comes while it parses into exit code 1.
         aborted = type(done.__context__).__name__ == "Abort"

@@ -68,7 +68,7 @@ def parse(text: str, fields: Collection[str], flag: str = "--expect") -> Expecta
         raise ThreshError(
             "usage",
             f"cannot read {flag} {text!r}; write FIELD OP NUMBER with one of < <= == != >= >,"
-            " or FIELD=LO..HI, in quotes",
+            " or FIELD=LO..HI, in double quotes",
         )
     field, op, value, low, high = match.groups()
     bounds = ((op, number(value)),) if op else ((">=", number(low)), ("<=", number(high)))

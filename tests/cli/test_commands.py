@@ -1,4 +1,5 @@
 import io
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -7,10 +8,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from thresh_cli.__main__ import unquoted
 from thresh_cli.cli import main
 from thresh_cli.methods import NAMES
 
-from ..helpers import load, picture, save, shape, slashed, written
+from ..helpers import load, picture, save, shape, slashed, spawn, written
 
 
 def test_masks_are_one_bit_unless_asked(thresh):
@@ -104,3 +106,12 @@ def test_a_missing_extra_says_what_to_install(thresh, monkeypatch, option, has_p
     Path(marker).touch()
     run = thresh("otsu", "a.png", option, "x")
     assert run.code == 2 and remedy in run.err
+
+
+def test_single_quotes_that_cmd_passes_on_are_taken_off_unless_they_name_a_file(thresh):
+    save("a.png", picture()), save("b.tif", picture())
+    Path("'kept'").mkdir()
+    words = "'*.tif'", "'kept'", "it's", "''", "'"
+    assert list(map(unquoted, words)) == ["*.tif", *words[1:]]
+    assert spawn("otsu", ".", "--exclude", "'*.tif'", "-q").wait() == 0
+    assert written() == ["a_otsu.png", *["b_otsu.png"] * (os.name != "nt")]

@@ -14,7 +14,7 @@ def score(**settings: Any) -> int:
 
     \b
     Example:
-      thresh score fiji_masks/ --truth truth/ --expect 'f_measure>=0.9'
+      thresh score fiji_masks/ --truth truth/ --expect "f_measure>=0.9"
     """
     from ..batch.run import execute
     from .request import make_request

@@ -184,6 +184,8 @@ def write_error(path: str, error: OSError) -> ThreshError:
             f"cannot write {path}: {error.strerror}; free some disk space,"
             " then resume with --skip-existing",
         )
+    if os.name == "nt" and error.errno == errno.EACCES and os.path.isfile(path):
+        return ThreshError("unwritable", f"cannot write {path}; is it open in another program?")
     cause = (
         "a file is where its folder should be" if error.errno == errno.EEXIST else error.strerror
     )
