@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 
@@ -82,11 +83,9 @@ def library(request, monkeypatch):
 
 
 @pytest.fixture
-def unchecked():
+def unchecked(monkeypatch):
     """No layer has been tried in LiteRT before the test, and none of its trials is kept."""
-    litert._checked.cache_clear()
-    yield
-    litert._checked.cache_clear()
+    monkeypatch.setattr(litert, "_mine", threading.local())
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (8, 300), (100, 132)])

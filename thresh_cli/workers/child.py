@@ -20,12 +20,12 @@ PR_SET_PDEATHSIG = 1
 # Less than a pipe holds, so that giving an order never waits on a worker that waits on us.
 ORDER_BYTES = 1 << 15
 # Quick items are made for this long, and then committed together. Going from one kind of work to
-# the other empties the processor's caches, which costs a fifth of a thumbnail's time.
+# the other empties the processor's caches, which costs a sixth of a thumbnail's time.
 MAKING_SECONDS = 0.01
 
 
 def _framed(*messages: Answer) -> bytes:
-    """Messages that travel together share the names in them, which halves the work."""
+    """Messages that travel together share the names in them, which is quicker to read."""
     body = pickle.dumps(messages, pickle.HIGHEST_PROTOCOL)
     return len(body).to_bytes(8) + body
 

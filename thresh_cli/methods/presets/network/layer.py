@@ -52,6 +52,7 @@ class Layer:
         self.zero, self.side = takes.zero, weights.shape[1]
         self._matrix = (weights.reshape(len(weights), -1).T * scale).astype(np.float32, order="C")
         self.offset = self.bias * self.scale
+        # A learned model's layers are made anew for each image, and LiteRT's are found by this.
         self._key = weights.shape, *(a.tobytes() for a in (self.weights, self.scale, self.bias))
 
     def __eq__(self, other: object) -> bool:

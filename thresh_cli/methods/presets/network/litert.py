@@ -6,7 +6,7 @@ It gives the bytes of `Layer.apply`. Where it does not, or is not installed, tha
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from tempfile import TemporaryFile
 from typing import Any
@@ -17,23 +17,28 @@ from .layer import LOW, Layer
 
 # LiteRT keeps nine pointers for each pixel of a fixed shape, so it is given small patches.
 PATCH = 32, 64
-# What it prints on standard error when it starts. It has no switch for that.
+# Enough for all the layers of the largest learned model.
+KEPT = 256
+# What it prints on standard error when it first starts. It has no switch for that.
 GREETING = b"INFO: Created TensorFlow Lite XNNPACK delegate for CPU."
 # The places of a model's tensors.
 VALUES, WEIGHTS, BIAS, RESULT = range(4)
 
 Apply = Callable[[np.ndarray], np.ndarray]
 
-_starting = threading.Lock()
+_starting, _greeted = threading.Lock(), threading.Event()
+# An interpreter serves one thread.
+_mine = threading.local()
 
 
 def compiled(layer: Layer) -> Apply:
     """`layer.apply`, for this thread, and for results no larger than a patch."""
-    return _checked(layer, threading.get_ident())
+    if not hasattr(_mine, "checked"):
+        _mine.checked = lru_cache(KEPT)(_checked)
+    return _mine.checked(layer)
 
 
-@lru_cache(256)
-def _checked(layer: Layer, _thread: int) -> Apply:
+def _checked(layer: Layer) -> Apply:
     with suppress(ImportError, OSError, RuntimeError, ValueError):
         apply = _in_litert(layer)
         # It has other code for each kind of processor. A patch shows even a slip in rounding.
@@ -48,9 +53,10 @@ def _in_litert(layer: Layer) -> Apply:
     from ai_edge_litert.interpreter import Interpreter
 
     model = _model(layer)
-    with _starting, _without_greeting():
+    with _starting, nullcontext() if _greeted.is_set() else _without_greeting():
         interpreter = Interpreter(model_content=model, num_threads=1)
         interpreter.allocate_tensors()
+        _greeted.set()
     values, result, lost = interpreter.tensor(VALUES), interpreter.tensor(RESULT), layer.side - 1
 
     def apply(patch: np.ndarray) -> np.ndarray:
