@@ -47,7 +47,7 @@ def writing(work: Path, rounds: int) -> None:
     def write(number: int, stem: Path) -> None:
         Image.fromarray(corpus.page(number, A4, "RGB")).save(f"{stem}.jpg", quality=90)
 
-    source, out = corpus.folder(work, "a4", PAGES, write), work / "out"
+    source, out = corpus.folder(work, "colour a4", PAGES, write), work / "out"
     commands = {
         name: thresh("sauvola", source, out, "--jobs", "1", *[name, out / "pictures"] * bool(name))
         for name in ("", "--overlay", "--html")
