@@ -50,6 +50,7 @@ def _odd(length: float) -> int:
 def _black(light: np.ndarray, scale: float) -> np.ndarray:
     """Pictures such as micrographs, whose light spots are as small as letters."""
     ground = ndimage.grey_opening(light, _odd(STROKE * scale))
+    # Close, heavy print has a dark ground too, but more paper than ink.
     mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), _odd(NARROWEST * scale)) > 0.4
     dark = ndimage.grey_closing((ground < 1 - INK) & mostly, _odd(STROKE * scale))
     labels, _ = ndimage.label(ndimage.grey_opening(dark, _odd(BLACK_SIDE * scale)))
