@@ -189,8 +189,9 @@ def video(
     given = "rgb24" if frames.ndim == 4 else "gray" if frames.itemsize == 1 else "gray16le"
     with av.open(file, "w", container, options=options) as output:
         stream = output.add_stream(codec, 25)
-        stream.height, stream.width = frames.shape[1:3]
-        stream.pix_fmt, stream.thread_count = pixels, 1
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames.shape[1:3]
+        encoder.pix_fmt, encoder.thread_count = pixels, 1
         if turn:
             stream.set_display_rotation(turn)
         for array, time in zip(frames, times or range(len(frames)), strict=True):

@@ -38,7 +38,7 @@ def mask_of(thresh, path):
 def test_only_the_file_with_no_data_is_an_error(thresh, data):
     records = thresh("otsu", data / "formats", "-r", "--json").records
     files = [p for p in (data / "formats").glob("*/*") if p.suffix != ".txt"]
-    assert {record["input"] for record in records} == set(map(str, files))
+    assert {record["input"] for record in records} == set(map(Path.as_posix, files))
     assert [Path(r["input"]).name for r in records if r["error"]] == ["all-nodata.tif"]
     pages = {Path(record["input"]).name: record["page"] for record in records}
     wanted = {"cogeo.tif": None, "dscf0013.tif": None, "frozenpond.mpo": 2, "iss634.webp": 42}

@@ -67,8 +67,9 @@ class VideoReader(Reader):
                     raise truncated("video")
                 raise unsupported("a file with no video that FFmpeg decodes", "convert it first")
             stream = video.streams.video[0]
-            stream.thread_count = 1
-            check_pixels(stream.width, stream.height, max_pixels)
+            decoder = stream.codec_context
+            decoder.thread_count = 1
+            check_pixels(decoder.width, decoder.height, max_pixels)
             self.rate = stream.guessed_rate
             first, count, reached, by_decoding = None, 0, 0, self.container in BROADCAST
             for packet in video.demux(stream):
