@@ -176,7 +176,7 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
             twin(inputs)
         expected = twin.eval()(inputs)[0].numpy()
     found = Network(twin.arrays()).predict(inputs[0].numpy())
-    assert np.abs(found - expected).max() < 0.2 * expected.std()
+    assert np.abs(found - expected).max() < 0.15 * expected.std()
     resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
     resumed.resume(twin.arrays(), inputs)
     assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()
