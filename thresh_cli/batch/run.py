@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
@@ -211,13 +211,12 @@ class _Run:
 
     def _summary(self) -> dict[str, Any]:
         left_out = self.request.plan.left_out
-        with suppress(OSError):
-            for kind, text in self.problems.rest():
-                self.status.say(kind, text)
-            if swapped := self.swapped.warning():
-                self.status.say("warning", described(swapped))
-            for text in left_out_lines(left_out):
-                self.status.say("warning", text)
+        for kind, text in self.problems.rest():
+            self.status.say(kind, text)
+        if swapped := self.swapped.warning():
+            self.status.say("warning", described(swapped))
+        for text in left_out_lines(left_out):
+            self.status.say("warning", text)
         elapsed = round((time.perf_counter() - self.started) * 1000, 3)
         summary = self.tally.summary() | (self.comparison.summary() if self.comparison else {})
         return summary | {

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...results.pages import MaskedPage
-from .paper import against, paper_of, pixels_per_mm, reduced, tones_of
+from .paper import against, odd, paper_of, pixels_per_mm, reduced, tones_of
 
 # Pixels in a millimetre that are enough to see the smallest print.
 SCALE = 6
@@ -63,29 +63,25 @@ def _inside(shape: tuple[int, ...]) -> tuple[slice, ...]:
     return tuple(slice(int(MARGIN * n), n - int(MARGIN * n)) for n in shape)
 
 
-def _odd(length: float) -> int:
-    return int(length) // 2 * 2 + 1
-
-
 def _has_marks(plane: np.ndarray, ink: np.ndarray, scale: float, dark: bool) -> bool:
     smooth = ndimage.gaussian_filter(plane, max(0.1 * scale, 0.5))
-    stroke = _odd(WIDEST_STROKE * scale)
+    stroke = odd(WIDEST_STROKE * scale)
     if dark:
         paper = ndimage.grey_closing(smooth, stroke)
     else:
         # Without its dark specks, or the paper between them would be a bright mark.
-        paper = ndimage.grey_opening(ndimage.grey_closing(smooth, _odd(3 * scale)), stroke)
+        paper = ndimage.grey_opening(ndimage.grey_closing(smooth, odd(3 * scale)), stroke)
     depth = paper - smooth if dark else smooth - paper
     depth -= np.median(depth)
     contrast, grain = depth / np.maximum(1 + paper, 0.4), 7 * np.median(np.abs(depth))
     if grain > 2.5 * SHOW_THROUGH:
         return True
-    cores = depth > np.maximum(ndimage.maximum_filter(depth, _odd(1.5 * scale)) / 2, grain)
+    cores = depth > np.maximum(ndimage.maximum_filter(depth, odd(1.5 * scale)) / 2, grain)
     # JPEG leaves faint bright rings around whatever is dark.
     cores &= contrast > (FAINTEST if dark else 1.5 * SHOW_THROUGH)
     cores &= ~_sheet_edges(cores, paper, scale)
     # The dots of a faint or broken stroke are one mark.
-    labels, _ = ndimage.label(ndimage.maximum_filter(cores, max(_odd(0.7 * scale), 3)))
+    labels, _ = ndimage.label(ndimage.maximum_filter(cores, max(odd(0.7 * scale), 3)))
     faint = []
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         around = labels[box] == number
@@ -113,7 +109,7 @@ def _slopes(plane: np.ndarray) -> np.ndarray:
 
 def _sheet_edges(cores: np.ndarray, paper: np.ndarray, scale: float) -> np.ndarray:
     """In the margins: long lines with the ragged ends that a slant gives, and a border's rim."""
-    edges, length, rim = np.zeros_like(cores), _odd(EDGE_LENGTH * scale), _odd(0.7 * scale)
+    edges, length, rim = np.zeros_like(cores), odd(EDGE_LENGTH * scale), odd(0.7 * scale)
     for marks, ground, found in ((cores, paper, edges), (cores.T, paper.T, edges.T)):
         band = max(int(MARGIN * len(marks)), 1)
         for rows in (slice(band), slice(-band, None)):

@@ -34,6 +34,11 @@ def pixels_per_mm(page: LoadedPage) -> float:
     return float(np.clip(min(page.grey.values.shape) / A4_WIDTH, 3, 12))
 
 
+def odd(length: float) -> int:
+    """A filter's side of about this many pixels, which has a middle one."""
+    return int(length) // 2 * 2 + 1
+
+
 def reduced(pixels: np.ndarray, factor: int) -> np.ndarray:
     """The means of squares of 8-bit or boolean pixels, as rows × columns × samples."""
     image = Image.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)

@@ -8,7 +8,7 @@ redaction has light marks. Lengths are in millimetres.
 import numpy as np
 from scipy import ndimage
 
-from .paper import DARKEST_PAPER, against, paper_of, reduced
+from .paper import DARKEST_PAPER, against, odd, paper_of, reduced
 
 # Pixels in a millimetre, at which the dots of a halftone have run together.
 SCALE = 3
@@ -39,23 +39,19 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
         found |= _toned(255 - small, ink, scale)
     if not found.any():
         return None
-    found = _rectangles(found, _odd(NARROWEST * scale))
+    found = _rectangles(found, odd(NARROWEST * scale))
     return found.repeat(factor, axis=0).repeat(factor, axis=1)[: len(mask), : mask.shape[1]]
-
-
-def _odd(length: float) -> int:
-    return int(length) // 2 * 2 + 1
 
 
 def _black(light: np.ndarray, scale: float) -> np.ndarray:
     """Pictures such as micrographs, whose light spots are as small as letters."""
-    ground = ndimage.grey_opening(light, _odd(STROKE * scale))
+    ground = ndimage.grey_opening(light, odd(STROKE * scale))
     # Close, heavy print has a dark ground too, but more paper than ink.
-    mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), _odd(NARROWEST * scale)) > 0.4
-    dark = ndimage.grey_closing((ground < 1 - INK) & mostly, _odd(STROKE * scale))
-    labels, _ = ndimage.label(ndimage.grey_opening(dark, _odd(BLACK_SIDE * scale)))
+    mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), odd(NARROWEST * scale)) > 0.4
+    dark = ndimage.grey_closing((ground < 1 - INK) & mostly, odd(STROKE * scale))
+    labels, _ = ndimage.label(ndimage.grey_opening(dark, odd(BLACK_SIDE * scale)))
     marks = light - ground > MARK
-    inner = ndimage.minimum_filter(labels > 0, _odd(NARROWEST * scale))
+    inner = ndimage.minimum_filter(labels > 0, odd(NARROWEST * scale))
     found = np.zeros_like(dark)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         if not _meets_edge(box, labels.shape):
@@ -69,7 +65,7 @@ def _meets_edge(box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
 
 def _toned(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndarray:
     """Pictures with tones between those of light paper and black ink."""
-    stroke, narrowest = _odd(STROKE * scale), _odd(NARROWEST * scale)
+    stroke, narrowest = odd(STROKE * scale), odd(NARROWEST * scale)
     unwritten = ndimage.grey_closing(small, (stroke, stroke, 1))
     unwritten = ndimage.gaussian_filter(unwritten, (0.7, 0.7, 0))
     paper = paper_of(unwritten, 90)

@@ -1,25 +1,23 @@
 """What a U-Net does to a whole level: signed bytes, as (row, column, channel)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
+from ....bands import bands
 from . import litert
 from .layer import ACTIVATION, HIGH, LOW, SIGNED, Layer, as_bytes
-
-# The other steps work on about this many values at once, which stay in the processor's cache.
-CACHED = 1 << 17
 
 
 def coded(channels: Sequence[np.ndarray], block: int) -> np.ndarray:
     """The inputs, with the last row and column repeated to fill the last block."""
     height, width = channels[0].shape
     values = np.empty((height + -height % block, width + -width % block, len(channels)), np.int8)
-    for rows in _bands(channels[0]):
+    for rows in bands((height, width)):
         for index, channel in enumerate(channels):
             scaled = np.multiply(channel[rows], SIGNED.unit, dtype=np.float32)
-            values[:height][rows, :width, index] = as_bytes(scaled)
+            values[rows, :width, index] = as_bytes(scaled)
     values[:height, width:] = values[:height, width - 1 : width]
     values[height:] = values[height - 1]
     return values
@@ -48,7 +46,7 @@ def halve(values: np.ndarray) -> np.ndarray:
 def add_doubled(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """Add each signed coarse value to its 2 x 2 block of activations, in place, and activate."""
     pairs = fine.reshape(len(coarse), 2, *fine.shape[1:])
-    for rows in _bands(pairs):
+    for rows in bands((len(pairs), pairs[0].size)):
         wide = _pixels(coarse[rows]).repeat(2, 1).view(np.int8)
         total = pairs[rows] + wide[:, None] * np.int16(ACTIVATION.unit // SIGNED.unit)
         pairs[rows] = total.clip(np.int16(LOW), np.int16(HIGH), out=total)
@@ -58,7 +56,7 @@ def add_doubled(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
 def logits_of(features: np.ndarray, out: Layer, inputs: np.ndarray, direct: Layer) -> np.ndarray:
     """The sum of these two 1 x 1 convolutions, not rounded, as (output, row, column)."""
     logits = np.empty((len(out.weights), *features.shape[:2]), np.float32)
-    for rows in _bands(features):
+    for rows in bands((len(features), features[0].size)):
         total = out.weighed(features[rows]) + direct.weighed(inputs[rows])
         logits[:, rows] = total.transpose(2, 0, 1)
     logits += (out.offset + direct.offset)[:, None, None]
@@ -68,8 +66,3 @@ def logits_of(features: np.ndarray, out: Layer, inputs: np.ndarray, direct: Laye
 def _pixels(values: np.ndarray) -> np.ndarray:
     """Each pixel's channels as one item, which numpy copies many times faster."""
     return values.view(f"V{values.shape[-1]}")
-
-
-def _bands(values: np.ndarray) -> Iterator[slice]:
-    rows = max(1, CACHED // values[0].size)
-    return (slice(top, top + rows) for top in range(0, len(values), rows))
