@@ -53,10 +53,9 @@ def find_ink(
     doubtful = np.zeros_like(faint)
     # A negative offset asks for marks to be lost, and a positive one for pale ones to stay.
     if dial >= 0:
-        check = EdgeCheck(page, layout, ink)
-        doubtful = check.mend()
         if not dial:
-            wipe_ruling(check)
+            wipe_ruling(EdgeCheck(page, layout, ink))
+        doubtful = EdgeCheck(page, layout, ink).mend()
     height, width = shape = grey.shape
     warnings = placed(FAINT_MARKS, faint, shape) + placed(DOUBTFUL_PLACES, doubtful, shape)
     return ink[:height, :width], warnings
