@@ -67,9 +67,13 @@ def require(condition: object, message: str) -> None:
         raise ThreshError("usage", message)
 
 
-def require_same_size(code: str, what: str, got: tuple[int, ...], image: tuple[int, ...]) -> None:
+def require_same_size(
+    code: str, what: str, got: tuple[int, ...], image: tuple[int, ...], name: str = "the image"
+) -> None:
     if got != image:
-        raise ThreshError(code, f"{sizes_differ(what, got, image)}; they must be the same size")
+        raise ThreshError(
+            code, f"{sizes_differ(what, got, image, name)}; they must be the same size"
+        )
 
 
 def explain(error: Exception, debug: bool = False) -> Notice:

@@ -66,5 +66,7 @@ def figure(value: object) -> str:
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def sizes_differ(what: str, got: tuple[int, ...], image: tuple[int, ...]) -> str:
-    return f"{what} is {got[1]} × {got[0]} pixels, but the image is {image[1]} × {image[0]}"
+def sizes_differ(
+    what: str, got: tuple[int, ...], image: tuple[int, ...], name: str = "the image"
+) -> str:
+    return f"{what} is {got[1]} × {got[0]} pixels, but {name} is {image[1]} × {image[0]}"

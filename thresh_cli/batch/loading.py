@@ -7,6 +7,7 @@ from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.colour import both
+from ..reading.failures import check_pixels
 from ..reading.image_file import GreyPage, ImageFile
 from ..results.pages import LoadedPage, RegionMask
 
@@ -22,10 +23,13 @@ def memory_needed(job: Job, file: ImageFile, index: int) -> int:
     each = copies * size.bytes_per_pixel + job.steps.bytes_per_pixel
     each += size.bytes_per_pixel * CHANNELS_MEASURED * bool(job.objects.channels)
     each += max((method.bytes_per_pixel for method in job.methods), default=0)
-    return size.width * size.height * (each + CHECK_BYTES_PER_PIXEL * job.looks_at_masks)
+    pixels = size.width * size.height * job.upscale**2
+    return pixels * (each + CHECK_BYTES_PER_PIXEL * job.looks_at_masks)
 
 
 def load_page(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
+    if job.upscale > 1:
+        return _load_enlarged(job, input_file, file, index)
     if not job.checks.reference:
         return _load(job, input_file, file, index)
     with file.decoding_once():
@@ -50,6 +54,24 @@ def _load(job: Job, input_file: InputFile, file: ImageFile, index: int) -> Loade
         valid = region
     plane = Plane(change.values, valid, CHANGE_SPAN)
     return LoadedPage(input_file, file, index, grey, plane, region, *change[1:], mask)
+
+
+def _load_enlarged(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
+    """`--roi` and `--mask` are in the input's own pixels, and are enlarged with it."""
+    from ..reading.enlarging import enlarge, repeated, require_no_map
+
+    factor, (width, height, _) = job.upscale, file.size(index)
+    check_pixels(width * factor, height * factor, job.reading.max_pixels, "lower --upscale, or ")
+    page = _load(job, input_file, file, index)
+    require_no_map(page.origin)
+    grey = enlarge(page.grey, factor, page.region)
+    region = None if page.region is None else repeated(page.region, factor)
+    plane = _plane(job, grey, grey.valid if region is None else both(grey.valid, region))
+    if mask := page.region_mask:
+        mask = RegionMask(mask.path, repeated(mask.white, factor), repeated(mask.values, factor))
+    return page._replace(
+        grey=grey, plane=plane, region=region, region_mask=mask, upscale=factor, original=page.grey
+    )
 
 
 def _plane(job: Job, grey: GreyPage, valid: np.ndarray | None) -> Plane:

@@ -27,7 +27,8 @@ def add_scores(job: Job, masked: MaskedPage) -> None:
     try:
         truth = _load_truth(job, masked)
         shapes = truth.white.shape, mask.white.shape
-        require_same_size("truth-size", f"truth {record.truth}", *shapes)
+        image = "the image" if job.upscale == 1 else "the image after --upscale"
+        require_same_size("truth-size", f"truth {record.truth}", *shapes, image)
     except ThreshError as error:
         if job.checks.update and error.code in MENDED:
             return

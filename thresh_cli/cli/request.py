@@ -118,6 +118,8 @@ def _job(
     )
     both = job.destination.file == job.objects.table == STDOUT
     require(not both, "-o and --objects cannot both use standard output")
+    if job.upscale > 1:
+        _check_upscale(job)
     if job.region.mask and not job.region.matched:
         from ..batch.region_masks import read_region_mask
 
@@ -126,6 +128,16 @@ def _job(
         except ThreshError as error:
             raise ThreshError("usage", f"--mask {job.region.mask}: {error}") from error
     return job
+
+
+def _check_upscale(job: Job) -> None:
+    """Refuse what would lay the enlarged mask over an image of the input's size."""
+    from ..objects.columns import channel_of
+
+    require(not job.checks.reference, "--upscale cannot be used with --reference")
+    require(not job.objects.rois, "--upscale cannot be used with --rois; use --labels")
+    measures = job.objects.channels or any(channel_of(c.field) for c in job.objects.where)
+    require(not measures, "--upscale cannot measure other channels, by --measure or --where")
 
 
 def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:

@@ -59,6 +59,8 @@ class Method(Checked):
     counts: ClassVar[bool] = False
     # Whether its two classes should differ in grey, and not only in texture or colour.
     needs_contrast: ClassVar[bool] = True
+    # How many times a page is enlarged before the method sees it. A method may make it an option.
+    upscale: int = 1
 
     @property
     def params(self) -> dict[str, Any]:

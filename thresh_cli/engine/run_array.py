@@ -30,7 +30,7 @@ ImageLike = PixelsLike | Page
 
 
 def run(method: Method, image: ImageLike, options: Options) -> Result:
-    require_known(options, [*method.params, *Options.__annotations__])
+    require_known(options, [*vars(method), *Options.__annotations__])
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
     steps = Steps(**settings)
@@ -49,6 +49,11 @@ def run(method: Method, image: ImageLike, options: Options) -> Result:
         limits.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
     valid = np.atleast_2d(np.logical_and.reduce(limits)) if limits else None
     plane = Plane(page.values, valid, page._span, page.colour)
+    if method.upscale > 1:
+        from ..reading.enlarging import enlarge_page
+
+        page = enlarge_page(replace(page, valid=plane.valid), int(method.upscale))
+        plane, shape = Plane(page.values, page.valid, page._span, page.colour), page.values.shape
     result = segment(method, plane, steps, Clock()).result
     return replace(
         result,

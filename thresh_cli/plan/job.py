@@ -114,6 +114,10 @@ class Job(NamedTuple):
         checks = self.checks.truth or self.checks.reference or self.checks.expectations
         return bool(checks or self.pictures or self.sheet or self.objects.counted)
 
+    @property
+    def upscale(self) -> int:
+        return max((method.upscale for method in self.methods), default=1)
+
     def locate(self, path: str) -> str:
         return os.path.join(self.cwd, path) if self.cwd else path
 

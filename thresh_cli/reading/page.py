@@ -24,6 +24,8 @@ class Origin(NamedTuple):
     axes: str = ""
     frame_interval: float | None = None
     imagej_unit: str | None = None
+    # How many times the page was enlarged. `dpi` and `pixel_size` allow for that already.
+    upscale: int = 1
 
     def imagej_scale(self) -> dict[str, Any]:
         """The calibration, as the entries of an ImageJ description, which is ASCII."""

@@ -45,10 +45,18 @@ class LoadedPage(NamedTuple):
     # Why the page cannot be compared with a reference; all of it then counts as changed.
     mismatch: str | None = None
     region_mask: RegionMask | None = None
+    # Under `--upscale`, all of the above is enlarged, and `original` is the page as it was read.
+    upscale: int = 1
+    original: GreyPage | None = None
 
     @property
     def origin(self) -> Origin:
-        return origin_of(self.input_file.path, self.file, self.at, self.grey)
+        origin = origin_of(self.input_file.path, self.file, self.at, self.grey)
+        return origin._replace(upscale=self.upscale)
+
+    @property
+    def as_read(self) -> GreyPage:
+        return self.original or self.grey
 
 
 class Mask(NamedTuple):
@@ -113,6 +121,12 @@ class MaskedPage:
     def pixels(self) -> np.ndarray:
         """The mask as it is written."""
         return self.segmentation.result.mask if self.segmentation else self.mask.white
+
+    @property
+    def white_as_read(self) -> np.ndarray:
+        """The mask at the size of `page.as_read`."""
+        step = self.page.upscale
+        return self.mask.white[step // 2 :: step, step // 2 :: step]
 
     @property
     def changes(self) -> np.ndarray:

@@ -46,9 +46,10 @@ def images_of(encoded: EncodedPage) -> list[tuple[str, bytes]]:
 def drawing(encoded: EncodedPage) -> str:
     """What draws those images, as /I0, /I1 and so on, in a square of one unit."""
     steps = ["/I0 Do"]
+    upscale = encoded.origin.upscale
     for at, (left, top, width, height, _, _) in enumerate(encoded.pictures, 1):
-        across, x = width / encoded.width, left / encoded.width
-        down, y = height / encoded.height, 1 - (top + height) / encoded.height
+        across, x = width * upscale / encoded.width, left / encoded.width
+        down, y = height * upscale / encoded.height, 1 - (top + height * upscale) / encoded.height
         steps.append(f"q {across:.7f} 0 0 {down:.7f} {x:.7f} {y:.7f} cm /I{at} Do Q")
     return " ".join(steps)
 
@@ -74,10 +75,11 @@ class PdfWriter:
             file.writelines((stream, b"\nendstream\nendobj\n"))
 
     def _points(self, encoded: EncodedPage) -> tuple[float, float]:
-        across, down = encoded.origin.dpi or (self.dpi, self.dpi)
+        assumed = self.dpi * encoded.origin.upscale
+        across, down = encoded.origin.dpi or (assumed, assumed)
         if min(encoded.width / across, encoded.height / down) * 72 < SMALLEST:
             # A microscope's resolution would give a page too small to show.
-            across = down = self.dpi
+            across = down = assumed
         return encoded.width * 72 / across, encoded.height * 72 / down
 
     def add(self, encoded: EncodedPage) -> None:

@@ -37,7 +37,7 @@ def is_blank(masked: MaskedPage) -> bool:
     page = masked.page
     if page.file.has_text(page.at) or any(w.code in UNSEEN for w in page.grey.warnings):
         return False
-    return not has_writing(tones_of(page), masked.mask.white, pixels_per_mm(page))
+    return not has_writing(tones_of(page), masked.white_as_read, pixels_per_mm(page))
 
 
 def has_writing(tones: np.ndarray, mask: np.ndarray, scale: float) -> bool:

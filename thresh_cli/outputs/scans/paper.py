@@ -1,4 +1,4 @@
-"""A page's tones at a known scale, and the paper that they lie on."""
+"""A page's tones before any `--upscale`, their scale, and the paper that they lie on."""
 
 import numpy as np
 from PIL import Image
@@ -15,10 +15,10 @@ DARKEST_PAPER = 100
 
 def tones_of(page: LoadedPage) -> np.ndarray:
     """Height × width × 1 or 3, in 8 bits, whichever channel was thresholded."""
-    values, reading = page.grey.colour, page.file.reading
+    values, reading = page.as_read.colour, page.file.reading
     if values is None and reading.channel is not None:
         values = to_rgb(page.file.raster(page.at, luma=False), reading.alpha)
-    values = np.atleast_3d(page.grey.values if values is None else values)
+    values = np.atleast_3d(page.as_read.values if values is None else values)
     if values.dtype == np.uint8:
         return values
     # Deep images seldom fill their type.
@@ -29,9 +29,10 @@ def tones_of(page: LoadedPage) -> np.ndarray:
 
 def pixels_per_mm(page: LoadedPage) -> float:
     """With no resolution to trust, the page is taken for A4, scanned at 75 to 300 dpi."""
-    if page.grey.dpi and min(page.grey.dpi) >= LEAST_DPI:
-        return min(page.grey.dpi) / MM_PER_INCH
-    return float(np.clip(min(page.grey.values.shape) / A4_WIDTH, 3, 12))
+    grey = page.as_read
+    if grey.dpi and min(grey.dpi) >= LEAST_DPI:
+        return min(grey.dpi) / MM_PER_INCH
+    return float(np.clip(min(grey.values.shape) / A4_WIDTH, 3, 12))
 
 
 def odd(length: float) -> int:

@@ -30,12 +30,17 @@ class PageArrays(NamedTuple):
     def of(cls, job: Job, masked: MaskedPage) -> "PageArrays":
         if not job.destination.keep_pictures:
             return cls(masked.pixels)
+        from ...reading.enlarging import repeated
         from .paper import pixels_per_mm, tones_of
         from .pictures import find_pictures
 
         tones = tones_of(masked.page)
-        pictured = find_pictures(tones, masked.mask.white, pixels_per_mm(masked.page))
-        return cls(masked.pixels) if pictured is None else cls(masked.pixels, tones, pictured)
+        pictured = find_pictures(tones, masked.white_as_read, pixels_per_mm(masked.page))
+        if pictured is None:
+            return cls(masked.pixels)
+        if (factor := masked.page.upscale) > 1:
+            tones, pictured = repeated(tones, factor), repeated(pictured, factor)
+        return cls(masked.pixels, tones, pictured)
 
     def encode(self, bit_depth: int, origin: Origin) -> EncodedPage:
         mask, tones, pictured = self
@@ -46,7 +51,9 @@ class PageArrays(NamedTuple):
         # White beneath a picture takes no room.
         mask = mask | pictured if mask.dtype == bool else np.where(pictured, np.uint8(255), mask)
         boxes = ndimage.find_objects(ndimage.label(pictured)[0])
-        pictures = tuple(_jpeg(tones[box], box[1].start, box[0].start) for box in boxes)
+        # A picture gains nothing from `--upscale`, so it is stored with the pixels that it had.
+        step = origin.upscale
+        pictures = tuple(_jpeg(tones[y, x][::step, ::step], x.start, y.start) for y, x in boxes)
         return encode_page(mask, bit_depth, True, origin)._replace(pictures=pictures)
 
 
@@ -81,6 +88,6 @@ def new_page(job: Job, masked: MaskedPage) -> EncodedPage:
 
 def _is_poster(page: LoadedPage) -> bool:
     """Whether it would be one by mistake. A PDF's page is the size that it says."""
-    stated = [round(dpi) for dpi in page.grey.dpi or ()] == [CAMERA_DPI] * 2
-    large = max(page.grey.values.shape) > CAMERA_DPI * LONGEST_INCHES
+    stated = [round(dpi) for dpi in page.as_read.dpi or ()] == [CAMERA_DPI] * 2
+    large = max(page.as_read.values.shape) > CAMERA_DPI * LONGEST_INCHES
     return stated and large and page.file.kind != "PDF"

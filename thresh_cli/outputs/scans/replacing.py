@@ -40,13 +40,14 @@ def new_scan(job: Job, masked: MaskedPage, reader: PdfReader, blank: bool) -> Ne
     # The largest layer takes the mask, and those within it are emptied. Each strip takes its part.
     for layer in sorted(grid.layers, key=partial(_precedence, grid), reverse=True):
         assert layer.stream
-        stored = partial(_as_stored, layer, grid)
+        stored = partial(_as_stored, layer, grid, page.upscale)
         if stored(covered).all():
             images.append(NewImage(layer.stream))
             continue
         stored(covered)[:] = True
         part = PageArrays(*(None if a is None else stored(a) for a in arrays))  # type: ignore[arg-type]
         source = sha1(stored(page.grey.values).tobytes(), usedforsecurity=False).digest()
+        # Pictures stay on the mask's grid even under `--upscale`, to be read back as one scan.
         images.append(
             NewImage(layer.stream, part.encode(job.destination.bit_depth, Origin()), source)
         )
@@ -66,9 +67,9 @@ def _precedence(grid: Grid, layer: ScanLayer) -> tuple[float, float]:
     return float(np.diff(layer.box(grid.matrix).round(), axis=0).prod()), layer.dpi
 
 
-def _as_stored(layer: ScanLayer, grid: Grid, array: np.ndarray) -> np.ndarray:
+def _as_stored(layer: ScanLayer, grid: Grid, upscale: int, array: np.ndarray) -> np.ndarray:
     """A view of the pixels under an image, turned as its own rows and columns are."""
-    (left, top), (right, bottom) = layer.box(grid.matrix).round().astype(int).clip(0)
+    (left, top), (right, bottom) = layer.box(grid.matrix).round().astype(int).clip(0) * upscale
     part, steps = array[top:bottom, left:right], (layer.matrix @ grid.matrix)[:2, :2]
     along_row, up_column = steps.sum(axis=1)
     part = part.swapaxes(0, 1) if abs(steps[0, 0]) < abs(steps[0, 1]) else part

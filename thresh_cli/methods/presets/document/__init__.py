@@ -1,20 +1,25 @@
 """Ink from paper with no options. docs/document.md describes the steps."""
 
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 from ....engine.base import LocalMask, LocalMethod
-from ....engine.help import Help
+from ....engine.help import Flag, Help
 from ....engine.histogram.plane import Plane
 from ....engine.result import Result
 from ....engine.run_array import ImageLike, run
 from ....engine.steps.settings import Options, Steps
+from ....engine.validation import require_whole
 from .ink import find_ink
 from .strokes import stroke_width
+
+MAX_UPSCALE = 8
 
 
 @dataclass(frozen=True)
 class Document(LocalMethod):
+    upscale: int = 1
+
     name = "document"
     foreground = "dark"
     bytes_per_pixel = 14
@@ -26,7 +31,23 @@ class Document(LocalMethod):
         " --foreground bright or dark says which it is. --offset 20 keeps fainter marks, and"
         " --offset -20 drops more.",
         example="scans/ -r -o pages/",
+        flags=(
+            Flag(
+                "upscale",
+                "Enlarge each page N times, for small print. --roi and --mask stay in the"
+                " input's pixels.",
+                metavar="N",
+            ),
+        ),
     )
+
+    def __post_init__(self) -> None:
+        require_whole("upscale", self.upscale, 1, MAX_UPSCALE)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        # For compatibility, a page that is not enlarged reports no parameters.
+        return super().params if self.upscale > 1 else {}
 
     @property
     def detail_names(self) -> tuple[str, ...]:
@@ -39,14 +60,15 @@ class Document(LocalMethod):
         return LocalMask(~ink, {"stroke_width": stroke_width(ink)}, warnings)
 
 
-def document(image: ImageLike, **options: Unpack[Options]) -> Result:
+def document(image: ImageLike, *, upscale: int = 1, **options: Unpack[Options]) -> Result:
     """Writing on a grey or RGB page. Ink is black (False) and paper white (True).
 
     Light writing on dark comes out black too. `foreground` says which it is, if the image
-    leaves doubt, and a positive `offset` keeps more.
+    leaves doubt, and a positive `offset` keeps more. `upscale` enlarges the page that many times
+    first, so that small print stays legible; `valid` still has the shape of the image.
 
     >>> import numpy as np
     >>> bool(document(np.full((40, 40), 230, np.uint8)).mask.all())
     True
     """
-    return run(Document(), image, options)
+    return run(Document(upscale), image, options)
