@@ -10,7 +10,7 @@ from pathlib import Path
 
 PARTS = (
     "speed scale slides long_files books plate review claims quality pages office document cells"
-    " diff tuning learning suggest"
+    " diff tuning learning suggest sweep"
 ).split()
 
 
