@@ -1,0 +1,1 @@
+"""Check that the checkout behaves exactly as a release does, over seeded mixes of commands."""
