@@ -14,7 +14,7 @@ import tifffile
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.objects.columns import PLANE
+from thresh_cli.objects import PLANE
 from tools.data import ROOT, SAMPLES
 
 from .checks.test_reference import screen

@@ -10,7 +10,7 @@ PACKAGE = ROOT / "thresh_cli"
 MODULES = sorted(PACKAGE.rglob("*.py"))
 # From the bottom up, as in docs/development.md.
 LAYERS = (
-    "text extras errors clock bands conditions reading writing workers engine methods plan"
+    "text errors clock bands conditions reading writing workers engine methods plan"
     " results report objects checks outputs batch tuning library cli pytest_plugin"
 ).split()
 

@@ -11,7 +11,7 @@ import pytest
 
 import thresh_cli
 from thresh_cli.cli import main
-from thresh_cli.engine.steps.settings import Options
+from thresh_cli.engine.steps import Options
 from thresh_cli.methods import NAMES, method_class
 from tools.data import SAMPLES
 

@@ -12,7 +12,7 @@ from . import methods
 
 # Type checkers cannot follow `__getattr__`, so each public name has a line here.
 if TYPE_CHECKING:
-    from .checks.diff.difference import Difference as Difference
+    from .checks.diff.compare import Difference as Difference
     from .engine.result import Result as Result
     from .errors import Notice as Notice
     from .errors import ThreshError as ThreshError
@@ -64,7 +64,7 @@ _HOMES = {
     **dict.fromkeys(("read_pages", "read_mask", "write_mask"), "library.files"),
     **dict.fromkeys(("score", "label_objects", "measure_objects"), "library.measuring"),
     "diff": "library.diff",
-    "Difference": "checks.diff.difference",
+    "Difference": "checks.diff.compare",
     "Page": "reading.page",
     "Result": "engine.result",
     **{name.replace("-", "_"): f"methods.{module}" for name, module in methods.MODULES.items()},
@@ -80,7 +80,7 @@ def __getattr__(name: str) -> object:
     found = getattr(import_module(f".{_HOMES[name]}", __name__), name)
     if not _HOMES[name].startswith("methods."):
         return found
-    from .engine.steps.settings import with_shared_options
+    from .engine.steps import with_shared_options
 
     return with_shared_options(found)
 

@@ -1,9 +1,29 @@
-"""Warnings and errors that carry a stable code and a message with the cause and the remedy."""
+"""Warnings and errors: each has a stable code, and says its cause and its remedy."""
 
+import os
+import sys
 from collections.abc import Collection, Iterable
+from importlib.util import find_spec
 from typing import NamedTuple, Self
 
-from .text import sizes_differ
+from .text import command_text, sizes_differ
+
+# How to add optional packages, for the way in which this thresh was installed.
+
+# Those of the `formats` extra. Its own name means nothing to pipx's or uv's environments.
+FORMATS = ("av", "nd2", "zarr")
+
+
+def install_command(*packages: str) -> str:
+    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
+        return command_text(["pipx", "inject", "thresh-cli", *packages])
+    if find_spec("pip"):
+        return command_text([sys.executable, "-m", "pip", "install", *packages])
+    # uv makes environments with no pip in them.
+    return command_text(["uv", "pip", "install", "--python", sys.executable, *packages])
+
+
+# Warnings and errors that carry a stable code and a message with the cause and the remedy.
 
 # Left, top, width and height, in pixels.
 Box = tuple[int, int, int, int]

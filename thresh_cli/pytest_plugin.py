@@ -23,7 +23,7 @@ def image_check(
     The image is a matplotlib figure, a screenshot's bytes, a path, a Pillow image or an array, and
     the options are those of `thresh_cli.diff`. Approved images lie in `approved/` beside the test.
     """
-    from .library.snapshots import Snapshots
+    from .library.diff import Snapshots
 
     classes = [node.name for node in request.node.listchain() if isinstance(node, pytest.Class)]
     snapshots = Snapshots(

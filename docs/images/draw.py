@@ -10,9 +10,9 @@ import numpy as np
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.engine.histogram.plane import Plane
-from thresh_cli.outputs.pictures.sheet import Panel, draw_sheet
-from thresh_cli.outputs.pictures.view import as_bytes, thumbnail
+from thresh_cli.engine.plane import Plane
+from thresh_cli.outputs.pictures import as_bytes, thumbnail
+from thresh_cli.outputs.sheet import Panel, draw_sheet
 
 HERE = Path(__file__).parent
 SAMPLES = HERE.parent.parent / "sample_images"

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from thresh_cli.plan import stems
+from thresh_cli.plan import plan
 from thresh_cli.text import command_text
 from thresh_cli.workers import limits
 
@@ -72,7 +72,7 @@ def test_an_output_that_links_to_an_input_is_refused_but_a_hard_link_is_not(thre
 def test_masks_differ_by_more_than_case_where_the_disk_needs_it(thresh, monkeypatch, folds, names):
     save("A.png", picture()), save("a.jpg", picture())
     if folds:
-        monkeypatch.setattr(stems, "ignores_case", lambda folder: True)
+        monkeypatch.setattr(plan, "ignores_case", lambda folder: True)
     thresh("otsu", ".")
     assert written() == names
 

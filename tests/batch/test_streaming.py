@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from thresh_cli import read_pages
-from thresh_cli.batch import banding, pipeline, streaming
+from thresh_cli.batch import pipeline, streaming
+from thresh_cli.batch import streaming as banding
 from thresh_cli.workers import limits
 from thresh_cli.writing import encoded_page, tiff
 

@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from thresh_cli.checks.scores import score
+from thresh_cli.checks.truth import score
 from thresh_cli.conditions import parse
 from thresh_cli.errors import ThreshError
 from thresh_cli.methods import NAMES

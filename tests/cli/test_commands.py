@@ -100,8 +100,8 @@ def test_the_six_come_first(thresh):
     ],
 )
 def test_a_missing_extra_says_what_to_install(thresh, monkeypatch, option, has_pip, marker, remedy):
-    monkeypatch.setattr("thresh_cli.cli.hints.find_spec", lambda name: None)
-    monkeypatch.setattr("thresh_cli.extras.find_spec", lambda name: has_pip)
+    monkeypatch.setattr("thresh_cli.cli.command.find_spec", lambda name: None)
+    monkeypatch.setattr("thresh_cli.errors.find_spec", lambda name: has_pip)
     monkeypatch.setattr(sys, "prefix", ".")
     Path(marker).touch()
     run = thresh("otsu", "a.png", option, "x")

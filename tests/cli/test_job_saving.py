@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from thresh_cli.cli.job_saving import with_job
+from thresh_cli.cli.recipes import with_job
 from thresh_cli.errors import ThreshError
 
 JOB = {"method": "otsu", "inputs": ["in"], "offset": -0.5, "like": ["white=0.1..0.3"]}

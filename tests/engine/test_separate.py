@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli.engine.steps.separate import separate
+from thresh_cli.engine.regions import separate
 
 Y, X = np.mgrid[:160, :200]
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.engine.histogram.plane import Plane
-from thresh_cli.engine.steps import lighting
+from thresh_cli.engine import lighting
+from thresh_cli.engine.plane import Plane
 
 from ..helpers import GLOBAL, function, picture, shape
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from thresh_cli import cells
 from thresh_cli.methods.presets.cells.features import without_hot_pixels
-from thresh_cli.methods.presets.cells.model import WEIGHTS
+from thresh_cli.methods.presets.cells.scale import WEIGHTS
 from tools.benchmarks.cell_variants import VARIANTS
 from tools.benchmarks.matching import matched_f, median_diameter, regions
 from tools.training.cell_sets import examples

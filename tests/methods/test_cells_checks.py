@@ -10,8 +10,8 @@ from PIL import Image
 from scipy import ndimage
 
 from thresh_cli import cells, read_pages
-from thresh_cli.methods.presets.cells.dish import find_dish
-from thresh_cli.methods.presets.cells.noise import within_noise
+from thresh_cli.methods.presets.cells.find import find_dish
+from thresh_cli.methods.presets.cells.outline import within_noise
 
 from .test_cells import X, Y, count, f_measure, field
 

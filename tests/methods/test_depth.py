@@ -7,8 +7,8 @@ import pytest
 
 import thresh_cli
 from thresh_cli.engine.base import GreyMethod
-from thresh_cli.engine.histogram.plane import Plane
-from thresh_cli.engine.histogram.scale import Scale
+from thresh_cli.engine.plane import Plane
+from thresh_cli.engine.scale import Scale
 from thresh_cli.methods import method_class
 
 from ..helpers import AUTOMATIC, GLOBAL, function, picture, shape

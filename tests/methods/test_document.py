@@ -6,8 +6,8 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.checks.scores import score
-from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.checks.truth import score
+from thresh_cli.engine.plane import Plane
 from thresh_cli.methods.presets.document.context import Context
 from thresh_cli.methods.presets.document.filters import closing
 from thresh_cli.methods.presets.document.ink import find_ink

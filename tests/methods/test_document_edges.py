@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.checks.scores import score
+from thresh_cli.checks.truth import score
 from thresh_cli.methods.presets.document import ink as ink_module
 from thresh_cli.methods.presets.document.edges import EdgeCheck
 from thresh_cli.methods.presets.document.filters import opening, shrunk, sums

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.checks.scores import score
+from thresh_cli.checks.truth import score
 
 from .test_document import scanned, written
 

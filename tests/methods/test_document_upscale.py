@@ -14,7 +14,7 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 
 import thresh_cli
-from thresh_cli.workers import memory
+from thresh_cli.workers import limits
 
 from ..helpers import load, save, written
 from ..objects.test_objects import rows
@@ -230,7 +230,7 @@ def test_what_cannot_be_done_is_a_usage_error(thresh, words):
 
 def test_the_limits_count_the_enlarged_pixels(thresh, monkeypatch):
     asked = []
-    monkeypatch.setattr(memory, "room_for", lambda amount: asked.append(amount) or nullcontext())
+    monkeypatch.setattr(limits, "room_for", lambda amount: asked.append(amount) or nullcontext())
     words = "document", save("a.png", small_print()), "--max-pixels", 4 * WIDTH * HEIGHT, "--json"
     runs = [thresh(*words, "--upscale", factor) for factor in (1, 2, 3)]
     assert [run.code for run in runs] == [0, 0, 3]

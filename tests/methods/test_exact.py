@@ -9,8 +9,7 @@ import pytest
 
 import thresh_cli
 from thresh_cli import bands
-from thresh_cli.engine.histogram.counting import histogram
-from thresh_cli.engine.histogram.window import local_mean
+from thresh_cli.engine.plane import histogram, local_mean
 from thresh_cli.methods.otsu import Otsu
 from thresh_cli.methods.otsu2d import Otsu2d
 

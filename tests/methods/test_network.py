@@ -12,11 +12,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli.methods.presets.cells import model
+from thresh_cli.methods.presets.cells import scale as model
 from thresh_cli.methods.presets.document import ink, layout
-from thresh_cli.methods.presets.network import Network, litert, load
+from thresh_cli.methods.presets.network import Network, convolve, litert, load
 from thresh_cli.methods.presets.network.layer import ACTIVATION, Layer
-from thresh_cli.methods.presets.network.steps import convolve
 from tools.data import SAMPLES
 
 from .test_learned import MODEL

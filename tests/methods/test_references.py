@@ -8,7 +8,7 @@ import skimage.data
 from skimage import filters
 
 import thresh_cli
-from thresh_cli.engine.search.criteria import Scatter
+from thresh_cli.engine.criteria import Scatter
 
 from ..helpers import function, load
 

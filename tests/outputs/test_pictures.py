@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli.outputs.pictures.view import brightened
+from thresh_cli.outputs.pictures import brightened
 
 from ..helpers import AUTOMATIC, load, picture, save, shape
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from skimage import color
 
-from thresh_cli.reading.channel_names import CHANNEL_NAMES, COLOUR_ONLY
-from thresh_cli.reading.channels import colour_channel
+from thresh_cli.reading.channels import CHANNEL_NAMES, COLOUR_ONLY, colour_channel
 
 from ..helpers import shape
 from .reading import read, refusal, warned

@@ -145,7 +145,7 @@ def test_png_rows_reach_libpng_in_whole_blocks(caplog, height, spare):
 
 @pytest.mark.parametrize("size", [(30, 30), (1030, 1030)])
 def test_luma_is_pillows_at_any_size(size):
-    from thresh_cli.reading.colour_models import luma
+    from thresh_cli.reading.colour import luma
 
     rgb = np.random.default_rng(0).integers(0, 256, (*size, 3), np.uint8)
     assert np.array_equal(luma(rgb), Image.fromarray(rgb).convert("L"))
@@ -296,7 +296,7 @@ def test_text_where_a_number_belongs_is_ignored():
 
 
 def test_a_described_plain_page_is_read_directly():
-    from thresh_cli.reading.formats.tiff.plain import PlainTiffReader
+    from thresh_cli.reading.formats.tiff import PlainTiffReader
 
     reader = PlainTiffReader.attempt(io.BytesIO(tiff(GREY, metadata={})))
     assert np.array_equal(reader.read(0, luma=False).samples[..., 0], GREY)

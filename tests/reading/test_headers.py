@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 from thresh_cli.errors import ThreshError
-from thresh_cli.reading.formats.libjpeg import check_restarts
+from thresh_cli.reading.formats.jpeg import check_restarts
 from thresh_cli.reading.sniff import EXTENSIONS, LEFT_OUT
 
 from .reading import opened, read, refusal, warned

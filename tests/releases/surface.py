@@ -16,8 +16,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.cli import main
-from thresh_cli.cli.subcommands import TOOLS
+from thresh_cli.cli import TOOLS, main
 
 # These two may give better masks in a later release.
 PRESETS = ("document", "cells")

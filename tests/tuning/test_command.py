@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from thresh_cli.cli.job_saving import with_job
+from thresh_cli.cli.recipes import with_job
 
 from ..helpers import load, save
 from .test_search import blobs, noisy

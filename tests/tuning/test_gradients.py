@@ -6,9 +6,16 @@ import pytest
 from thresh_cli.methods.presets.learned.model import LEVELS
 from thresh_cli.methods.presets.network import Network
 from thresh_cli.methods.presets.network.layer import LIMIT
-from thresh_cli.tuning.learning.fitting import first_weights, rounded
-from thresh_cli.tuning.learning.gradients import Pass, chance_of, loss_slope
-from thresh_cli.tuning.learning.patches import PIECE_SIDE, Patches, PatchSource
+from thresh_cli.tuning.learning.fitting import (
+    PIECE_SIDE,
+    Pass,
+    Patches,
+    PatchSource,
+    chance_of,
+    first_weights,
+    loss_slope,
+    rounded,
+)
 
 
 def weights_and_inputs(gain):

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from thresh_cli.tuning import search
-from thresh_cli.tuning.learning import learn
+from thresh_cli.tuning import learning, search
 
 from ..helpers import save, slashed
 from ..methods.test_learned import striped
@@ -21,7 +20,7 @@ LEARN = ("tune", "in", "--truth", "truth", "--learn", "--json")
 @pytest.fixture(autouse=True)
 def briefly(monkeypatch):
     for name, value in {"FIRST_STEPS": 25, "MORE_STEPS": 15, "VOTERS": 1}.items():
-        monkeypatch.setattr(learn, name, value)
+        monkeypatch.setattr(learning, name, value)
     monkeypatch.setattr(search, "STAGES", search.STAGES[:1])
 
 
@@ -49,10 +48,10 @@ def test_a_texture_is_learned_and_the_job_gives_the_masks_that_were_scored(thres
 
 
 def test_the_same_examples_give_the_same_weights_in_any_order_and_on_any_workers(monkeypatch):
-    monkeypatch.setattr(learn, "FIRST_STEPS", 3), monkeypatch.setattr(learn, "MORE_STEPS", 2)
+    monkeypatch.setattr(learning, "FIRST_STEPS", 3), monkeypatch.setattr(learning, "MORE_STEPS", 2)
     examples = [example(*striped(n)) for n in range(3)]
     plain = search.tune(examples[:1])
-    first, second = learn.learn(examples, plain), learn.learn(examples[::-1], plain, jobs=3)
+    first, second = learning.learn(examples, plain), learning.learn(examples[::-1], plain, jobs=3)
     assert first.model.as_bytes() == second.model.as_bytes()
     assert first.held_out == second.held_out[::-1]
 
@@ -63,11 +62,11 @@ def test_no_network_sees_the_example_that_it_is_scored_on():
     images = noisy(60 + 120 * truths[0], 0), noisy(180 - 120 * truths[1], 1)
     examples = list(map(example, images, truths))
     # An all-white mask scores 0.62.
-    assert max(learn.learn(examples, search.tune(examples[:1])).held_out) < 0.65
+    assert max(learning.learn(examples, search.tune(examples[:1])).held_out) < 0.65
 
 
 def test_a_plain_recipe_that_is_as_good_is_kept(thresh, monkeypatch):
-    monkeypatch.setattr(learn, "MORE_STEPS", 1)
+    monkeypatch.setattr(learning, "MORE_STEPS", 1)
     for n in range(2):
         planes = np.stack([noisy(40 + 100 * blobs(n + c), n) for c in (9, 0)]).astype(np.uint16)
         Path("in").mkdir(exist_ok=True)

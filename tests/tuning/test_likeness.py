@@ -5,7 +5,7 @@ import pytest
 
 from thresh_cli.checks.likeness import FIGURES, figures_of, unlike, usual_ranges
 from thresh_cli.conditions import parse
-from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.engine.plane import Plane
 
 from ..helpers import codes, save
 from ..methods.test_depth import any_array

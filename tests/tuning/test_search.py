@@ -5,15 +5,14 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.checks.scores import score
-from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.checks.truth import score
+from thresh_cli.engine.plane import Plane
 from thresh_cli.reading.channels import colour_channel
-from thresh_cli.tuning import ranking
+from thresh_cli.tuning import stages
 from thresh_cli.tuning.example import Example
 from thresh_cli.tuning.recipe import Preparation, Recipe
 from thresh_cli.tuning.search import tune
-from thresh_cli.tuning.sweep import Sweep, candidates
-from thresh_cli.tuning.trials import OWN_VALUES, Trial, measure
+from thresh_cli.tuning.trials import OWN_VALUES, Sweep, Trial, candidates, measure
 
 from ..helpers import function
 from ..methods.test_depth import any_array
@@ -133,7 +132,7 @@ def test_the_recipe_survives_a_black_corner_that_no_example_had(monkeypatch):
         return score(mask, blobs(7))["f_measure"]
 
     assert score_with_corner() > 0.9
-    monkeypatch.setattr(ranking, "CORNERED", 0)
+    monkeypatch.setattr(stages, "CORNERED", 0)
     assert score_with_corner() < 0.5
 
 

@@ -13,11 +13,12 @@ import pytest
 from scipy import ndimage
 
 from thresh_cli import score
-from thresh_cli.engine.histogram.plane import Plane
+from thresh_cli.engine.plane import Plane
 from thresh_cli.tuning.recipe import Recipe
-from thresh_cli.tuning.suggest import samples, small
+from thresh_cli.tuning.suggest import samples
+from thresh_cli.tuning.suggest import samples as small
 from thresh_cli.tuning.suggest.candidates import Attempt, likeness
-from thresh_cli.tuning.suggest.cover import cover
+from thresh_cli.tuning.suggest.samples import cover
 from tools.data import SAMPLES
 
 from ..helpers import load, picture, save, shape

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from thresh_cli.batch import loading
-from thresh_cli.workers import memory
+from thresh_cli.workers import limits
 from thresh_cli.workers.order import AHEAD_PER_JOB, Pace, Split, Work, in_order
 from thresh_cli.workers.threads import Threads
 
@@ -119,7 +119,7 @@ def test_a_worker_that_dies_costs_only_its_own_file():
 @linux
 @pytest.mark.parametrize("stage", ["make", "commit"])
 def test_quick_items_that_are_done_together_outlive_one_that_kills(stage, monkeypatch, tmp_path):
-    from thresh_cli.workers import child
+    from thresh_cli.workers import forked as child
 
     monkeypatch.setattr(child, "MAKING_SECONDS", 60)
     seen = []
@@ -147,11 +147,11 @@ def test_quick_items_that_are_done_together_outlive_one_that_kills(stage, monkey
 @each_runner
 @pytest.mark.parametrize(("amount", "most"), [(45, 2), (60, 1), (999, 1)])
 def test_no_more_images_are_in_progress_than_fit(runner, amount, most, monkeypatch, tmp_path):
-    monkeypatch.setattr(memory, "limit", lambda: 100)
-    monkeypatch.setattr(memory, "budget", memory.Budget(100))
+    monkeypatch.setattr(limits, "limit", lambda: 100)
+    monkeypatch.setattr(limits, "budget", limits.Budget(100))
 
     def work(task):
-        with memory.budget.hold(amount):
+        with limits.budget.hold(amount):
             (tmp_path / str(task)).touch()
             time.sleep(0.005)
             together = len(os.listdir(tmp_path))
@@ -165,10 +165,10 @@ def test_each_page_is_read_inside_the_budget(thresh, monkeypatch):
     held = []
 
     def load_page(*arguments):
-        held.append(memory.budget.used)
+        held.append(limits.budget.used)
         return loading.load_page(*arguments)
 
     monkeypatch.setattr("thresh_cli.batch.pipeline.load_page", load_page)
     save("a.tif", np.stack([np.tile(picture(), (4, 4))] * 2))
     assert thresh("otsu", "a.tif").code == 0
-    assert held[0] == held[1] > picture().size and memory.budget.used == 0
+    assert held[0] == held[1] > picture().size and limits.budget.used == 0

@@ -1,16 +1,23 @@
-"""The unit of work: a page of a file, or a few pages that are small or belong together."""
+"""The unit of work, a group of pages: how it is chosen and opened, and its files written."""
 
+import os
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
+from ..checks.truth import verdicts
 from ..errors import ThreshError
 from ..plan.inputs import suffix_of
 from ..plan.job import Job
 from ..plan.naming import InputFile
-from ..reading.image_file import ImageFile
-from ..reading.open_files import opened
+from ..plan.overwriting import refuse_overwriting
+from ..reading.image_file import ImageFile, opened
+from ..results import FailRecordsOnError, GroupResult, PendingFile, Record
 from ..workers.order import Split
+from ..writing.atomic import Staged, write_atomically, write_if_new
+from ..writing.png import is_ours
+
+# The unit of work: a page of a file, or a few pages that are small or belong together.
 
 T = TypeVar("T")
 # Small pages travel together, up to these.
@@ -95,3 +102,48 @@ def _divide(job: Job, file: ImageFile, input_file: InputFile) -> list[PageGroup]
             runs.append(list(volume))
         reach = max(reach, volume[-1])
     return [PageGroup(input_file, tuple(sorted(run)), len(chosen), run is runs[-1]) for run in runs]
+
+
+# The last stage: write a group's files, and hold each record to the expectations.
+
+FIELDS = ("output", "labels", "rois")
+
+
+def commit(job: Job, group: GroupResult) -> GroupResult:
+    for result in group.results:
+        record, clock = result.record, result.clock
+        if clock:
+            clock.resume()
+        with FailRecordsOnError(job, [result]):
+            for file in result.files:
+                _write(job, record, file)
+        result.files, result.clock = [], None
+        if clock:
+            clock.lap("write")
+            record.timings_ms = clock.milliseconds()
+        if clock and job.checks.expectations and record.status in ("ok", "skipped"):
+            record.checks = verdicts(job, record)
+            if not all(check.passed for check in record.checks):
+                record.status = "failed"
+    return group
+
+
+def _write(job: Job, record: Record, file: PendingFile) -> None:
+    role, path, data, named_by_content = file
+    place = job.locate(path)
+    if data is None:
+        if is_ours(place) and not job.protected.holds(place, job.cwd):
+            os.unlink(place)
+        return
+    if isinstance(data, Staged):
+        with data.guarded():
+            refuse_overwriting(job, path, record.answers)
+        data.commit()
+    elif not write_if_new(place, data):
+        if not named_by_content:
+            refuse_overwriting(job, path, record.answers)
+        write_atomically(place, data)
+    if role in FIELDS:
+        setattr(record, role, path)
+    elif role:
+        record.pictures[role] = path

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ..engine.histogram.plane import Plane
+from ..engine.plane import Plane
+from ..engine.result import Result
 from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.colour import both
 from ..reading.failures import check_pixels
 from ..reading.image_file import GreyPage, ImageFile
-from ..results.pages import LoadedPage, RegionMask
+from ..results import LoadedPage, Record, RegionMask
+
+# One page of an input as a plane, inside the user's region and the memory budget.
 
 # The file's bytes, the decoded samples and one converted copy.
 COPIES_WHILE_READING = 3
@@ -105,3 +108,36 @@ def region_of(
         box[max(y - top, 0) : max(y + height - top, 0), x : x + width] = True
         region = both(region, box)
     return region
+
+
+# Fill in a record, from the page that was read and from the method's result.
+
+# A difference is mostly or wholly zero by nature.
+USUAL_IN_A_DIFFERENCE = ("constant", "low-contrast", "lopsided", "blank-mask")
+# `dtype.name` takes longer than a thumbnail's threshold.
+_dtype_names: dict[object, str] = {}
+
+
+def describe_page(record: Record, picture: GreyPage, shape: tuple[int, ...], pixels: int) -> None:
+    """`pixels` is how many count."""
+    dtype = picture.values.dtype
+    record.dtype = _dtype_names.get(dtype) or _dtype_names.setdefault(dtype, dtype.name)
+    record.height, record.width = shape
+    record.excluded_pixels = shape[0] * shape[1] - pixels
+    record.channel, record.pixel_size = picture.channel, picture.pixel_size
+    record.warnings += picture.warnings
+
+
+def describe_result(job: Job, record: Record, result: Result) -> None:
+    record.threshold, record.threshold_units = result.threshold, result.threshold_units
+    record.details, record.steps = result.details, result.steps
+    record.white_pixels, record.white_fraction = result.white_pixels, result.white_fraction
+    record.separability, record.uniformity = result.separability, result.uniformity
+    record.warnings += result.warnings
+    if job.checks.blur:
+        record.steps = [{"step": "smooth", "sigma": job.checks.blur}, *record.steps]
+    if job.reading.project:
+        record.steps = [{"step": "project", "by": job.reading.project[0]}, *record.steps]
+    if job.checks.reference:
+        usual = (*USUAL_IN_A_DIFFERENCE, "one-channel", "extra-channels")
+        record.warnings = [notice for notice in record.warnings if notice.code not in usual]

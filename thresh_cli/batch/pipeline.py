@@ -1,38 +1,108 @@
 """What a worker does with each page: load, threshold, count, score, and make the outputs."""
 
+import os
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..checks.mask_files import read_mask
-from ..checks.truth import add_scores
+from ..checks.truth import add_scores, read_mask
 from ..clock import Clock
 from ..engine.base import Method
-from ..engine.histogram.plane import Plane
+from ..engine.plane import Plane
 from ..engine.segment import segment, segment_volume
 from ..errors import Notice, ThreshError, explain
 from ..objects.counting import count_objects, note_empty_planes
 from ..outputs.masks import Masks
-from ..plan.job import Job
-from ..reading.image_file import GreyPage, ImageFile
-from ..results.output import Output
-from ..results.pages import (
+from ..plan.job import Destination, Job
+from ..plan.overwriting import refuse_overwriting
+from ..reading.image_file import GreyPage, ImageFile, Reading
+from ..results import (
+    DRY_RUN,
+    MEASURED,
+    UNMEASURED,
     FailRecordsOnError,
     GroupResult,
     LoadedPage,
     Mask,
     MaskedPage,
+    Output,
     PageResult,
+    Record,
 )
-from ..results.record import Record
-from ..workers import memory
+from ..workers import limits
 from ..workers.order import Split
-from .fill_record import describe_page, describe_result
+from ..writing.atomic import STDOUT
+from ..writing.png import is_whole_png
 from .groups import PageGroup, visit, volumes
-from .loading import load_page, memory_needed, region_mask_of, region_of
-from .skipping import skip
+from .loading import (
+    describe_page,
+    describe_result,
+    load_page,
+    memory_needed,
+    region_mask_of,
+    region_of,
+)
+
+# `--dry-run` and `--skip-existing`: the pages whose masks are not written.
+
+
+def skip(job: Job, group: PageGroup, record: Record) -> bool:
+    """Mark the record, and say whether nothing is left to do.
+
+    Checks still run on a mask that is kept, or a rerun would pass them.
+    """
+    if not (job.dry_run or job.destination.skip_existing):
+        return False
+    path = job.destination.path(group.input_file, record.method, record.page)
+    kept = bool(
+        path and path != STDOUT and job.destination.skip_existing and _is_whole(job, group, path)
+    )
+    if not (kept or job.dry_run):
+        return False
+    if path:
+        refuse_overwriting(job, path, source=job.locate(group.input_file.path))
+    record.status, record.output = "skipped", path
+    done = job.dry_run or not job.looks_at_masks
+    record.note = DRY_RUN if not kept else UNMEASURED if done else MEASURED
+    return done
+
+
+def _is_whole(job: Job, group: PageGroup, path: str) -> bool:
+    path = job.locate(path)
+    if not os.path.isfile(path):
+        return False
+    if job.destination.kind == "png":
+        return is_whole_png(path)
+    # A file that gathers all the inputs was checked before the work began.
+    pages = 1 if "{page}" in job.destination.template.body else group.of
+    return bool(job.destination.file) or holds_pages(job.destination, path, pages)
+
+
+def holds_pages(destination: Destination, path: str, pages: int) -> bool:
+    """Whether a TIFF or PDF is whole, and has this many pages, less any blank ones."""
+    info = os.stat(path)
+    found = _whole_pages(path, info.st_size, info.st_mtime_ns)
+    return found == pages or (destination.drop_blank and 0 < found < pages)
+
+
+@lru_cache(maxsize=4)
+def _whole_pages(path: str, size: int, changed: int) -> int:
+    try:
+        with ImageFile(path, Reading(max_pixels=2**62)) as file:
+            last = file.pages - 1
+            if file.streamable(last):
+                height = file.size(last).height
+                file.grey_rows(last, height - 1, height)
+            else:
+                file.grey_page(last)
+            return file.pages
+    except ThreshError:
+        return 0
+
+
+# What a worker does with each page: load, threshold, count, score, and make the outputs.
 
 Outputs = Sequence[type[Output[Any]]]
 # From this size on, a page that can be read in bands is.
@@ -94,7 +164,7 @@ class Pipeline:
         self._note_places()
         if self._skipped() or self._has_no_scan() or self._streamed():
             return
-        with memory.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
+        with limits.room_for(sum(memory_needed(job, self.file, at) for at in self.indices)):
             if job.command == "diff":
                 return self._diff()
             pages = self._load() if job.methods else []
@@ -186,7 +256,7 @@ class Pipeline:
 
     def _keep_wanted(self, planes: list[MaskedPage]) -> None:
         if self.job.objects.where:
-            from ..objects.where import keep_objects
+            from ..objects.table import keep_objects
 
             keep_objects(self.job, planes)
 
@@ -211,7 +281,7 @@ class Pipeline:
 
     def _diff(self) -> None:
         """`thresh diff` thresholds nothing: its mask is what changed."""
-        from ..checks.diff.page import diff_page
+        from ..checks.diff.compare import diff_page
 
         job, index, result = self.job, self.indices[0], self.results[0]
         masked = diff_page(job, job.methods[0], self.input_file, self.file, index, result)

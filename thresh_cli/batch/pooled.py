@@ -11,13 +11,12 @@ from operator import add
 from typing import Any
 
 from ..engine.base import GlobalMethod
-from ..engine.steps.prepare import foreground_of, prepare
-from ..engine.steps.settings import Steps
+from ..engine.steps import Steps, foreground_of, prepare
 from ..engine.streamed import Join, Measure, PlaneRows, decide_over, joined
 from ..errors import Notice, ThreshError
 from ..plan.job import Job
 from ..reading.image_file import ImageFile
-from ..workers import memory
+from ..workers import limits
 from ..workers.order import Work
 from .groups import PageGroup, visit
 from .loading import load_page, memory_needed
@@ -32,12 +31,12 @@ MIXED_CHANNELS = Notice(
 
 def _planes(job: Job, group: PageGroup, file: ImageFile, index: int) -> Iterator[PlaneRows]:
     if is_giant(file, index) and file.streamable(index):
-        from .banding import needs_whole, read_bands
+        from .streaming import needs_whole, read_bands
 
         if not needs_whole(job, file.grey_rows(index, 0, 1)):
             yield from (piece for _, piece in read_bands(job, file, index) if piece)
             return
-    with memory.budget.hold(memory_needed(job, file, index)):
+    with limits.budget.hold(memory_needed(job, file, index)):
         page = load_page(job, group.input_file, file, index)
         if page.plane.pixels and not page.mismatch:
             yield PlaneRows(page.plane)
@@ -64,7 +63,7 @@ def _measure_group(job: Job, measure: Measure, join: Join, group: PageGroup) -> 
 
 
 def _vote(steps: Steps, piece: PlaneRows) -> float:
-    from ..engine.steps.lighting import brightness_vote
+    from ..engine.lighting import brightness_vote
 
     assert steps.flatten
     return brightness_vote(prepare(piece.plane, Steps(smooth=steps.smooth)).plane, steps.flatten)

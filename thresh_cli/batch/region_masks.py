@@ -7,17 +7,15 @@ from itertools import product
 
 import numpy as np
 
-from ..checks.mask_files import read_mask
 from ..checks.matching import SUFFIXES
+from ..checks.truth import read_mask
 from ..errors import ThreshError, require_same_size
 from ..methods import NAMES
-from ..plan.identity import same_file
 from ..plan.job import Job
-from ..plan.naming import InputFile, page_suffix
+from ..plan.naming import InputFile, page_suffix, same_file
 from ..reading.colour import to_grey, to_rgb
-from ..reading.image_file import ImageFile, Reading, unreadable
-from ..reading.open_files import opened
-from ..results.pages import RegionMask
+from ..reading.image_file import ImageFile, Reading, opened, unreadable
+from ..results import RegionMask
 
 CASES = (str.lower, str.upper)
 ENDINGS = (*(f".{case(suffix)}" for suffix in SUFFIXES for case in CASES), "_labels.tif")

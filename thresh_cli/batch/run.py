@@ -13,22 +13,17 @@ from ..outputs.masks import Masks
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..plan.plan import Plan
-from ..reading.offered import left_out_lines
-from ..reading.open_files import close_idle
+from ..reading.image_file import close_idle
+from ..reading.sniff import left_out_lines
 from ..report import formats
-from ..report.problems import Problems, described
-from ..report.status import Status
-from ..report.swapped import SwappedColours
-from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Tally
-from ..results.output import Output
-from ..results.record import Record
+from ..report.status import Problems, Status, described
+from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, SwappedColours, Tally
+from ..results import Output, Record
 from ..text import visible
-from ..workers import signals
-from ..workers.local import local_workers
+from ..workers import local_workers, signals
 from ..workers.order import Work, Workers, in_order
 from ..writing.atomic import STDOUT, is_closed_pipe, write_error
-from .commit import commit
-from .groups import PageGroup, first_groups
+from .groups import PageGroup, commit, first_groups
 from .pipeline import failed, process
 
 if TYPE_CHECKING:
@@ -60,7 +55,7 @@ def _format(request: Request, out: TextIO) -> formats.Format:
 
         if request.job.dry_run or request.job.command != "compare":
             return DryRun(out) if request.job.dry_run else Table(out, request.job)
-        from ..report.comparison_table import ComparisonTable
+        from ..report.comparison import ComparisonTable
 
         return ComparisonTable(out, request.job)
     if request.format == "csv":

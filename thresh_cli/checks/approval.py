@@ -6,18 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import ThreshError
-from ..plan.identity import same_file
 from ..plan.inputs import suffix_of
 from ..plan.job import Job
+from ..plan.naming import same_file
 from ..plan.overwriting import refuse_overwriting
-from ..reading.image_file import ImageFile, Reading
-from ..reading.open_files import close_idle
-from ..results.output import Output
-from ..results.pages import FailRecordsOnError, GroupResult, MaskedPage, PageResult
-from ..results.record import Record
+from ..reading.image_file import ImageFile, Reading, close_idle
+from ..results import FailRecordsOnError, GroupResult, MaskedPage, Output, PageResult, Record
 from ..writing.atomic import Staged
-from ..writing.png import encode_png
-from ..writing.signature import is_ours
+from ..writing.png import encode_png, is_ours
 from .matching import names_a_folder, own_reference, own_truth
 
 

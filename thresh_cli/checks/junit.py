@@ -5,9 +5,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..plan.job import Job
-from ..report.problems import described, failures, subject
-from ..results.output import Output
-from ..results.record import Record
+from ..report.status import described, failures, subject
+from ..results import Output, Record
 from ..text import figure, visible
 from ..writing.atomic import write_atomically
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..conditions import Expectation
-from ..engine.histogram.plane import Plane
-from ..engine.steps.prepare import clip_bounds
+from ..engine.plane import Plane
+from ..engine.steps import clip_bounds
 from ..errors import Notice
 
 Figures = dict[str, float]

@@ -5,10 +5,9 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..methods import NAMES
-from ..plan.identity import identity, same_file
 from ..plan.inputs import Finder, suffix_of
 from ..plan.job import Job
-from ..plan.naming import InputFile, page_suffix
+from ..plan.naming import InputFile, identity, page_suffix, same_file
 from ..reading.sniff import EXTENSIONS
 
 # Lossless formats first.

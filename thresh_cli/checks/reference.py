@@ -11,8 +11,7 @@ from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.colour import to_grey, to_rgb
-from ..reading.image_file import GreyPage, ImageFile
-from ..reading.open_files import opened
+from ..reading.image_file import GreyPage, ImageFile, opened
 from ..reading.raster import COLOUR_SAMPLES, Raster
 from ..text import sizes_differ
 from .matching import Match, find_reference, own_reference

@@ -1,18 +1,178 @@
-"""Score a mask against its truth, and hold its record to the expectations."""
+"""Read a file as a mask, and score a mask against its truth."""
 
+import math
 import os
+from typing import Any
 
 import numpy as np
 
+from ..bands import bands
 from ..conditions import Check
-from ..errors import ThreshError, require_same_size
+from ..engine.plane import histogram
+from ..engine.steps import class_greys
+from ..errors import Notice, ThreshError, require_same_size
 from ..plan.job import Job
 from ..plan.naming import InputFile, page_suffix
-from ..reading.open_files import opened
-from ..results.pages import Mask, MaskedPage
-from ..results.record import Record
-from .mask_files import has_classes, read_mask
-from .scores import score
+from ..reading.colour import to_grey
+from ..reading.image_file import ImageFile, opened
+from ..reading.raster import Raster
+from ..results import Mask, MaskedPage, Record
+
+# How well a mask matches its truth, by the measures of the DIBCO contests.
+
+DRD_REACH, DRD_BLOCK = 2, 8
+
+
+def score(
+    mask: np.ndarray,
+    truth: np.ndarray,
+    positive: str | None = None,
+    region: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """Compare two boolean masks, inside `region` if given.
+
+    `positive` is the colour of the objects; by default the truth's rarer one, white on a tie.
+    """
+    total = truth.size
+    if region is not None:
+        mask, truth, total = mask & region, truth & region, int(np.count_nonzero(region))
+    wrong = mask != truth
+    errors, wanted, found = (int(np.count_nonzero(a)) for a in (wrong, truth, mask))
+    positive = positive or ("white" if 2 * wanted <= total else "black")
+    if positive == "black":
+        wanted, found = total - wanted, total - found
+    hits = (wanted + found - errors) // 2
+
+    def ratio(part: float, whole: float) -> float:
+        # With nothing to divide by, agreement is perfect or it is absent.
+        return part / whole if whole else float(errors == 0)
+
+    spread = math.sqrt(found * wanted * (total - found) * (total - wanted))
+    return {
+        "f_measure": ratio(2 * hits, found + wanted),
+        "precision": ratio(hits, found),
+        "recall": ratio(hits, wanted),
+        "iou": ratio(hits, hits + errors),
+        "accuracy": 1 - errors / total,
+        "mcc": max(-1.0, min(ratio(hits * total - found * wanted, spread), 1.0)),
+        "psnr": 10 * math.log10(total / errors) if errors else None,
+        "drd": _drd(wrong, truth, region) if errors else 0.0,
+        "differing_pixels": errors,
+        "positive": positive,
+    }
+
+
+def _drd(wrong: np.ndarray, truth: np.ndarray, region: np.ndarray | None) -> float | None:
+    """Distance-reciprocal distortion (Lu, Kot and Shi, 2004); None with no mixed block."""
+    black = ~truth if region is None else ~truth & region
+    blocks = int(np.count_nonzero(_any_in_block(truth) & _any_in_block(black)))
+    if not blocks:
+        return None
+    # 1 for white and 2 for black; 0 outside, so that such a neighbour adds nothing.
+    colours = np.pad(truth + 2 * black.view(np.uint8), DRD_REACH)
+    span = range(-DRD_REACH, DRD_REACH + 1)
+    weights = {(dy, dx): 1 / math.hypot(dy, dx) for dy in span for dx in span if dy or dx}
+    distortion = 0.0
+    for rows in bands(wrong.shape):
+        y, x = np.nonzero(wrong[rows])
+        at = (y + rows.start + DRD_REACH) * colours.shape[1] + x + DRD_REACH
+        # A wrong pixel differs from exactly those neighbours that share its true colour.
+        own = colours.take(at)
+        for (dy, dx), weight in weights.items():
+            neighbours = colours.take(at + (dy * colours.shape[1] + dx))
+            distortion += weight * int(np.count_nonzero(neighbours == own))
+    return distortion / sum(weights.values()) / blocks
+
+
+def _any_in_block(pixels: np.ndarray) -> np.ndarray:
+    packed = np.packbits(pixels, axis=1)
+    return np.bitwise_or.reduceat(packed, np.arange(0, len(packed), DRD_BLOCK)) > 0
+
+
+# Read a file as a mask: a truth, a `--mask`, or another tool's result.
+
+# More greys than this, with most of them near white, are soft edges and not labels.
+SOFT_GREYS = 16
+
+
+def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
+    return as_mask(file.raster(index, luma=False), strict)
+
+
+def as_mask(raster: Raster, strict: bool) -> Mask:
+    """In a two-valued image the brighter value is white; otherwise all but 0 is.
+
+    With `strict`, a file that is plainly a picture is refused.
+    """
+    grey = np.nan_to_num(to_grey(raster, None, "white")[0])
+    low, high = grey.min(), grey.max()
+    white = grey > low
+    eight_bit = grey if grey.dtype == np.uint8 else None
+    coloured = raster.model == "rgb" and raster.alpha is None
+    two_valued = low < high and np.count_nonzero(white) == np.count_nonzero(grey == high)
+    if two_valued and not (coloured and low == 0):
+        return Mask(white, eight_bit, [])
+    white = grey != 0
+    if coloured:
+        # A label coloured (0, 0, 1) has a luma of 0.
+        white |= raster.samples[..., :3].any(axis=2)
+    pictorial = strict and low < high and not two_valued
+    if (
+        pictorial
+        and not has_classes(Mask(white, eight_bit, []))
+        and _is_picture(grey, white, raster)
+    ):
+        raise ThreshError(
+            "not-a-mask",
+            "it looks like a photograph or a screenshot, and not a mask; to compare an image"
+            " with an approved one, use `thresh diff`",
+        )
+    warnings = []
+    if eight_bit is not None and low < high:
+        counts = histogram(eight_bit, 256)[1:]
+        if np.count_nonzero(counts) > SOFT_GREYS and counts[-8:].sum() > counts.sum() / 4:
+            message = (
+                "a mask file has soft or JPEG edges, and all but 0 counts as white;"
+                " make it two-valued first, with `thresh fixed --threshold 127`"
+            )
+            warnings.append(Notice("soft-mask", message))
+    return Mask(white, eight_bit, warnings)
+
+
+def has_classes(mask: Mask) -> bool:
+    """Whether it has the evenly spaced greys of `multi-otsu`."""
+    if mask.greys is None or mask.warnings or mask.greys.max() != 255:
+        return False
+    greys = np.flatnonzero(histogram(mask.greys, 256))
+    return greys.size > 2 and np.array_equal(greys, class_greys(greys.size))
+
+
+def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
+    """Labels are flat patches on a ground of 0, and a mask with soft edges has few middle greys."""
+    groundless = white.mean() > 0.99
+    if grey.dtype != np.uint8:
+        return bool(groundless)
+    counts = histogram(grey, 256)
+    if np.count_nonzero(counts) <= SOFT_GREYS:
+        return bool(white.all())
+    dark, middle, light = np.add.reduceat(counts, (0, 48, 208)).tolist()
+    coloured = raster.model == "rgb" and (raster.samples[..., 0] != raster.samples[..., 2]).any()
+    # Blurred shapes keep a ground of 0 and a core of white.
+    blurred = (
+        not coloured and counts[0] > 0.05 * grey.size and counts[-8:].sum() > 0.05 * white.sum()
+    )
+    if blurred or middle < 0.25 * min(dark, light):
+        return False
+    both = white[:, 1:] & white[:, :-1]
+    busy = np.count_nonzero(both & (grey[:, 1:] != grey[:, :-1])) > 0.3 * np.count_nonzero(both)
+    if groundless or busy or counts[1:].max() > 0.5 * grey.size:
+        return True
+    # On a black ground, smoothed letters show as greys that never come in a run.
+    in_runs = histogram(grey[:, 1:], 256, grey[:, 1:] == grey[:, :-1])
+    return bool(coloured and np.count_nonzero(4 * in_runs < counts) > SOFT_GREYS)
+
+
+# Score a mask against its truth, and hold its record to the expectations.
 
 # What `--update-truth` mends by writing a new truth.
 MENDED = ("no-truth", "truth-size", "truth-unreadable")

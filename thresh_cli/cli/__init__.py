@@ -1,12 +1,45 @@
 """The command line: options become one validated request, and results become an exit code."""
 
 import textwrap
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
 import click
 
 from .. import __version__
-from ..methods import GROUPS, SUMMARIES
-from .subcommands import COMMANDS, TOOLS
+from ..methods import GROUPS, NAMES, SUMMARIES
+
+# Every subcommand by name. Each is imported and built only when it is asked for.
+
+# Each is a module of this package with a `command`. `thresh --help` imports them all for their
+# summaries, so a tool imports numpy and the rest of thresh inside its function.
+TOOLS = ("diff", "compare", "help", "run", "score", "suggest", "tune")
+
+
+class Subcommands(Mapping[str, click.Command]):
+    def __getitem__(self, name: str) -> click.Command:
+        if name in TOOLS:
+            return import_module(f".{name}", __package__).command
+        if name not in NAMES:
+            raise KeyError(name)
+        from .method_command import method_command
+
+        return method_command(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in NAMES or name in TOOLS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*NAMES, *TOOLS))
+
+    def __len__(self) -> int:
+        return len(NAMES) + len(TOOLS)
+
+
+COMMANDS = Subcommands()
+
+
+# The command line: options become one validated request, and results become an exit code.
 
 
 class Thresh(click.Group):
@@ -17,7 +50,7 @@ class Thresh(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in self.commands and not ctx.resilient_parsing:
-            from .hints import missing_method
+            from .command import missing_method
 
             if hint := missing_method(args):
                 ctx.fail(hint)

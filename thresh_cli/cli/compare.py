@@ -8,8 +8,8 @@ from ..errors import require
 from ..methods import NAMES, method_class
 from ..text import command_text
 from . import options as shared
-from .as_typed import given_options, input_words
 from .command import Command, Option
+from .recipes import given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]

@@ -4,15 +4,15 @@ import os
 import sys
 from typing import Any
 
-from ..batch.skipping import holds_pages
+from ..batch.pipeline import holds_pages
 from ..errors import require
 from ..plan.inputs import suffix_of
 from ..plan.job import Destination, Job
 from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
-from ..plan.stems import count_images
+from ..plan.plan import count_images
 from ..reading.sniff import EXTENSIONS
 from ..writing.atomic import STDOUT
-from ..writing.signature import is_ours
+from ..writing.png import is_ours
 
 
 def destination_of(given: dict[str, Any]) -> Destination:

@@ -25,9 +25,9 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
       thresh diff shots/ approved/ --update
     """
     from ..batch.run import execute
-    from ..checks.diff.method import Diff
-    from ..plan.identity import same_file
+    from ..checks.diff import Diff
     from ..plan.inputs import Finder
+    from ..plan.naming import same_file
     from .request import make_request
 
     new, approved = given["inputs"], given["reference"]

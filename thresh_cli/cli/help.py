@@ -3,7 +3,7 @@
 import click
 
 from ..errors import nearest
-from .subcommands import COMMANDS
+from . import COMMANDS
 
 
 @click.command("help")

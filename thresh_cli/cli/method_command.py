@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import click
 
-from ..engine.help import Flag
+from ..engine.base import Flag
 from ..errors import require
 from ..methods import SUMMARIES, method_class
 from . import options as shared

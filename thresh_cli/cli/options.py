@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..conditions import number
-from ..reading.channel_names import CHANNEL_NAMES
+from ..reading.channels import CHANNEL_NAMES
 from .command import Option
 
 # Newer versions of Click make this class generic, and older ones refuse a subscript.

@@ -1,16 +1,145 @@
 """A recipe that `tune` or `suggest` found, as a command line and as a saved job."""
 
 import os
+import re
+import tomllib
+from collections.abc import Collection, Iterable, Iterator, MutableMapping
+from contextlib import suppress
 from typing import Any
 
+import click
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from ..errors import ThreshError, require
 from ..methods import NAMES
 from ..text import command_text
 from ..tuning.recipe import Channel, Recipe
+from ..writing.atomic import STDOUT, write_atomically
 from . import options as shared
-from .as_typed import given_options, input_words
-from .job_file import OWN
-from .job_saving import from_file
 from .method_command import own_options
+from .run import BOM, OWN, SHARED, Table, plain_text, read_stored
+
+# What the user gave, as it would be typed, for a command line or a job that we hand back.
+
+
+def input_words(inputs: Iterable[str]) -> list[str]:
+    """A name that starts with a dash must not read as a flag."""
+    return [f"./{path}" if path.startswith("-") and path != "-" else path for path in inputs]
+
+
+def given_options(options: Iterable[click.Option]) -> Iterator[tuple[click.Option, Any]]:
+    """Those that are on the command line, with their values. Page ranges are text again."""
+    ctx = click.get_current_context()
+    for option in options:
+        name = str(option.name)
+        if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            value = ctx.params[name]
+            if name == "page":
+                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
+            yield option, value
+
+
+# Write one job into a file of saved jobs, and leave the rest of the file as it is.
+
+
+def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -> bytes:
+    """The file's new content. A job of that name keeps its inputs, and its keys not `outdated`."""
+    require(path != STDOUT and not os.path.isdir(path), f"--save needs a file, and not {path}")
+    stored, encoding = read_stored(path) if os.path.isfile(path) else ("", "utf-8")
+    text = plain_text(stored)
+    try:
+        wanted = _parsed(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ThreshError("usage", f"--save {path} is not valid TOML: {error}") from error
+    shared = os.path.basename(path) == SHARED or "tool" in wanted
+    keys = (*("tool", "thresh") * shared, "jobs", name)
+    _put(wanted, keys, _parsed(tomlkit.dumps(job)), outdated, path)
+
+    def appended() -> str:
+        gap = "\n" * (2 - min(len(text) - len(text.rstrip("\n")), 2)) if text else ""
+        return f"{text}{gap}[{tomlkit.key(keys).as_string()}]\n{tomlkit.dumps(job)}"
+
+    def edited() -> str:
+        document = tomlkit.parse(text)
+        _put(document, keys, job, outdated, path)
+        return tomlkit.dumps(document)
+
+    # tomlkit can lose keys where tables are split or dotted, so another parser reads the result.
+    for attempt in (appended, edited):
+        with suppress(TOMLKitError, tomllib.TOMLDecodeError, RecursionError):
+            new = _as_stored(attempt(), stored)
+            if _parsed(plain_text(new)) == wanted:
+                return _encoded(new, encoding)
+    problem = f"{path} cannot take the job {name!r} without harm to its other settings"
+    raise ThreshError("usage", f"{problem}; give --job a new name, or --save another file")
+
+
+def _parsed(text: str) -> Table:
+    # A NaN would not equal itself.
+    return tomllib.loads(text, parse_float=lambda number: (number,))
+
+
+def _put(
+    table: MutableMapping[str, Any],
+    keys: tuple[str, ...],
+    job: Table,
+    outdated: Collection[str],
+    path: str,
+) -> None:
+    for depth, key in enumerate(keys, 1):
+        if depth == len(keys) - 1:
+            loose = next((other for other in table if other != key), None)
+            require(not loose, f"{path}: {loose!r} is outside every job; move it below [jobs.NAME]")
+        if key not in table:
+            # An inline table cannot hold a table with a heading.
+            inline = isinstance(table, tomlkit.items.InlineTable)
+            table[key] = tomlkit.inline_table() if inline else {}
+        table = table[key]
+        require(isinstance(table, MutableMapping), f"{path}: {key!r} is not a table of jobs")
+    for key in list(table):
+        if key not in job and key.replace("_", "-") in outdated:
+            del table[key]
+    for key, value in job.items():
+        if key != "inputs" or key not in table:
+            table[key] = value
+
+
+def _as_stored(new: str, stored: str) -> str:
+    """With the file's own byte-order mark and line endings."""
+    ending = (re.findall(r"\r\n?|\n", stored) or ["\n"])[0]
+    old = plain_text(stored)
+    if new.startswith(old):
+        return stored + new[len(old) :].replace("\n", ending)
+    return BOM * stored.startswith(BOM) + new.replace("\n", ending)
+
+
+def _encoded(text: str, encoding: str) -> bytes:
+    try:
+        return text.encode(encoding)
+    except UnicodeError as error:
+        raise ThreshError("usage", "--save cannot hold a name that is not UTF-8") from error
+
+
+def save_job(path: str, name: str, job: Table, outdated: Collection[str]) -> None:
+    write_atomically(path, with_job(path, name, job, outdated))
+
+
+def from_file(path: str, saved: str) -> str:
+    """A path as the job file at `saved` must give it."""
+    folder = os.path.realpath(os.path.dirname(saved))
+    start, name = os.path.split(path)
+    whole = os.path.join(os.path.realpath(start), name)
+    try:
+        if os.path.isabs(path) and os.path.commonpath([whole, folder]) != folder:
+            return path
+        return os.path.relpath(whole, folder).replace(os.sep, "/")
+    except ValueError:
+        # It is on another drive.
+        return whole
+
+
+# A recipe that `tune` or `suggest` found, as a command line and as a saved job.
 
 # What `make_request` expects of every command, and these do not offer.
 ABSENT = dict.fromkeys(("format", "junit", "scheduler", "dry_run", "all_truth")) | {"expect": ()}

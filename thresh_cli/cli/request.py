@@ -1,6 +1,8 @@
 """Turn the options into one validated request. Nothing is written until this has passed."""
 
+import math
 import os
+import re
 import sys
 from contextlib import suppress
 from dataclasses import fields, replace
@@ -8,24 +10,98 @@ from typing import Any
 
 from ..batch.run import Request
 from ..checks.likeness import FIGURES
-from ..conditions import parse
+from ..conditions import FORM, NUMBER, Expectation, parse
 from ..engine.base import GlobalMethod, Method
-from ..engine.steps.settings import Steps
+from ..engine.steps import Steps
 from ..errors import Notice, ThreshError, require
-from ..plan.inputs import STDIN, suffix_of
-from ..plan.job import Checks, Destination, Job, Region
-from ..plan.lists import parse_list, read_list
+from ..objects import PLANE, VOLUME, ChannelName, channel_columns, channel_named, channel_of
+from ..plan.inputs import STDIN, parse_list, read_list, suffix_of
+from ..plan.job import Checks, Destination, Job, Objects, Region
 from ..plan.naming import InputFile
-from ..plan.pattern import Pattern
+from ..plan.pattern import Pattern, parse_pattern
 from ..plan.plan import Inputs, make_plan
+from ..reading.channels import CHANNEL_NAMES
 from ..reading.image_file import Reading
+from ..reading.raster import PixelSize
 from ..reading.sniff import EXTENSIONS
-from ..results.record import numeric_fields
+from ..report.formats import csv_row
+from ..results import Record, numeric_fields
 from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
+from .command import require_extra
 from .destination import destination_of, one_file, refuse_replacing_images
-from .hints import require_extra
-from .object_options import objects_of, pattern_of, pixel_size_of
+
+# From the options on objects and stacks to their parts of the job.
+
+COUNTING = "count objects labels rois where volume separate clear_border max_size".split()
+UNITS = {unit: unit for unit in ("pm", "nm", "µm", "mm", "cm", "m", "km")}
+UNITS |= dict.fromkeys(("um", "μm", "micron", "microns"), "µm")
+
+
+def objects_of(given: dict[str, Any], pattern: Pattern | None) -> Objects:
+    volume, table = given.get("volume", False), given.get("objects")
+    require(not (volume and given.get("project")), "--project leaves no planes for --volume")
+    columns = [name for name in (VOLUME if volume else PLANE) if name not in ("input", "unit")]
+    columns += pattern.columns if pattern else []
+    where = tuple(_condition(text, columns) for text in given.get("where", ()))
+    require(given["mask"] or all(c.field != "parent" for c in where), "--where parent needs --mask")
+    require(table or where or not given.get("measure"), "--measure needs --objects FILE.csv")
+    return Objects(
+        counted=any(map(given.get, COUNTING)),
+        table=table,
+        labels=given.get("labels"),
+        volume=volume,
+        rois=given.get("rois"),
+        channels=_channels(given["measure"]) if given.get("measure") else (),
+        where=where,
+    )
+
+
+def _channels(text: str) -> tuple[ChannelName, ...]:
+    names = [word.strip() for word in text.split(",")]
+    channels = [name if name == "all" else channel_named(name) for name in names]
+    choices = f"all, or numbers from 1 and names with commas between: {', '.join(CHANNEL_NAMES)}"
+    require(all(channels), f"cannot read --measure {text!r}; it takes {choices}")
+    return tuple(filter(None, channels))
+
+
+def _condition(text: str, columns: list[str]) -> Expectation:
+    """It may name any channel's column, since that is then measured for it."""
+    match = re.fullmatch(FORM, text, re.ASCII)
+    channel = channel_of(match[1]) if match else None
+    return parse(text, [*columns, *channel_columns([channel or 2])], "--where")
+
+
+def pattern_of(given: dict[str, Any], methods: tuple[Method, ...]) -> Pattern | None:
+    if not given.get("pattern"):
+        return None
+    pattern = parse_pattern(given["pattern"])
+    details = [name for method in methods for name in method.detail_names]
+    taken = {*PLANE, *VOLUME, *csv_row(Record(""), details)}
+    for name in pattern.columns:
+        remedy = "{c} joins channels" if name == "channel" else "give the field another name"
+        problem = f"--pattern has the field {{{name}}}, which is a column already; {remedy}"
+        require(name not in taken and not channel_of(name), problem)
+    problem = "--reference compares single files; leave {c}, {z} and {t} out of --pattern"
+    require(not (pattern.axes and given.get("reference")), problem)
+    return pattern
+
+
+def pixel_size_of(text: str | None) -> PixelSize | None:
+    if not text:
+        return None
+    match = re.fullmatch(rf"({NUMBER}(?:,{NUMBER}){{0,2}})(\D+)", text.replace(" ", ""))
+    sides = [float(side) for side in match[1].split(",")] if match else []
+    unit = UNITS.get(match[2], "") if match else ""
+    require(
+        unit and all(0 < side < math.inf for side in sides),
+        f"cannot read --pixel-size {text!r}; write 0.65um, or x, y and z as in 0.65,0.65,2um,"
+        " in pm, nm, um, mm, cm, m or km",
+    )
+    return PixelSize(sides[0], sides[:2][-1], sides[2] if len(sides) == 3 else None, unit)
+
+
+# Turn the options into one validated request. Nothing is written until this has passed.
 
 Settings = dict[str, Any]
 PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot", "html": "html"}
@@ -48,7 +124,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         job = job._replace(stdin=sys.stdin.buffer.read())
     index = os.path.join(given["html"], "index.html") if given.get("html") else None
     if index:
-        from ..outputs.review.store import require_our_page
+        from ..outputs.review.layers import require_our_page
 
         with suppress(OSError):
             require_our_page(index)
@@ -60,7 +136,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         )
         plan = plan._replace(input_files=[nothing])
     if len(given["inputs"]) > 1 and plan.input_files[-1].error and given.get("output") == "masks":
-        from .hints import with_output_hint
+        from .command import with_output_hint
 
         plan = plan._replace(input_files=with_output_hint(plan.input_files, given["inputs"]))
     if job.checks.update and len(plan.input_files) > 1:
@@ -132,7 +208,7 @@ def _job(
 
 def _check_upscale(job: Job) -> None:
     """Refuse what would lay the enlarged mask over an image of the input's size."""
-    from ..objects.columns import channel_of
+    from ..objects import channel_of
 
     require(not job.checks.reference, "--upscale cannot be used with --reference")
     require(not job.objects.rois, "--upscale cannot be used with --rois; use --labels")

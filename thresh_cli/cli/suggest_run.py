@@ -10,23 +10,17 @@ import click
 from ..batch.run import Request
 from ..errors import Notice, require
 from ..methods import method_class
-from ..report.problems import Problems, described, subject
-from ..report.status import Status
+from ..report.status import Problems, Status, described, subject
 from ..report.table import plural
-from ..results.record import SCHEMA, Record
+from ..results import SCHEMA, Record
 from ..text import as_unicode, visible
 from ..tuning.recipe import PRESETS, Recipe
-from ..tuning.suggest.page import page_html
-from ..tuning.suggest.pictures import Strip, draw, shown
+from ..tuning.suggest import MOST, suggest
 from ..tuning.suggest.samples import Sample, choose, glance
-from ..tuning.suggest.search import MOST, suggest
-from ..tuning.suggest.sheet import draw_sheet
-from ..tuning.suggest.wording import description
+from ..tuning.suggest.showing import Strip, description, draw, draw_sheet, page_html, shown
 from ..workers import signals
 from ..writing.atomic import write_atomically
 from .command import IO_FAILED
-from .job_file import OWN
-from .job_saving import save_job, with_job
 from .recipes import (
     ABSENT,
     flag_words,
@@ -36,8 +30,11 @@ from .recipes import (
     recipe_flags,
     recipe_keys,
     run_line,
+    save_job,
+    with_job,
 )
 from .request import Settings, make_request
+from .run import OWN
 
 DEFAULT_JOB = "suggested"
 # A shell's glob can give thousands of inputs, which would hide the options.

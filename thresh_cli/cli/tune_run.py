@@ -10,17 +10,15 @@ from ..batch.run import Request
 from ..checks.likeness import usual_ranges
 from ..errors import ThreshError, require
 from ..methods import method_class
-from ..report.problems import Problems
-from ..report.status import Status
-from ..tuning.learning.learn import better_of, learn
-from ..tuning.loading import PageExample, examples_of
+from ..report.status import Problems, Status
+from ..tuning.example import PageExample, examples_of
+from ..tuning.learning import better_of, learn
 from ..tuning.recipe import PRESETS, Recipe
 from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
 from ..writing.atomic import write_atomically
 from .command import IO_FAILED
-from .job_saving import save_job, with_job
 from .recipes import (
     ABSENT,
     given_flags,
@@ -29,6 +27,8 @@ from .recipes import (
     recipe_flags,
     recipe_keys,
     run_line,
+    save_job,
+    with_job,
 )
 from .request import Settings, make_request
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import Notice
-from .histogram.plane import Plane
-from .separability import Classes
+from .plane import Plane
+from .result import Classes
 
 # Classes closer than 8 of 255 grey levels are within the noise of a scanner.
 LOW_CONTRAST = 8 / 255

@@ -10,10 +10,10 @@ from ..clock import Clock
 from ..errors import ThreshError, require
 from ..reading.page import Page
 from .base import Method
-from .histogram.plane import Plane
+from .plane import Plane
 from .result import Result
 from .segment import segment
-from .steps.settings import Options, Steps
+from .steps import Options, Steps
 from .validation import require_known
 
 GREY_MODES = ("1", "L", "I", "F")

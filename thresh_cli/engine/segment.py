@@ -1,5 +1,7 @@
 """The one way through: prepare, count, search, apply, finish, measure."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,15 +9,86 @@ import numpy as np
 
 from ..clock import Clock
 from ..errors import Notice
-from . import mask_warnings, separability
-from .base import Details, GlobalMethod, GreyMethod, LocalMask, LocalMethod, Method, PairMethod
-from .decision import Decision, constant_notice, decide, whole_levels
-from .histogram.plane import Levels, Plane
-from .histogram.scale import Scale, above, is_shallow
+from . import mask_warnings
+from . import result as separability
+from .base import Cut, Details, GlobalMethod, GreyMethod, LocalMask, LocalMethod, Method, PairMethod
+from .plane import Levels, Plane
 from .result import Result
-from .steps.finish import Finished, Spacing, class_greys, finish
-from .steps.prepare import Prepared, prepare
-from .steps.settings import Steps
+from .scale import Extent, Scale, above, is_shallow, middle
+from .steps import Finished, Prepared, Spacing, Steps, class_greys, finish, prepare
+from .variance import Variance
+
+# From an extent and a way to count, to a threshold. One image and a pool both come here.
+
+Counter = Callable[[GlobalMethod, Scale], np.ndarray]
+
+
+class Decision(NamedTuple):
+    """A threshold with all that is needed to apply or draw it.
+
+    `method` is the one whose `cut` and `counts` these are: Otsu's after a fallback. Without
+    a cut, nothing was searched.
+    """
+
+    method: GlobalMethod
+    scale: Scale
+    threshold: float
+    details: Details
+    warnings: tuple[Notice, ...] = ()
+    cut: Cut | None = None
+    counts: np.ndarray | None = None
+
+
+def whole_levels(cut: Cut) -> tuple[int, ...]:
+    return tuple(math.floor(level) for level in cut.levels)
+
+
+def constant_notice(extent: Extent) -> Notice:
+    message = f"every pixel that counts is {extent.low:g}, so there is nothing to separate"
+    return Notice("constant", message)
+
+
+def decide(method: GlobalMethod, extent: Extent, count: Counter, offset: float = 0) -> Decision:
+    """Count and search, or fall back where the image has no valid split."""
+    offset = int(offset) if float(offset).is_integer() else offset
+    scale = method.scale(extent)
+    blank = dict.fromkeys(method.detail_names)
+    constant = (constant_notice(extent),) if extent.low == extent.high else ()
+    given = method.given(extent) if isinstance(method, GreyMethod) else None
+    if given is None and constant:
+        given = middle(extent.span)
+    if given is not None:
+        return Decision(method, scale, given + offset, blank, constant)
+
+    counts = count(method, scale)
+    cut = method.search(counts)
+    if cut is None or (
+        isinstance(method, PairMethod) and not method.splits(counts, whole_levels(cut))
+    ):
+        notice = Notice("no-split", f"{method.name} found no split, so 1-D Otsu was used")
+        return decide(Variance(), extent, count, offset)._replace(details=blank, warnings=(notice,))
+
+    if isinstance(method, PairMethod):
+        if offset:
+            cut = cut._replace(levels=method.shifted(cut.levels, _in_levels(offset, scale)))
+        threshold, details = method.report(cut, scale)
+    else:
+        threshold, details = method.report(cut, scale)
+        threshold += offset
+        if "thresholds" in details:
+            details["thresholds"] = [value + offset for value in details["thresholds"]]
+    return Decision(method, scale, threshold, details, cut.warnings, cut, counts)
+
+
+def _in_levels(offset: float, scale: Scale) -> float:
+    if scale.origin is not None:
+        return offset
+    # Past twice the scale every pixel is on one side, and a tiny step must not overflow.
+    limit = 2 * scale.size
+    return round(max(-limit, min(offset / max(scale.step, math.ulp(0)), limit)))
+
+
+# The one way through: prepare, count, search, apply, finish, measure.
 
 
 class RawMask(NamedTuple):
@@ -58,7 +131,7 @@ def segment_volume(
     spacing: Spacing,
 ) -> list[Segmentation]:
     """Threshold each plane, and finish them as one, so that an object is kept or dropped whole."""
-    from .steps.volume import stacked, stacked_valid
+    from .steps import stacked, stacked_valid
 
     if isinstance(method, LocalMethod):
         raws = _local_volume(method, planes, steps, clock)
@@ -105,7 +178,7 @@ def raw_mask(
         decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
         details, warnings = dict(decision.details), list(decision.warnings)
         if (weak := steps.hysteresis) is not None:
-            from .steps.hysteresis import grown
+            from .regions import grown
 
             dark = objects_are_dark(method, steps)
             mask = grown(mask, prepared.unbounded, weak, dark)

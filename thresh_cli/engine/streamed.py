@@ -9,16 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import Notice
-from . import separability
+from . import result as separability
 from .base import GlobalMethod, Method
-from .decision import Decision, decide
-from .histogram.plane import Levels, Plane, RowLevels, no_pixels
-from .histogram.scale import Extent, Scale, is_shallow
+from .plane import Levels, Plane, RowLevels, no_pixels
 from .result import Result
-from .segment import RawMask, apply, conclude, objects_are_dark, plain_cut
-from .steps.finish import Finished, finish
-from .steps.prepare import clip_levels, prepare
-from .steps.settings import Steps
+from .scale import Extent, Scale, is_shallow
+from .segment import Decision, RawMask, apply, conclude, decide, objects_are_dark, plain_cut
+from .steps import Finished, Steps, clip_levels, finish, prepare
 from .variance import Variance
 
 # Each pass narrows the range up to 65,536 times, so these cover every float32 outlier.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .base import Cut, GreyMethod
-from .search.criteria import NEAR, Scatter, sums_above
+from .criteria import NEAR, Scatter, sums_above
 
 # With alpha below 1, a few outliers would otherwise make the best class.
 SMALLEST_CLASS = 1000

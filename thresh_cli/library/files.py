@@ -6,15 +6,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..checks import mask_files
+from ..checks import truth
 from ..engine.result import Result
 from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice, require_whole
 from ..errors import require
-from ..plan.identity import same_file
 from ..plan.inputs import suffix_of
-from ..plan.naming import KINDS
-from ..reading.channel_names import CHANNEL_NAMES
+from ..plan.naming import KINDS, same_file
+from ..reading.channels import CHANNEL_NAMES
 from ..reading.image_file import ImageFile, Reading
 from ..reading.page import Origin, Page, origin_of
 from ..reading.raster import DEFAULT_MAX_PIXELS
@@ -22,7 +21,7 @@ from ..writing.atomic import write_atomically
 from ..writing.containers import open_container
 from ..writing.encoded_page import encode_page
 from ..writing.png import encode_png
-from ..writing.tiff_nodata import encode_map
+from ..writing.tiff import encode_map
 
 Path = str | os.PathLike[str]
 MaskPage = Result | PixelsLike
@@ -88,12 +87,12 @@ def read_mask(path: Path, page: int = 1) -> np.ndarray:
     """
     require_whole("page", page, 1, 2**31)
     with ImageFile(os.fspath(path), Reading()) as file:
-        return mask_files.read_mask(file, file.select(page)[0], strict=True).white
+        return truth.read_mask(file, file.select(page)[0], strict=True).white
 
 
 def read_masks(path: Path) -> list[np.ndarray]:
     with ImageFile(os.fspath(path), Reading()) as file:
-        return [mask_files.read_mask(file, index, strict=True).white for index in range(file.pages)]
+        return [truth.read_mask(file, index, strict=True).white for index in range(file.pages)]
 
 
 def write_mask(

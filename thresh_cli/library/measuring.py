@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import scores
-from ..checks.mask_files import as_mask
+from ..checks import truth as scores
+from ..checks.truth import as_mask
 from ..engine.result import Result
 from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice
@@ -84,7 +84,7 @@ def label_objects(mask: MaskLike) -> np.ndarray:
     >>> label_objects(np.array([[True, False, True]])).tolist()
     [[1, 0, 2]]
     """
-    from ..engine.steps.regions import label
+    from ..engine.regions import label
 
     objects = _objects(mask)
     require(objects.ndim <= 3, f"expected a plane or a volume, not shape {objects.shape}")
@@ -141,7 +141,7 @@ def _samples(image: PixelsLike | Page) -> np.ndarray:
 
 
 def _parent_numbers(parents: Any) -> np.ndarray:
-    from ..objects.parents import parent_numbers
+    from ..objects.measure import parent_numbers
 
     white = _objects(parents)
     if isinstance(parents, str | os.PathLike):

@@ -5,14 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ..engine.base import Cut, Details, PairMethod
-from ..engine.help import NEIGHBOURHOOD, Help
-from ..engine.histogram.plane import Levels
-from ..engine.histogram.scale import Scale
+from ..engine.base import NEIGHBOURHOOD, Cut, Details, Help, PairMethod
+from ..engine.criteria import Scatter, corner_moments
+from ..engine.plane import Levels
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
-from ..engine.search.criteria import Scatter, corner_moments
-from ..engine.steps.settings import Options
+from ..engine.scale import Scale
+from ..engine.steps import Options
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ..engine.base import Cut, Details, PairMethod, level_sum
-from ..engine.help import NEIGHBOURHOOD, Help
-from ..engine.histogram.scale import Extent, Scale
-from ..engine.pair_threshold import line_report
+from ..engine.base import NEIGHBOURHOOD, Cut, Details, Help, PairMethod, level_sum
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
-from ..engine.steps.settings import Options
+from ..engine.scale import Extent, Scale
+from ..engine.steps import Options
 from .otsu import Otsu
+from .otsu2d import line_report
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from ..engine.help import Flag, Help
+from ..engine.base import Flag, Help
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
-from ..engine.steps.settings import Options
+from ..engine.steps import Options
 from ..engine.variance import Variance
 from ..errors import require
 

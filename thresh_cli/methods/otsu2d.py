@@ -5,15 +5,43 @@ from typing import Unpack
 
 import numpy as np
 
-from ..engine.base import Cut, Details, PairMethod, has_both_colours, level_sum
-from ..engine.help import NEIGHBOURHOOD, UNDECIDED, Flag, Help
-from ..engine.histogram.scale import Scale
-from ..engine.pair_threshold import corner_report, corner_white, line_report
+from ..engine.base import (
+    NEIGHBOURHOOD,
+    UNDECIDED,
+    Cut,
+    Details,
+    Flag,
+    Help,
+    PairMethod,
+    has_both_colours,
+    level_sum,
+)
+from ..engine.criteria import Scatter, corner_moments
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
-from ..engine.search.criteria import Scatter, corner_moments
-from ..engine.steps.settings import Options
+from ..engine.scale import Scale
+from ..engine.steps import Options
 from ..engine.validation import require_choice
+
+# How a corner `(s, t)` of the `(f, g)` table is reported and turned into a mask.
+
+
+def corner_white(f: np.ndarray, g: np.ndarray, cut: tuple[int, ...], undecided: str) -> np.ndarray:
+    """Where `f` and `g` disagree, the mean decides, or the line through the corner."""
+    s, t = cut
+    return g > t if undecided == "mean" else level_sum(f, g) > s + t
+
+
+def corner_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
+    return scale.value(cut.levels[0]), {"mean_threshold": scale.value(cut.levels[1])}
+
+
+def line_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
+    threshold = scale.sum_value(cut.levels[0])
+    return threshold, {"grey_equivalent": threshold / 2}
+
+
+# 2-D Otsu (Liu and Li, 1993), with the line split as He, Sun, Huang and Chen (2012) give it.
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,12 @@ from typing import Unpack
 
 import numpy as np
 
-from ..engine.base import PairMethod, level_sum
-from ..engine.help import NEIGHBOURHOOD, Flag, Help
-from ..engine.histogram.scale import TABLE_LEVELS
+from ..engine.base import NEIGHBOURHOOD, Flag, Help, PairMethod, level_sum
+from ..engine.criteria import n_log_n, ordered_entropy
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
-from ..engine.search.criteria import n_log_n, ordered_entropy
-from ..engine.steps.settings import Options
+from ..engine.scale import TABLE_LEVELS
+from ..engine.steps import Options
 from ..errors import require
 
 # A cell this close to a line is on it; the sine and cosine are not exact.

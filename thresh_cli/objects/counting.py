@@ -1,8 +1,13 @@
-"""Label and count the objects of a page or a volume."""
+"""Label and count the objects of a page or a volume, and write their label image."""
+
+import os
 
 from ..errors import Notice
 from ..plan.job import Job
-from ..results.pages import LabelledObjects, MaskedPage
+from ..results import LabelledObjects, MaskedPage, Output, PendingFile
+from ..writing.tiff import encode_labels
+
+# Label and count the objects of a page or a volume.
 
 ONE_PLANE = Notice(
     "one-plane",
@@ -37,8 +42,8 @@ def note_empty_planes(planes: list[MaskedPage]) -> None:
 
 
 def labelled(job: Job, planes: list[MaskedPage]) -> LabelledObjects:
-    from ..engine.steps.regions import label
-    from ..engine.steps.volume import stacked, stacked_valid
+    from ..engine.regions import label
+    from ..engine.steps import stacked, stacked_valid
 
     first, volume = planes[0], job.objects.volume
     black = bool(first.segmentation and not first.segmentation.result.objects_are_white)
@@ -52,3 +57,16 @@ def labelled(job: Job, planes: list[MaskedPage]) -> LabelledObjects:
 
 def _asked(job: Job, masked: MaskedPage) -> bool:
     return job.objects.counted or bool(masked.method and masked.method.counts)
+
+
+# `--labels`: an image whose pixels are the numbers of their objects.
+
+
+class LabelImages(Output[None]):
+    @classmethod
+    def make(cls, job: Job, masked: MaskedPage) -> None:
+        if not (masked.objects and job.objects.labels):
+            return
+        path = os.path.join(job.objects.labels, f"{masked.objects_name(job)}_labels.tif")
+        data = encode_labels(masked.objects.labels, masked.objects.number, masked.page.origin)
+        masked.result.files.append(PendingFile("labels", path, data))

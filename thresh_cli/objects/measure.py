@@ -1,7 +1,7 @@
 """One row of figures for each object, by the definitions of scikit-image's `regionprops`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,9 +10,84 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, distance
 from skimage.measure import regionprops
 
-from ..engine.steps.regions import on_border
+from ..engine.regions import label, on_border
+from ..errors import ThreshError, require_same_size
+from ..reading.channels import COLOUR_ONLY
+from ..reading.colour import both, to_grey, to_rgb
 from ..reading.raster import PixelSize
-from .columns import STATISTICS, ChannelName, channel_columns
+from ..results import LoadedPage
+from . import STATISTICS, ChannelName, channel_columns
+
+# The objects of a `--mask`, whose numbers are the table's `parent`.
+
+WHITES = (1, 255, 65535)
+
+
+def parent_numbers(white: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A label image's own numbers. Other regions are numbered as `--labels` does."""
+    if values.ndim > white.ndim and (values == values[..., :1]).all():
+        values = values[..., 0]
+    elif values.ndim > white.ndim:
+        from skimage.measure import label as label_alike
+
+        # Each colour is a label, whose number the file does not say.
+        return label_alike((values.astype(np.int64) @ (1 << 32, 1 << 16, 1)) * white)
+    inside = values[white]
+    if values.dtype == bool or not inside.size or values[~white].any() or (inside % 1).any():
+        return label(white)[0]
+    if inside.min() < inside.max():
+        return values
+    regions, count = label(white)
+    # One value may be the only label in this plane, or else an 8-bit mask's idea of white.
+    is_label = inside[0] not in WHITES and (count == 1 or values.itemsize > 1)
+    return values if is_label else regions
+
+
+# `--measure`: the other channels of the pages that the objects were found in.
+
+
+def read_channels(
+    pages: list[LoadedPage], wanted: Sequence[ChannelName], volume: bool
+) -> dict[ChannelName, np.ndarray]:
+    """Each as `--channel` gives it, with NaN and nodata masked. "all" gives every number."""
+    planes: dict[ChannelName, list[np.ndarray]] = {}
+    for page in pages:
+        with page.file.decoding_once():
+            names = list(planes) or [name for each in wanted for name in _spelled_out(page, each)]
+            for name in dict.fromkeys(names):
+                planes.setdefault(name, []).append(_read(page, name))
+    return {name: np.ma.stack(each) if volume else each[0] for name, each in planes.items()}
+
+
+def _spelled_out(page: LoadedPage, channel: ChannelName) -> list[ChannelName]:
+    if channel != "all":
+        return [channel]
+    if (place := page.file.place(page.at)).channel:
+        return list(filter(None, page.file.pages_at(place)))
+    raster = page.file.raster(page.at, luma=False)
+    return [at + 1 for at in range(raster.samples.shape[2]) if at != raster.alpha]
+
+
+def _read(page: LoadedPage, channel: ChannelName) -> np.ndarray:
+    file, place = page.file, page.file.place(page.at)
+    if place.channel:
+        pages = file.pages_at(place)
+        if isinstance(channel, str) or channel not in pages:
+            have = ", ".join(map(str, pages))
+            raise ThreshError("no-channel", f"there is no channel {channel}; the stack has {have}")
+        raster, within = file.raster(pages[channel], luma=False), None
+    else:
+        raster, within = file.raster(page.at, luma=False), channel
+        if channel in COLOUR_ONLY and to_rgb(raster, "white") is None:
+            raise ThreshError("no-channel", f"a grey image has no {channel} to measure")
+    values, valid, *_ = to_grey(raster, within, file.reading.alpha)
+    require_same_size("channel-size", f"channel {channel}", values.shape, page.grey.values.shape)
+    if values.dtype.kind == "f":
+        valid = both(valid, np.isfinite(values))
+    return values if valid is None or valid.all() else np.ma.masked_array(values, ~valid)
+
+
+# One row of figures for each object, by the definitions of scikit-image's `regionprops`.
 
 # Small objects repeat a few shapes, whose figures are then worked out once.
 SMALL_SHAPE = 256

@@ -10,8 +10,7 @@ from scipy import ndimage
 from skimage.measure import find_contours
 
 from ..plan.job import Job
-from ..results.output import Output
-from ..results.pages import LoadedPage, MaskedPage, PendingFile
+from ..results import LoadedPage, MaskedPage, Output, PendingFile
 
 # The steps of a composite outline, as Java numbers them.
 MOVE, LINE, CLOSE = 0, 1, 4

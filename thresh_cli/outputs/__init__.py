@@ -1,10 +1,47 @@
 """What a run leaves behind: masks, pictures and the review page, each an `Output`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from ..checks.truth import verdicts
+from ..errors import Notice
 from ..plan.job import Job
-from ..results.output import Output
+from ..results import GroupResult, Output
+
+# A warning where `cells` takes bright objects in some images of a batch, and dark in like ones.
+
+
+class PolarityChanges(Output[None]):
+    """Only the main process sees the whole batch. It adds a warning, and never changes a mask."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.seen: Counter[tuple[object, ...]] = Counter()
+
+    def gather(self, group: GroupResult) -> None:
+        for record in (result.record for result in group.results):
+            dark = record.details.get("dark_objects")
+            # An empty field has no polarity.
+            if dark is None or not record.objects:
+                continue
+            own, other = ("dark", "bright") if dark else ("bright", "dark")
+            kind = record.width, record.height, record.dtype, record.channel
+            if self.seen[kind, other] > self.seen[kind, own]:
+                message = (
+                    f"{own} objects were taken here, but {other} ones in {self.seen[kind, other]}"
+                    " of the like images before it; say --foreground dark or --foreground bright"
+                )
+                record.warnings.append(Notice("polarity-changed", message))
+                # The worker held the record to `--expect` before it had this warning.
+                if record.checks and record.status in ("ok", "skipped"):
+                    record.checks = verdicts(self.job, record)
+                    if not all(check.passed for check in record.checks):
+                        record.status = "failed"
+            self.seen[kind, own] += 1
+
+
+# What a run leaves behind: masks, pictures and the review page, each an `Output`.
 
 
 def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
@@ -12,15 +49,13 @@ def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
     if job.dry_run:
         return
     if any(method.name == "cells" for method in job.methods):
-        from .polarity import PolarityChanges
-
         yield PolarityChanges
     if job.objects.table:
         from ..objects.table import ObjectTable
 
         yield ObjectTable
     if job.objects.labels:
-        from ..objects.labels import LabelImages
+        from ..objects.counting import LabelImages
 
         yield LabelImages
     if job.objects.rois:
@@ -32,15 +67,15 @@ def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
 
         yield Approvals
     if job.pictures:
-        from .pictures.files import PICTURES
+        from .pictures import PICTURES
 
         yield from (output for output in PICTURES if output.kind in job.pictures)
     if job.sheet:
-        from .pictures.sheet import Sheet
+        from .sheet import Sheet
 
         yield Sheet
     if "html" in job.pictures:
-        from .review.output import Review
+        from .review import Review
 
         yield Review
     # Last, so that it can report an output that could not be closed.

@@ -8,13 +8,11 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ..errors import Notice, explain
-from ..plan.identity import upwards
 from ..plan.job import Job
+from ..plan.naming import upwards
 from ..plan.overwriting import refuse_overwriting
 from ..reading.image_file import ImageFile
-from ..results.output import Output
-from ..results.pages import GroupResult, MaskedPage, PageResult, PendingFile
-from ..results.record import BLANK, Record
+from ..results import BLANK, GroupResult, MaskedPage, Output, PageResult, PendingFile, Record
 from ..text import visible
 from ..writing.atomic import STDOUT, is_closed_pipe
 from ..writing.png import encode_png
@@ -38,8 +36,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
         """Under `--keep-pdf`, a page with no scan is skipped before it is drawn."""
         if not job.destination.keep_pdf:
             return False
-        from .scans.pdf_pages import pdf_reader
-        from .scans.replacing import without_scan
+        from .scans.pdf_pages import pdf_reader, without_scan
 
         reader, record = pdf_reader(file), result.record
         if not reader or not (scan := without_scan(job, record.input, reader, index)):
@@ -77,7 +74,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             return new_page(job, masked)
         valid = page.grey.valid if page.plane.valid is None else page.plane.valid
         if destination.kind == "tiff" and valid is not None and page.origin.geo_tags:
-            from ..writing.tiff_nodata import encode_map
+            from ..writing.tiff import encode_map
 
             return encode_map(masked.pixels, valid, destination.bit_depth, page.origin)
         from ..writing.encoded_page import encode_page
@@ -200,8 +197,7 @@ def _is_blank(masked: MaskedPage) -> bool:
 
 def _new_scan(job: Job, masked: MaskedPage, blank: bool) -> "NewScan | None":
     """None for an input that is no PDF, of which an ordinary one is made."""
-    from .scans.pdf_pages import pdf_reader
-    from .scans.replacing import new_scan
+    from .scans.pdf_pages import new_scan, pdf_reader
 
     reader = pdf_reader(masked.page.file)
     return new_scan(job, masked, reader, blank) if reader else None

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from ..conditions import Expectation
 from ..engine.base import Method
-from ..engine.decision import Decision
-from ..engine.steps.settings import Steps
+from ..engine.segment import Decision
+from ..engine.steps import Steps
 from ..reading.image_file import Pages, Reading
 from ..reading.raster import FileStack, Source
 from ..reading.sniff import can_reopen
-from .identity import Protected
-from .naming import InputFile, Template
+from .naming import InputFile, Protected, Template
 
 
 class Region(NamedTuple):

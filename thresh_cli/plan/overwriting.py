@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterable
 
 from ..errors import ThreshError
-from ..writing.signature import is_foreign
-from .identity import same_file
+from ..writing.png import is_foreign
 from .job import Job
+from .naming import same_file
 
 
 def refuse_overwriting(

@@ -7,8 +7,19 @@ import numpy as np
 
 from ..bands import bands
 from ..errors import ThreshError
-from .channel_names import COLOUR_ONLY, EXTREMES, RGB_NAMES, STAINS
 from .raster import Span
+
+# The words that `--channel` takes, apart from the code so that `--help` imports little.
+
+RGB_NAMES = ("red", "green", "blue")
+EXTREMES = ("min", "max")
+STAINS = ("hematoxylin", "eosin", "dab")
+# These have no meaning on a grey image.
+COLOUR_ONLY = ("hue", "saturation", "value", "lab-a", "lab-b", "excess-green", *STAINS)
+CHANNEL_NAMES = (*RGB_NAMES, "alpha", *COLOUR_ONLY, *EXTREMES)
+
+
+# One named channel of an RGB image, as `--channel` gives it.
 
 # From linear sRGB to XYZ, each row relative to the D65 white.
 RGB_TO_XYZ = np.array(

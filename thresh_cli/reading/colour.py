@@ -1,15 +1,175 @@
-"""From a raster's colour model and alpha to one grey value a pixel."""
+"""From a raster's colour model and alpha to RGB, and to one grey value a pixel."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..bands import bands
 from ..errors import Notice, ThreshError
-from .alpha import composite
-from .channel_names import COLOUR_ONLY, EXTREMES, RGB_NAMES
-from .colour_models import as_rgb
-from .colour_models import luma as luma
-from .raster import COLOUR_SAMPLES, Raster, Span
+from .channels import COLOUR_ONLY, EXTREMES, RGB_NAMES
+from .raster import COLOUR_SAMPLES, Raster, Span, rounded
+
+# Whether a band that a file calls alpha behaves as one, and what shows through it.
+
+NEARLY_OPAQUE = 0.98
+# Even thin, smoothed text has one opaque pixel to every ten soft ones.
+SOFT_PER_SOLID = 10
+
+
+class AlphaCounts(NamedTuple):
+    """What a page's alpha band holds."""
+
+    opaque: float
+    # It never reaches half opacity.
+    faint: bool
+    # It is mostly clear or opaque, as a cut-out is.
+    crisp: bool
+
+
+def tally(parts: Iterable[Raster]) -> AlphaCounts:
+    """Of a whole page, or of all its rows in parts."""
+    pixels = clear = solid = at_255 = 0
+    white, highest = 1.0, 0.0
+    for part in parts:
+        white = part.span[1]
+        for rows in bands(part.samples.shape):
+            alpha = np.ascontiguousarray(part.samples[rows, :, part.alpha])
+            pixels += alpha.size
+            if alpha.min() == white:
+                solid, highest = solid + alpha.size, max(highest, white)
+                continue
+            highest = max(highest, float(alpha.max()))
+            clear += alpha.size - int(np.count_nonzero(alpha))
+            solid += int(np.count_nonzero((alpha >= NEARLY_OPAQUE * white) & (alpha <= white)))
+            at_255 += int(np.count_nonzero(alpha == 255)) if white != 255 else 0
+    if at_255 and at_255 + clear == pixels:
+        # GDAL writes an alpha band of 0 and 255 whatever the depth.
+        return AlphaCounts(255, faint=False, crisp=True)
+    soft = pixels - clear - solid
+    crisp = solid > 0 and soft <= min(pixels / 2, SOFT_PER_SOLID * solid)
+    return AlphaCounts(white, highest < white / 2, crisp)
+
+
+def settle(raster: Raster, found: AlphaCounts, channel: str | int | None, backdrop: str) -> Raster:
+    """The raster with its alpha confirmed, or taken as data. A doubtful case gets a warning."""
+    assert raster.alpha is not None
+    claim, number, picked = raster.alpha_claim, raster.alpha + 1, isinstance(channel, int)
+    raster = raster._replace(opaque=found.opaque)
+    sure = claim != "none" and (found.crisp or (claim == "firm" and not found.faint))
+    if sure or raster.premultiplied or channel == "alpha" or backdrop != "white":
+        return raster
+    if claim == "none" and (picked or not found.crisp):
+        return raster._replace(alpha=None)
+    message = f"channel {number} could be alpha or data, "
+    if picked or claim == "guess" or (claim == "tag" and found.faint):
+        raster = raster._replace(alpha=None)
+        message += (
+            f"and was read as data; pick it with --channel {number},"
+            " or use it as transparency with --alpha exclude or --alpha black"
+        )
+    else:
+        message += "and was read as alpha, over white; if it is data, pick one with --channel N"
+    return raster._replace(warnings=(*raster.warnings, Notice("doubtful-alpha", message)))
+
+
+def composite(grey: np.ndarray, raster: Raster, backdrop: str) -> np.ndarray:
+    """Over white or black. For "exclude", partly transparent pixels keep their own colour."""
+    if raster.alpha is None or (backdrop == "exclude" and not raster.premultiplied):
+        return grey
+    alpha, (black, white) = raster.samples[..., raster.alpha], raster.span
+    opaque = raster.opaque or white
+    if alpha.min() >= opaque:
+        return grey
+    if grey.dtype.kind == "f":
+        white = float(np.max(grey, where=np.isfinite(grey), initial=white))
+    out = np.empty(grey.shape, grey.dtype)
+    for rows in bands(grey.shape):
+        cover = (alpha[rows].astype(float) / opaque).clip(0, 1)
+        if backdrop == "exclude":
+            mixed = np.minimum(grey[rows] / np.maximum(cover, 1e-9), white)
+        else:
+            mixed = (1 - cover) * (white if backdrop == "white" else black)
+            mixed += grey[rows] if raster.premultiplied else grey[rows] * cover
+        out[rows] = rounded(mixed, grey.dtype)
+    return out
+
+
+# From each colour model to RGB, and from RGB to grey.
+
+# Rec. 601 in 16-bit fixed point, as libjpeg and Pillow have it; the weights add to 65536.
+LUMA = (19595, 38470, 7471)
+# Below this, importing Pillow costs more than its faster conversion saves.
+PILLOW_FROM = 1 << 20
+# From XYZ relative to the D50 white of TIFF's Lab, to linear sRGB.
+XYZ_TO_RGB = np.array(
+    [[3.1339, -1.6169, -0.4906], [-0.9788, 1.9161, 0.0335], [0.0719, -0.2290, 1.4052]]
+) * (0.96422, 1, 0.82521)
+
+
+def luma(rgb: np.ndarray) -> np.ndarray:
+    """Of the first three samples. Equal samples give exactly their own value."""
+    height, width, samples = rgb.shape
+    packed = rgb.dtype == np.uint8 and samples <= 4 and rgb.flags.c_contiguous
+    if packed and height * width >= PILLOW_FROM:
+        return _luma_by_pillow(rgb)
+    grey = np.empty((height, width), rgb.dtype)
+    for rows in bands(rgb.shape):
+        red, green, blue = (rgb[rows, :, at] for at in range(3))
+        if rgb.dtype.kind == "u" and rgb.itemsize <= 2:
+            total = np.multiply(red, LUMA[0], dtype=np.uint32)
+            total += np.multiply(green, LUMA[1], dtype=np.uint32)
+            total += np.multiply(blue, LUMA[2], dtype=np.uint32)
+            total += 1 << 15
+            grey[rows] = total >> 16
+        else:
+            base = green.astype(float)
+            mixed = base + 0.299 * (red - base) + 0.114 * (blue - base)
+            grey[rows] = rounded(mixed, rgb.dtype)
+    return grey
+
+
+def _luma_by_pillow(rgb: np.ndarray) -> np.ndarray:
+    from PIL import Image
+
+    grey = np.empty(rgb.shape[:2], np.uint8)
+    for rows in bands(rgb.shape):
+        grey[rows] = np.asarray(Image.fromarray(rgb[rows]).convert("L"))
+    return grey
+
+
+def _cmyk_to_rgb(inks: np.ndarray, white: float) -> np.ndarray:
+    return (white - inks[..., :3]) * (1 - inks[..., 3:4] / white)
+
+
+def _lab_to_rgb(lab: np.ndarray, white: float) -> np.ndarray:
+    lightness = (lab[..., 0] * (100 / white) + 16) / 116
+    a, b = (lab[..., at] * (256 / (white + 1)) - 128 for at in (1, 2))
+    roots = np.stack([lightness + a / 500, lightness, lightness - b / 200], axis=-1)
+    xyz = np.where(roots > 6 / 29, roots**3, (roots - 4 / 29) * (108 / 841))
+    linear = (xyz @ XYZ_TO_RGB.T).clip(0, 1)
+    return white * np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
+
+
+def _ycbcr_to_rgb(ycbcr: np.ndarray, white: float) -> np.ndarray:
+    y, blue, red = ycbcr[..., 0], *(ycbcr[..., at] - (white + 1) / 2 for at in (1, 2))
+    rgb = y + 1.402 * red, y - 0.344136 * blue - 0.714136 * red, y + 1.772 * blue
+    return np.stack(rgb, axis=-1).clip(0, white)
+
+
+def as_rgb(raster: Raster) -> np.ndarray:
+    """Red, green and blue first, before any transparency."""
+    samples = raster.samples
+    if raster.model in ("rgb", "channels"):
+        return samples
+    convert = {"cmyk": _cmyk_to_rgb, "lab": _lab_to_rgb, "ycbcr": _ycbcr_to_rgb}[raster.model]
+    rgb = np.empty((*samples.shape[:2], 3), samples.dtype)
+    for rows in bands(samples.shape):
+        rgb[rows] = rounded(convert(samples[rows].astype(float), raster.span[1]), samples.dtype)
+    return rgb
+
+
+# From a raster's colour model and alpha to one grey value a pixel.
 
 # Rows and columns that are looked at to see which channels hold the content.
 GLIMPSE_SIDE = 48

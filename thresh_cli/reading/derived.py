@@ -1,9 +1,32 @@
-"""The base of the readers whose pages are made from those of other readers."""
+"""Readers whose pages are made from other readers': `--pattern` and `--project`."""
 
+import os
 from abc import abstractmethod
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
 
-from .raster import ExtraTag, PixelSize, Place, Reader, Size
+import numpy as np
+
+from ..errors import ThreshError
+from .colour import as_rgb, both, equals
+from .failures import Explained, check_pages
+from .raster import (
+    COLOUR_SAMPLES,
+    ExtraTag,
+    FileStack,
+    PixelSize,
+    Place,
+    Raster,
+    Reader,
+    Size,
+    rounded,
+)
+
+if TYPE_CHECKING:
+    from .image_file import ImageFile
+
+# The base of the readers whose pages are made from those of other readers.
 
 
 class DerivedReader(Reader):
@@ -34,3 +57,197 @@ class DerivedReader(Reader):
     def geo_tags(self, page: int) -> list[ExtraTag]:
         with self.source(page) as (reader, index):
             return reader.geo_tags(index)
+
+
+# Several files as one stack, as `--pattern` joins them.
+
+# Enough for the channels of one plane, which are read in turn.
+KEPT_OPEN = 8
+
+
+class JoinedReader(DerivedReader):
+    """The pages are in ImageJ's order: channels, then z, then time.
+
+    Every file must be laid out as the first. Each is opened only when one of its pages is wanted.
+    """
+
+    def __init__(self, stack: FileStack, open_file: Callable[[str], "ImageFile"]) -> None:
+        self.stack, self.open_file = stack, open_file
+        self.open: dict[str, ImageFile] = {}
+        first, axes = next(iter(stack.files.items()))
+        with _naming(first), open_file(os.path.join(stack.folder, first)) as file:
+            self.layout = _layout(file, axes)
+            # A file that was cut short does not say what the others hold, so its error is raised.
+            if file.reader.cut_short:
+                file.raster(file.pages - 1, luma=False)
+        check_pages(len(stack.files) * len(self.layout))
+        pages = [
+            (_placed(own, place), name, index)
+            for name, place in stack.files.items()
+            for index, own in enumerate(self.layout)
+        ]
+        pages.sort(key=lambda page: (page[0].series, *(at or 0 for at in page[0][:0:-1])))
+        super().__init__([place for place, _, _ in pages])
+        self.members = [(name, index) for _, name, index in pages]
+
+    @contextmanager
+    def source(self, page: int) -> Iterator[tuple[Reader, int]]:
+        name, index = self.members[page]
+        with _naming(name):
+            file = self._opened(name)
+            explained = Explained()
+            explained.kind = file.kind
+            with explained:
+                yield file.reader, index
+
+    def _opened(self, name: str) -> "ImageFile":
+        if name not in self.open:
+            if len(self.open) == KEPT_OPEN:
+                self.open.pop(next(iter(self.open))).__exit__()
+            self.open[name] = self.open_file(os.path.join(self.stack.folder, name))
+        file = self.open[name]
+        if file.pages != len(self.layout):
+            problem = f"it has {file.pages} pages, but the stack's first has {len(self.layout)}"
+            raise ThreshError("stack-gap", f"{problem}; export the stack again")
+        return file
+
+    def read(self, page: int, luma: bool) -> Raster:
+        with self.source(page) as (reader, index):
+            return reader.read(index, luma)
+
+    def band_rows(self, page: int) -> int | None:
+        with self.source(page) as (reader, index):
+            return reader.band_rows(index)
+
+    def read_rows(self, page: int, top: int, bottom: int) -> Raster:
+        with self.source(page) as (reader, index):
+            return reader.read_rows(index, top, bottom)
+
+    def own_name(self, page: int) -> str | None:
+        return self.members[page][0] if len(self.layout) == 1 else None
+
+    def close(self) -> None:
+        while self.open:
+            self.open.popitem()[1].__exit__()
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ThreshError as error:
+        raise ThreshError(error.code, f"{name}: {error}") from error
+
+
+def _placed(own: Place, named: Place) -> Place:
+    return Place(own.series, named.channel or own.channel, named.z or own.z, named.t or own.t)
+
+
+def _layout(file: "ImageFile", named: Place) -> list[Place]:
+    """The places of a file's own pages. With no axes they are z, or else time."""
+    if file.pages == 1:
+        return [Place()]
+    places = [file.place(index) for index in range(file.pages)]
+    if set(places) == {Place()}:
+        numbers = range(1, file.pages + 1)
+        places = [Place(t=number) if named.z else Place(z=number) for number in numbers]
+    if len({_placed(place, named) for place in places}) < file.pages:
+        problem = "its own pages run along an axis that --pattern names too; rename that field"
+        raise ThreshError("stack-overlap", problem)
+    return places
+
+
+# `--project`: each channel and time point of a stack as one page, its projection along z.
+
+# The running result and its count, for each byte of a plane.
+WORKING_COPIES = 4
+
+
+class ProjectedReader(DerivedReader):
+    """`how` is "max" or "mean", of the `planes` of `stack`. It holds one plane at a time."""
+
+    def __init__(
+        self, stack: Reader, how: str, planes: Sequence[int], ignored: Sequence[float]
+    ) -> None:
+        self.stack, self.how, self.ignored = stack, how, ignored
+        columns: dict[Place, list[int]] = {}
+        for index in planes:
+            columns.setdefault(stack.place(index)._replace(z=None), []).append(index)
+        super().__init__(list(columns))
+        self.planes = list(columns.values())
+        # Any projection may have lost planes to a cut, so each must meet that error.
+        if stack.cut_short and stack.pages - 1 in planes:
+            self.planes = [[*each, stack.pages - 1] for each in self.planes]
+
+    def source(self, page: int) -> AbstractContextManager[tuple[Reader, int]]:
+        return nullcontext((self.stack, self.planes[page][0]))
+
+    def size(self, page: int) -> Size:
+        size = super().size(page)
+        return size._replace(bytes_per_pixel=size.bytes_per_pixel * WORKING_COPIES)
+
+    def pixel_size(self, page: int) -> PixelSize | None:
+        size = super().pixel_size(page)
+        return size and size._replace(z=None)
+
+    def frame_interval(self) -> float | None:
+        return self.stack.frame_interval()
+
+    def imagej_unit(self) -> str | None:
+        return self.stack.imagej_unit()
+
+    def close(self) -> None:
+        self.stack.close()
+
+    def read(self, page: int, luma: bool) -> Raster:
+        """A sample that is excluded in some planes is projected from the others."""
+        start, *rest = self.planes[page]
+        first, known = self._plane(start)
+        dtype, is_max = first.samples.dtype, self.how == "max"
+        result = np.where(known, first.samples, 0).astype(dtype if is_max else float)
+        count, warnings = known.astype(np.uint32), first.warnings
+        for index in rest:
+            # The size is asked first, since only the first plane's was held to the limit.
+            same = self.stack.size(index) == self.stack.size(start)
+            plane, known = self._plane(index) if same else (first, known)
+            if not same or _kind(plane) != _kind(first):
+                problem = f"page {index + 1} differs from page {start + 1} in size or depth"
+                raise ThreshError("volume-size", f"{problem}; leave out --project")
+            if is_max:
+                higher = (plane.samples > result) | (count == 0)
+                np.copyto(result, plane.samples, where=known & higher)
+            else:
+                np.add(result, plane.samples, out=result, where=known)
+            count += known
+            warnings += plane.warnings
+        if not is_max:
+            result /= np.maximum(count, 1)
+            # Colour and alpha mean something only on the scale of their type.
+            scaled = first.model == "rgb" or first.alpha is not None
+            result = rounded(result, dtype if scaled else np.result_type(dtype, np.float32))
+        valid = None if count.all() else count.max(axis=2) > 0
+        return first._replace(samples=result, valid=valid, warnings=tuple(dict.fromkeys(warnings)))
+
+    def _plane(self, index: int) -> tuple[Raster, np.ndarray]:
+        """With the brightest as the highest, and which of its samples count."""
+        raster = self.stack.read(index, luma=False)
+        samples, colours = raster.samples, COLOUR_SAMPLES[raster.model]
+        known = np.isfinite(samples)
+        if raster.nodata is not None:
+            data = ~equals(samples, raster.nodata)
+            known &= data.any(axis=2, keepdims=True) if colours > 1 else data
+        if raster.model == "inverted":
+            samples = np.dstack([sum(raster.span) - samples[..., 0], samples[..., 1:]])
+            raster = raster._replace(model="grey")
+        elif colours > 1 and raster.model != "rgb":
+            samples, known = as_rgb(raster)[..., :3], known[..., :3]
+            raster = Raster(samples, "rgb", orientation=raster.orientation, valid=raster.valid)
+        for value in self.ignored if samples.shape[2] == 1 else ():
+            known &= ~equals(samples, value)
+        if raster.valid is not None:
+            known = both(known, raster.valid[..., None])
+        return raster._replace(samples=samples, nodata=None), known
+
+
+def _kind(raster: Raster) -> object:
+    return raster.samples.shape, raster.samples.dtype.name, raster.model

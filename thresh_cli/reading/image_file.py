@@ -1,6 +1,8 @@
 """An image file, opened by content, whose pages come out as the viewer shows them."""
 
 import io
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -9,8 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..errors import Notice, ThreshError
-from .alpha import AlphaCounts, settle, tally
-from .colour import both, equals, one_channel, to_grey, to_rgb
+from .colour import AlphaCounts, both, equals, one_channel, settle, tally, to_grey, to_rgb
 from .failures import Explained, check_pixels, corrupt
 from .failures import unreadable as unreadable
 from .raster import (
@@ -28,7 +29,9 @@ from .raster import (
     Span,
     StackShape,
 )
-from .sniff import HEAD_BYTES, identify, is_zarr, reader_for, zarr_reader
+from .sniff import HEAD_BYTES, can_reopen, identify, is_zarr, reader_for, zarr_reader
+
+# An image file, opened by content, whose pages come out as the viewer shows them.
 
 # One page, or inclusive ranges of pages, counted from 1. None is every page.
 Pages = int | tuple[tuple[int, int], ...] | None
@@ -121,14 +124,14 @@ class ImageFile:
             raise
 
     def _join(self, stack: FileStack) -> None:
-        from .joined import JoinedReader
+        from .derived import JoinedReader
 
         each = self.reading._replace(project=None)
         self.kind = "image"
         self.reader = JoinedReader(stack, lambda path: ImageFile(path, each))
 
     def _project(self, how: str, planes: Pages) -> None:
-        from .projection import ProjectedReader
+        from .derived import ProjectedReader
 
         try:
             with self._explained:
@@ -344,3 +347,44 @@ class ImageFile:
         picked = self.reading.channel
         channel = picked if isinstance(picked, int) else self.place(index).channel
         return GreyPage(values, valid, span, raster.dpi, warnings, channel, self.pixel_size(index))
+
+
+# Files that stay open from one page to the next, since opening reads all their headers.
+
+# An input, its truth and its reference.
+KEPT_OPEN = 3
+
+_idle: list[tuple[object, ImageFile]] = []
+_idle_lock = threading.Lock()
+
+
+@contextmanager
+def opened(source: Source, reading: Reading, keep: bool) -> Iterator[ImageFile]:
+    """With `keep`, the file stays open for its next page."""
+    key: object = None
+    file = None
+    if keep and isinstance(source, FileStack):
+        key = source, reading
+    elif keep and isinstance(source, str) and can_reopen(source):
+        info = os.stat(source)
+        key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
+    if key:
+        with _idle_lock:
+            at = next((at for at, (other, _) in enumerate(_idle) if other == key), None)
+            file = None if at is None else _idle.pop(at)[1]
+    file = file or ImageFile(source, reading)
+    try:
+        yield file
+    finally:
+        if key and file.pages > 1:
+            with _idle_lock:
+                _idle.append((key, file))
+            close_idle(KEPT_OPEN * threading.active_count())
+        else:
+            file.__exit__()
+
+
+def close_idle(but: int = 0) -> None:
+    with _idle_lock:
+        while len(_idle) > but:
+            _idle.pop(0)[1].__exit__()

@@ -1,16 +1,76 @@
 """What a format's reader gives: samples as they are stored, with what the file says they mean."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import permutations, product
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice
-from .failures import unsupported
-from .stack import Place as Place
-from .stack import StackShape as StackShape
-from .stack import stack_shapes
+from .failures import check_pages, unsupported
+
+# Pages as the planes of a stack: where each one lies, and the axes that they make together.
+
+StackShape = tuple[str, tuple[int, ...]]
+# In the order of a place's fields after the series.
+AXES = "CZT"
+
+
+class Place(NamedTuple):
+    """Where a page lies: its series from 0, and the rest from 1, or None with no such axis."""
+
+    series: int = 0
+    channel: int | None = None
+    z: int | None = None
+    t: int | None = None
+
+
+def place_in(axes: str, shape: Sequence[int], number: int, series: int = 0) -> Place:
+    """Of one plane of an array. Axes such as a stage's position count as further series.
+
+    Axes with one name, such as the detectors and the wavelengths, are numbered together.
+    """
+    steps, lengths = dict.fromkeys(AXES + "S", 0), dict.fromkeys(AXES + "S", 1)
+    for axis, size in zip(axes[::-1], shape[::-1], strict=True):
+        number, at = divmod(number, size)
+        axis = axis if axis in AXES else "S"
+        steps[axis] += at * lengths[axis]
+        lengths[axis] *= size
+    along = (steps[axis] + 1 if lengths[axis] > 1 else None for axis in AXES)
+    return Place(series + steps["S"], *along)
+
+
+def extend_places(places: list[Place], axes: str, shape: Sequence[int]) -> None:
+    """Add the planes of an array, as the next series."""
+    count, series = math.prod(shape), places[-1].series + 1 if places else 0
+    check_pages(len(places) + count)
+    places += (place_in(axes, shape, number, series) for number in range(count))
+
+
+def stack_shapes(places: Iterable[Place]) -> dict[int, StackShape | None]:
+    """For each series, the axes along which its pages run, if they fill a grid in some order."""
+    by_series: dict[int, list[Place]] = {}
+    for place in places:
+        by_series.setdefault(place.series, []).append(place)
+    return {series: _shape(members) for series, members in by_series.items()}
+
+
+def _shape(places: list[Place]) -> StackShape | None:
+    along = {axis: [place[at] for place in places] for at, axis in enumerate(AXES, 1)}
+    steps = {axis: sorted(set(along[axis]), key=lambda step: step or 0) for axis in AXES}
+    for order in permutations(axis for axis in AXES if len(steps[axis]) > 1):
+        stored = list(zip(*(along[axis] for axis in order), strict=True))
+        shape = tuple(len(steps[axis]) for axis in order)
+        full = len(stored) == math.prod(shape)
+        if full and stored == list(product(*(steps[axis] for axis in order))):
+            return "".join(order), shape
+    return None
+
+
+# What a format's reader gives: samples as they are stored, with what the file says they mean.
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
@@ -191,3 +251,50 @@ def to_dpi(x: float | None, y: float | None, units_per_inch: float = 1) -> Dpi |
         return None
     dpi = float(x) * units_per_inch, float(y) * units_per_inch
     return dpi if all(0.02 < value < 5e7 for value in dpi) else None
+
+
+# Units of length and time, as files spell them.
+
+# By the symbols of OME's schema.
+MICRONS = {"fm": 1e-9, "pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4}
+MICRONS |= {"dm": 1e5, "m": 1e6, "dam": 1e7, "hm": 1e8, "km": 1e9}
+MICRONS |= {"thou": 25.4, "in": 25400.0, "ft": 304800.0, "yd": 914400.0, "mi": 1609344e3}
+PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "µ", "milli": "m", "centi": "c"}
+PREFIXES |= {"deci": "d", "": "", "deca": "da", "hecto": "h", "kilo": "k"}
+SYMBOLS = {
+    prefix + word: f"{letter}m"
+    for prefix, letter in PREFIXES.items()
+    for word in ("meter", "metre")
+}
+SYMBOLS |= {"um": "µm", "μm": "µm", "micron": "µm", "angstrom": "Å", "å": "Å", "inch": "in"}
+SYMBOLS |= {"foot": "ft", "feet": "ft", "yard": "yd", "mile": "mi"}
+SECONDS = {"ns": 1e-9, "µs": 1e-6, "us": 1e-6, "ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0}
+SECONDS |= {"min": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0, "d": 86400.0, "day": 86400.0}
+SECONDS |= {"nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3, "second": 1.0}
+SECONDS |= {"minute": 60.0}
+# ImageJ calibrates in inches whatever it opens with a DPI.
+NOT_CALIBRATED = ("", "pixel", "pixels", "inch", "inches")
+
+
+def symbol(unit: str) -> str:
+    """A key of `MICRONS`, such as "m" for "Meters"; an unknown unit stays as it is."""
+    return SYMBOLS.get(unit.lower().removesuffix("s"), unit)
+
+
+def converted(length: Any, unit: str, wanted: str) -> float | None:
+    """None where there is no length, or no way from the one unit to the other."""
+    unit, wanted = symbol(unit), symbol(wanted)
+    if length is None or not (unit == wanted or {unit, wanted} <= MICRONS.keys()):
+        return None
+    return float(length) * (1 if unit == wanted else MICRONS[unit] / MICRONS[wanted])
+
+
+def positive(number: Any) -> float | None:
+    """A length or a time, if it can be one."""
+    return float(number) if number and 0 < number < math.inf else None
+
+
+def calibration(x: Any, y: Any, z: Any, unit: str) -> PixelSize | None:
+    """A pixel size, if the numbers can be one."""
+    x, y = positive(x), positive(y)
+    return PixelSize(x, y, positive(z), unit) if x and y and unit not in NOT_CALIBRATED else None

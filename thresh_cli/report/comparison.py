@@ -1,10 +1,16 @@
-"""What `thresh compare` adds to a run: the ranking."""
+"""What `thresh compare` adds to a run: the ranking, and its table."""
 
 from collections.abc import Callable
-from typing import Any
+from itertools import groupby
+from typing import Any, TextIO
 
-from ..results.record import Record
-from .tally import FIGURES, Tally
+from ..plan.job import Job
+from ..results import Record
+from ..text import visible
+from .table import COLUMNS, SCORE_DETAIL, Row, Table, counts_line, fixed, print_grid
+from .tally import FIGURES, Tally, method_ms
+
+# What `thresh compare` adds to a run: the ranking.
 
 
 class Comparison:
@@ -39,3 +45,94 @@ class Comparison:
             "winner": order[0] if ranked else None,
             "command": self.command_for(order[0]) if ranked else None,
         }
+
+
+# The table of `thresh compare`.
+
+# With more images than this, each gets one line and not one for each method.
+LISTED_IMAGES = 3
+NEXT = """\
+With no truth, nothing can say which is best. Next, either
+  look:   run thresh suggest IMAGES --html look/, which also tries colours
+  score:  correct a few masks, then run thresh tune IMAGES --truth DIR
+"""
+
+
+class ComparisonTable(Table):
+    """The methods side by side under each image, then their means over all images."""
+
+    def __init__(self, out: TextIO, job: Job) -> None:
+        super().__init__(out, job)
+        self.scores: list[float | None] = []
+        self.whites: list[float | None] = []
+
+    def cells(self, record: Record) -> dict[str, str]:
+        self.scores.append(record.number(("scores", "f_measure")))
+        self.whites.append(record.white_fraction)
+        time = method_ms(record) if record.timings_ms else None
+        return super().cells(record) | {"ms": fixed(time, ".1f")}
+
+    def close(self, summary: dict[str, Any]) -> None:
+        labels = self.labels()
+        images = [list(at) for _, at in groupby(range(len(labels)), self.names.__getitem__)]
+        if len(images) > LISTED_IMAGES:
+            self._print_winners(images, labels)
+        elif images:
+            self._print_all(images, labels)
+        if len(images) > 1:
+            self._print_means(summary["methods"], ranked=bool(summary["winner"]))
+        self.out.write(counts_line(summary, "result") + "\n")
+        self.print_places(summary)
+        if summary["winner"]:
+            self.out.write(f"Best by mean F: {summary['winner']}. To write its masks:\n")
+            self.out.write(f"  {visible(summary['command'])}\n")
+        elif summary["ok"] and not self.job.checks.truth:
+            self.out.write(NEXT)
+
+    def _winners(self, image: list[int]) -> list[int]:
+        top = max((f for at in image if (f := self.scores[at]) is not None), default=None)
+        return [at for at in image if top is not None and self.scores[at] == top]
+
+    def _print_all(self, images: list[list[int]], labels: list[str]) -> None:
+        rows: list[Row] = []
+        blank = [""] * len(COLUMNS)
+        for image in images:
+            rows += [Row(["", *blank])] * bool(rows) + [Row([labels[image[0]], *blank], "bold")]
+            best = self._winners(image)
+            for at in sorted(image, key=lambda at: -(self.scores[at] or 0)):
+                cells, style = self.rows[at]
+                name = f"{'*' if at in best else ' '} {cells[0]}"
+                rows.append(Row([name, *cells[1:]], "bold" if at in best else style))
+        scored = any(f is not None for f in self.scores)
+        self.print_rows("Image, method" + " (* best)" * scored, rows)
+
+    def _print_winners(self, images: list[list[int]], labels: list[str]) -> None:
+        rows = []
+        for image in images:
+            whites = [white for at in image if (white := self.whites[at]) is not None]
+            cells = [labels[image[0]], f"{min(whites):.1%} to {max(whites):.1%}" if whites else "-"]
+            if best := self._winners(image):
+                tied = f" +{len(best) - 1}" * (len(best) > 1)
+                cells += [
+                    f"* {self.rows[best[0]].cells[0]}{tied}",
+                    fixed(self.scores[best[0]], ".3f"),
+                ]
+            rows.append(Row(cells + ["-"] * (4 - len(cells))))
+        heads = ["Image", "White", "Best", "F"][: 4 if self.job.checks.truth else 2]
+        print_grid(self.out, heads, [Row(row.cells[: len(heads)]) for row in rows])
+        self.out.write("\n")
+
+    def _print_means(self, methods: list[dict[str, Any]], ranked: bool) -> None:
+        scores = {"F": "f_measure", "Prec.": "precision", "Recall": "recall", "IoU": "iou"}
+        rows = []
+        for about in methods:
+            cells = [f"{about['rank']:>2}. {about['method']}" if ranked else about["method"]]
+            cells += [
+                fixed((about["scores"] or {}).get(n), ".3f") for n in scores.values() if ranked
+            ]
+            cells += [fixed(about["white_fraction"], ".1%"), fixed(about["method_ms"], ".1f")]
+            rows.append(Row(cells, "bold" if about["rank"] == 1 else ""))
+        print_grid(
+            self.out, ["Means", *(scores if ranked else ()), "White", "ms"], rows, SCORE_DETAIL
+        )
+        self.out.write("\n")

@@ -5,9 +5,9 @@ from typing import Any, TextIO
 
 from ..clock import STAGES
 from ..reading.raster import PixelSize
-from ..results.record import PLAIN, SCHEMA, SCORE_NAMES, Record
+from ..results import PLAIN, SCHEMA, SCORE_NAMES, Record
 from ..text import as_unicode, csv_cell
-from .problems import failures
+from .status import failures
 
 PATHS = ("input", "output", "truth", "reference", "labels", "updated", "mask", "rois")
 # The fields from this one on came after 0.1.0, and so follow all of its columns.

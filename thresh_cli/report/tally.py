@@ -1,9 +1,80 @@
 """Counts and means over a run, kept without the records themselves."""
 
-from collections import Counter
-from typing import Any
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
 
-from ..results.record import SCORE_NAMES, Record
+from ..errors import Notice
+from ..results import SCORE_NAMES, Record
+
+# Notice masks that score badly only because their colours are the truth's the other way round.
+
+# Swapping a mask's colours negates its correlation with the truth. It is plainly swapped where it
+# would then have this correlation and this F-measure.
+LEAST_MCC, LEAST_F = 0.3, 0.5
+
+
+class BothWays(NamedTuple):
+    """A mask's F-measure as it is, and with its colours swapped."""
+
+    straight: float
+    swapped: float
+    mcc: float
+
+    @property
+    def plainly_swapped(self) -> bool:
+        return self.mcc <= -LEAST_MCC and self.swapped >= LEAST_F
+
+
+class SwappedColours:
+    def __init__(self, inverted: bool) -> None:
+        self.remedy = "leave out --invert" if inverted else "add --invert"
+        self.methods: dict[str, list[BothWays]] = defaultdict(list)
+
+    def add(self, record: Record) -> None:
+        scores, white = record.scores, record.white_fraction
+        if not scores or white is None:
+            return
+        # The objects of the mask, of both and of the truth, as shares of the image.
+        found = white if scores["positive"] == "white" else 1 - white
+        hits = scores["precision"] * found
+        wanted = 1 - scores["accuracy"] - found + 2 * hits
+        swapped = 2 * (wanted - hits) / max(1 - found + wanted, 1e-12)
+        self.methods[record.method].append(BothWays(scores["f_measure"], swapped, scores["mcc"]))
+
+    def warning(self) -> Notice | None:
+        if len(self.methods) > 1:
+            return self._of_methods()
+        masks = next(iter(self.methods.values()), [])
+        if swapped := [mask for mask in masks if mask.plainly_swapped]:
+            which = f"{len(swapped):,} of {len(masks):,} masks" if masks[1:] else "the mask"
+            remedy = self.remedy if 2 * len(swapped) > len(masks) else "check their truths"
+            return _notice(which, _mean(swapped), remedy)
+        return None
+
+    def _of_methods(self) -> Notice | None:
+        means = {name: _mean(masks) for name, masks in self.methods.items()}
+        name = max(means, key=lambda name: means[name].swapped)
+        # A preset has colours of its own, so one method may be swapped where all is well.
+        most = 2 * sum(mean.mcc < 0 for mean in means.values()) > len(means)
+        wins = means[name].swapped > max(mean.straight for mean in means.values())
+        if means[name].plainly_swapped and (most or wins):
+            return _notice(f"the masks of {name}", means[name], self.remedy)
+        return None
+
+
+def _mean(masks: list[BothWays]) -> BothWays:
+    return BothWays(*(sum(column) / len(masks) for column in zip(*masks, strict=True)))
+
+
+def _notice(which: str, mean: BothWays, remedy: str) -> Notice:
+    message = (
+        f"black and white look swapped in {which}: F is {mean.straight:.3f},"
+        f" and would be {mean.swapped:.2f} the other way round; {remedy}"
+    )
+    return Notice("swapped-colours", message)
+
+
+# Counts and means over a run, kept without the records themselves.
 
 OK, CHECK_FAILED, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 3, 130, 141
 STATUSES = ("ok", "failed", "error", "skipped")

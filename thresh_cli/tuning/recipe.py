@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from ..engine.base import Method
-from ..engine.steps.settings import Steps
+from ..engine.steps import Steps
 from ..methods import method_class
 
 Channel = str | int | None

@@ -6,10 +6,10 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from ..errors import Notice
-from ..report.problems import subject
-from ..results.record import SCHEMA
+from ..report.status import subject
+from ..results import SCHEMA
 from ..text import visible
-from .loading import PageExample
+from .example import PageExample
 from .recipe import Recipe
 from .search import Tuned
 

@@ -1,19 +1,79 @@
 """Find the recipe, and estimate its score by searching again without each example."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from itertools import groupby
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..errors import Notice, ThreshError, explain
 from ..methods.presets.learned.model import Model
 from ..report.status import Status
+from ..workers import limits, local_workers
+from ..workers.order import Watcher, Work, in_order
 from .example import Example, objects_are_white
-from .ranking import Ranking
 from .recipe import PRESETS, Recipe
-from .runner import TrialRunner
-from .stages import STAGES, Ground
-from .trials import Outcome, Trial
+from .stages import STAGES, Ground, Ranking
+from .trials import Measured, Outcome, Trial, measure
+
+# Run each trial once on every example, whichever searches ask for it.
+
+# Trials that share one reading of an image. More would leave cores idle at a stage's end.
+AT_ONCE = 8
+BYTES_PER_PIXEL = 120
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
+
+
+def map_on_workers(
+    function: Callable[[Item], Made],
+    items: Sequence[Item],
+    jobs: int,
+    watcher: Watcher | None,
+    debug: bool,
+) -> list[Made]:
+    """The first failure ends the work."""
+
+    def make(number: int) -> Made | Notice:
+        try:
+            return function(items[number])
+        except Exception as error:
+            return explain(error, debug)
+
+    workers, made = local_workers(Work(make), jobs, len(items)), []
+    with closing(in_order(workers, range(len(items)), lambda _, why: why, watcher)) as answers:
+        for answer in answers:
+            if isinstance(answer, Notice):
+                raise ThreshError(*answer)
+            made.append(answer)
+    return made
+
+
+class TrialRunner:
+    def __init__(self, examples: Sequence[Example], jobs: int, debug: bool) -> None:
+        self.examples, self.jobs, self.debug = examples, jobs, debug
+        self.results: dict[Trial, list[Measured]] = {}
+
+    def run(self, trials: Iterable[Trial], watcher: Watcher | None) -> None:
+        new = sorted(set(trials) - set(self.results), key=lambda t: (repr(t.recipe.view), repr(t)))
+        groups = [list(group) for _, group in groupby(new, lambda t: t.recipe.view.channel)]
+        bunches = [g[at : at + AT_ONCE] for g in groups for at in range(0, len(g), AT_ONCE)]
+        tasks = [(example, bunch) for bunch in bunches for example in self.examples]
+        answers = map_on_workers(self._measure, tasks, self.jobs, watcher, self.debug)
+        for (_, bunch), answer in zip(tasks, answers, strict=True):
+            for trial, result in zip(bunch, answer, strict=True):
+                self.results.setdefault(trial, []).append(result)
+
+    def _measure(self, task: tuple[Example, list[Trial]]) -> list[Measured]:
+        example, bunch = task
+        with limits.budget.hold(example.truth.size * BYTES_PER_PIXEL):
+            return list(measure(example, bunch, objects_are_white(self.examples)))
+
+
+# Find the recipe, and estimate its score by searching again without each example.
 
 MAX_FOLDS = 5
 # Methods that need no search to be trusted. Where one beats the search on the examples that it

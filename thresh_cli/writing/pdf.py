@@ -8,7 +8,7 @@ import math
 from ..errors import ThreshError
 from .atomic import Staged
 from .encoded_page import EncodedPage
-from .signature import MAKER, PDF_MARK
+from .png import MAKER, PDF_MARK
 
 # Viewers take a page of 3 to 14,400 units; a larger one needs a larger unit.
 SMALLEST, LARGEST = 3, 14400

@@ -13,8 +13,8 @@ from skimage.feature import peak_local_max
 from skimage.segmentation import watershed
 
 import thresh_cli
-from thresh_cli.checks.scores import score
-from thresh_cli.engine.steps.separate import separate
+from thresh_cli.checks.truth import score
+from thresh_cli.engine.regions import separate
 
 from ..data import DATA
 from ..training.cell_sets import DARK, NUCLEI, SETS, Example, examples

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from thresh_cli.engine.base import Cut, PairMethod
-from thresh_cli.engine.histogram.plane import Levels, Plane
+from thresh_cli.engine.plane import Levels, Plane
 from thresh_cli.methods.intercept import Intercept
 from thresh_cli.methods.otsu2d import Otsu2d
 from thresh_cli.methods.pso import Pso

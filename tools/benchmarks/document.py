@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.checks.scores import score
+from thresh_cli.checks.truth import score
 
 from ..data import DATA
 from ..training.pages import public

@@ -13,7 +13,7 @@ from thresh_cli.clock import Clock
 from thresh_cli.engine.segment import segment
 from thresh_cli.methods.presets.learned import Learned
 from thresh_cli.tuning.example import Example
-from thresh_cli.tuning.learning.learn import better_of, learn
+from thresh_cli.tuning.learning import better_of, learn
 from thresh_cli.tuning.search import Tuned, tune
 
 from ..data import DATA

@@ -9,7 +9,7 @@ import numpy as np
 from skimage import filters
 
 import thresh_cli
-from thresh_cli.checks.scores import score
+from thresh_cli.checks.truth import score
 from thresh_cli.reading.image_file import ImageFile, Reading
 
 from ..data import DATA

@@ -10,10 +10,9 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import Browser
 
-from thresh_cli.engine.histogram.plane import Plane
-from thresh_cli.outputs.pictures.view import as_bytes
-from thresh_cli.outputs.review.features import image_features, mask_features, sample
-from thresh_cli.outputs.review.outliers import outliers
+from thresh_cli.engine.plane import Plane
+from thresh_cli.outputs.pictures import as_bytes
+from thresh_cli.outputs.review.outliers import image_features, mask_features, outliers, sample
 
 from ..batches import FAULTS, cells, photographed
 from ..browser import CHROMIUM, address, chromium, settle

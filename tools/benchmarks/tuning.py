@@ -11,11 +11,9 @@ from typing import Any
 from thresh_cli.methods import method_class
 from thresh_cli.plan.job import Checks, Job
 from thresh_cli.plan.plan import Inputs, make_plan
-from thresh_cli.tuning.example import Example
-from thresh_cli.tuning.loading import examples_of
-from thresh_cli.tuning.ranking import Ranking
-from thresh_cli.tuning.runner import TrialRunner
-from thresh_cli.tuning.stages import Ground, defaults
+from thresh_cli.tuning.example import Example, examples_of
+from thresh_cli.tuning.search import TrialRunner
+from thresh_cli.tuning.stages import Ground, Ranking, defaults
 from thresh_cli.workers.limits import usable_cores
 
 from ..data import DATA

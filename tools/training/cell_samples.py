@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import regionprops
 
-from thresh_cli.engine.steps.separate import parts_by_shape
+from thresh_cli.engine.regions import parts_by_shape
 from thresh_cli.methods.presets.cells import features
 from thresh_cli.methods.presets.cells.features import MOST_ZOOM, WORKING_DIAMETER
 

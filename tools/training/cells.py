@@ -8,8 +8,8 @@ import torch
 from torch.nn import functional
 from torch.optim.swa_utils import update_bn
 
-from thresh_cli.methods.presets.cells.model import WEIGHTS
-from thresh_cli.methods.presets.cells.stain import nuclear_density
+from thresh_cli.methods.presets.cells.features import nuclear_density
+from thresh_cli.methods.presets.cells.scale import WEIGHTS
 
 from . import cell_crowds, cell_drawing, cell_rarities
 from .cell_samples import Source, guessed_labels, sample, source

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 from thresh_cli.checks import approval
-from thresh_cli.reading import open_files
+from thresh_cli.reading import image_file
 
 from ...helpers import load, save, written
 from ...test_docs import blocks
@@ -124,7 +124,7 @@ def test_pages_are_compared_one_by_one(thresh, suffix):
 def test_a_stack_is_approved_once_and_while_closed(thresh, monkeypatch, approve):
     monkeypatch.setattr("thresh_cli.batch.groups.GROUP_PAGES", 1)
     replace, held = os.replace, []
-    monkeypatch.setattr(os, "replace", lambda *a: (held.append(len(open_files._idle)), replace(*a)))
+    monkeypatch.setattr(os, "replace", lambda *a: (held.append(len(image_file._idle)), replace(*a)))
     for totals in ("123", "183"):
         book("shots/a.tif", *totals)
         assert thresh(*approve, "-j", 1).code == 0

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 import thresh_cli
 from thresh_cli import ThreshError, diff
-from thresh_cli.checks.diff import filters
+from thresh_cli.checks.diff import noise as filters
 from thresh_cli.checks.diff.alignment import gaps_between, sources
 from thresh_cli.reading.image_file import ImageFile, Reading
 

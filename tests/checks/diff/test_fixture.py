@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from thresh_cli.library.snapshots import _stem
+from thresh_cli.library.diff import _stem
 from tools.data import ROOT
 
 from ...helpers import ENVIRONMENT, save, written

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from thresh_cli.outputs.review import encode
-from thresh_cli.outputs.review.boxes import boxes_round
+from thresh_cli.outputs.review import layers
+from thresh_cli.outputs.review.layers import boxes_round
 
 from ...helpers import finish, picture, save, shape, spawn, written
 from .reading import layer, named_pictures, ranked, run_of
@@ -80,7 +80,7 @@ def test_a_comparison_encodes_each_original_once(thresh, monkeypatch):
 
     def counted(*arguments):
         calls.append(arguments)
-        return encode.image_levels(*arguments)
+        return layers.image_levels(*arguments)
 
     monkeypatch.setattr("thresh_cli.outputs.review.layers.image_levels", counted)
     save("stack.tif", np.array([picture(0), picture(1)]))
@@ -98,9 +98,9 @@ def test_pages_gathered_in_one_file_keep_their_pictures(thresh):
 
 def test_a_page_at_300_dpi_keeps_every_pixel_of_its_mask():
     mask = np.zeros((3508, 2480), bool)
-    assert [level.step for level in encode.mask_levels(mask)] == [1, 8]
+    assert [level.step for level in layers.mask_levels(mask)] == [1, 8]
     noise = np.random.default_rng(0).integers(200, 210, mask.shape, np.uint8)
-    photo, small = encode.image_levels(noise, exact=False)
+    photo, small = layers.image_levels(noise, exact=False)
     assert photo.step == 2 and len(photo.data) + len(small.data) < 300_000
 
 
@@ -109,7 +109,7 @@ def test_any_shape_of_image(thresh, size):
     save("a.png", np.random.default_rng(0).integers(0, 256, size, np.uint8))
     assert thresh("otsu", "a.png", "--truth", save("t.png", np.ones(size, bool)), *HTML).code == 0
     (row,) = ranked()
-    assert all(max(layer(row, name).shape) <= encode.MOST_SIDE for name in row["layers"])
+    assert all(max(layer(row, name).shape) <= layers.MOST_SIDE for name in row["layers"])
 
 
 def test_spots_are_tight_and_absent_where_all_differs():

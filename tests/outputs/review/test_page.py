@@ -10,9 +10,9 @@ from threading import Thread
 import numpy as np
 import pytest
 
-from thresh_cli.outputs.review.output import Review
+from thresh_cli.outputs.review import Review
 from thresh_cli.plan.job import Job
-from thresh_cli.results.record import Record
+from thresh_cli.results import Record
 from tools.browser import CHROMIUM, address, chromium, settle
 
 from ...helpers import load, picture, save, shape

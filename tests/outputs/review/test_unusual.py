@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from thresh_cli.outputs.review.features import image_features, mask_features, sample
-from thresh_cli.outputs.review.outliers import outliers
+from thresh_cli.outputs.review.outliers import image_features, mask_features, outliers, sample
 from tools.batches import FAULTS, cells, photographed, writing
 
 from ...helpers import save

@@ -1,16 +1,97 @@
-"""Tell a change from the noise of rendering, in two pictures of one size.
+"""Mark the pixels that changed, and tell a change from the noise of rendering."""
 
-The difference is lightly blurred, and the best move of about half a pixel is taken out of each
-9 × 9 patch. What is left is held to two limits: pixel by pixel for shapes, such as a digit, and
-as a local mean for colours. Both are low, and rise only where a kind of noise shows its own
-traces. They were chosen on the first set of `tools/benchmarks/screens.py`.
-"""
-
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .filters import highest, mean, slope, softened, spread
+from . import Diff
+from .appearance import views
+
+# Small square filters over an array's last two axes.
+#
+# Each is a few passes over three pixels that lie `step` apart, so steps of 1 and 3 cover 9 × 9.
+# SciPy's filters would take longer to import than these take to run.
+
+
+def _of_neighbours(values: np.ndarray, step: int, axis: int, combine: np.ufunc) -> np.ndarray:
+    """`combine(after, before)` for each pixel. Beyond an edge, the pixel is its own neighbour."""
+    if not (step := min(step, values.shape[axis] // 2)):
+        return combine(values, values)
+    combined = np.empty_like(values)
+    source, out = values.swapaxes(0, axis), combined.swapaxes(0, axis)
+    combine(source[2 * step :], source[: -2 * step], out=out[step:-step])
+    combine(source[step : 2 * step], source[:step], out=out[:step])
+    combine(source[-step:], source[-2 * step : -step], out=out[-step:])
+    return combined
+
+
+def _combined(values: np.ndarray, steps: Iterable[int], combine: np.ufunc) -> np.ndarray:
+    for step in steps:
+        for axis in (-1, -2):
+            others = _of_neighbours(values, step, axis, combine)
+            values = combine(others, values, out=others)
+    return values
+
+
+def mean(values: np.ndarray, *steps: int) -> np.ndarray:
+    return _combined(values, steps, np.add) / 9 ** len(steps)
+
+
+def highest(values: np.ndarray, *steps: int) -> np.ndarray:
+    return _combined(values, steps, np.maximum)
+
+
+def spread(values: np.ndarray) -> np.ndarray:
+    """From the lowest to the highest of 3 × 3 pixels."""
+    return highest(values, 1) - _combined(values, [1], np.minimum)
+
+
+def softened(values: np.ndarray) -> np.ndarray:
+    """By 1, 2, 1: the lightest blur that hides how an edge falls on the grid of pixels."""
+    for axis in (-1, -2):
+        values = _of_neighbours(values, 1, axis, np.add) + 2 * values
+    return values / 16
+
+
+def slope(values: np.ndarray, axis: int) -> np.ndarray:
+    """Over five pixels, since three would understate it on the thin strokes of letters."""
+    near, far = (_of_neighbours(values, step, axis, np.subtract) for step in (1, 2))
+    return 0.8 * near - 0.15 * far
+
+
+# Boxes round the marked pixels of a mask.
+
+# Rows and columns.
+Window = tuple[slice, slice]
+
+
+def runs(marked: ArrayLike, gap: int) -> list[slice]:
+    """The stretches of True in a line, joined where no more than `gap` lies between them."""
+    places = np.flatnonzero(marked)
+    if not places.size:
+        return []
+    breaks = np.flatnonzero(np.diff(places) > gap + 1)
+    starts, ends = places[np.append(0, breaks + 1)], places[np.append(breaks, -1)] + 1
+    return list(map(slice, starts.tolist(), ends.tolist()))
+
+
+def regions(mask: np.ndarray, gap: int) -> Iterator[Window]:
+    """In reading order. The mask is cut along its clear rows, and each strip along its columns."""
+    for strip in runs(mask.any(axis=1), gap):
+        for columns in runs(mask[strip].any(axis=0), gap):
+            for rows in runs(mask[strip, columns].any(axis=1), gap):
+                yield slice(strip.start + rows.start, strip.start + rows.stop), columns
+
+
+# Tell a change from the noise of rendering, in two pictures of one size.
+#
+# The difference is lightly blurred, and the best move of about half a pixel is taken out of each
+# 9 × 9 patch. What is left is held to two limits: pixel by pixel for shapes, such as a digit, and
+# as a local mean for colours. Both are low, and rise only where a kind of noise shows its own
+# traces. They were chosen on the first set of `tools/benchmarks/screens.py`.
 
 # How far around a pixel its verdict looks.
 REACH = 16
@@ -112,3 +193,116 @@ def _colour_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
     luma = least + np.maximum(ink * (1 - ripples / 2), smear)
     chroma = least + 0.8 * cancelling[1:] + 0.06 * ripples * contrast[1:]
     return np.stack([luma, *chroma])
+
+
+# Mark the pixels that changed, a tile at a time, and only in the tiles that differ at all.
+
+TILE = 224
+# With a shift: how many moves are tried in a tile, and on how many pixels the next is chosen.
+MOVES, SAMPLE = 8, 200
+Move = tuple[int, int]
+
+
+class _Sides(NamedTuple):
+    """Two pictures, whose top left corners meet. `ignored` is as large as either."""
+
+    own: np.ndarray
+    other: np.ndarray
+    ignored: np.ndarray
+
+    def facing(self, window: Window, move: Move) -> tuple[np.ndarray, np.ndarray]:
+        """The other picture's pixels at this move from a window, and where it has none.
+
+        Our own pixels stand in for those, so that they make no difference.
+        """
+        here, there, inside = [], [], []
+        for part, step, size in zip(window, move, self.other.shape, strict=False):
+            start = max(part.start, -step)
+            stop = max(min(part.stop, size - step), start)
+            here.append(slice(start, stop))
+            there.append(slice(start + step, stop + step))
+            inside.append(slice(start - part.start, stop - part.start))
+        pixels, unseen = self.own[window].copy(), np.ones_like(self.ignored[window])
+        pixels[*inside] = self.other[*there]
+        unseen[*inside] = self.ignored[*here] | self.ignored[*there]
+        pixels[unseen] = self.own[window][unseen]
+        return pixels, unseen
+
+
+def changed_pixels(
+    new: np.ndarray, approved: np.ndarray, ignored: np.ndarray, options: Diff
+) -> np.ndarray:
+    """A mask of the new picture's size. What only one of the pictures has is not judged."""
+    marks = np.zeros(new.shape[:2], bool)
+    height, width = map(min, new.shape[:2], approved.shape)
+    forth, back = _Sides(new, approved, ignored), _Sides(approved, new, ignored)
+    for rows, columns in _tiles(_unequal(new[:height, :width], approved[:height, :width])):
+        # With a margin, which is looked at but not marked.
+        top, left = max(rows.start - REACH, 0), max(columns.start - REACH, 0)
+        bottom, right = min(rows.stop + REACH, height), min(columns.stop + REACH, width)
+        window = np.s_[top:bottom, left:right]
+        found = _changed(new[window], forth.facing(window, (0, 0))[0], options)
+        if options.shift:
+            # Both ways, since the ground where something has vanished matches the ground beside it.
+            found = _unmoved(forth, window, found, options) | _unmoved(back, window, found, options)
+        inner = np.s_[
+            rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+        ]
+        marks[rows, columns] |= found[inner]
+    return marks
+
+
+def _unequal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Where any channel differs."""
+    samples = first != second
+    differs = np.zeros(first.shape[:2], bool)
+    rows = np.flatnonzero(samples.reshape(len(samples), -1).any(axis=1))
+    # Channel by channel, since numpy is slow to reduce a short last axis.
+    for channel in np.moveaxis(samples[rows], 2, 0):
+        differs[rows] |= channel
+    return differs
+
+
+def _tiles(differs: np.ndarray) -> Iterator[Window]:
+    for region in regions(differs, 2 * REACH):
+        rows, columns = (
+            [slice(at, min(at + TILE, part.stop)) for at in range(part.start, part.stop, TILE)]
+            for part in region
+        )
+        yield from (tile for tile in product(rows, columns) if differs[tile].any())
+
+
+def _changed(ours: np.ndarray, theirs: np.ndarray, options: Diff) -> np.ndarray:
+    differs = _unequal(ours, theirs)
+    if options.exact or not differs.any():
+        return differs
+    beyond = np.any([beyond_noise(*pair) for pair in views(ours, theirs)], axis=0)
+    return differs & highest(beyond, 1, 1)
+
+
+def _unmoved(sides: _Sides, window: Window, marks: np.ndarray, options: Diff) -> np.ndarray:
+    """The marks whose surroundings are not found in the other picture, within the shift."""
+    steps = range(-options.shift, options.shift + 1)
+    moves = [move for move in product(steps, steps) if any(move)]
+    for _ in range(MOVES):
+        if not marks.any():
+            break
+        move = moves.pop(_likeliest(sides, window, highest(marks, 1), np.array(moves)))
+        facing, unseen = sides.facing(window, move)
+        # A mark is cleared by a patch of 9 × 9 that matches, and has it at or beside its middle.
+        matches = ~highest(_changed(sides.own[window], facing, options), 1, 3)
+        cleared = marks & highest(matches, 1)
+        # A move may carry some marks out of sight, but only if more are seen to have made it.
+        if np.count_nonzero(cleared & unseen) > np.count_nonzero(cleared & ~unseen):
+            cleared &= ~unseen
+        marks = marks & ~cleared
+    return marks
+
+
+def _likeliest(sides: _Sides, window: Window, marks: np.ndarray, moves: np.ndarray) -> int:
+    """The index of the move that fits a sample of the marked pixels best."""
+    places = np.argwhere(marks) + [part.start for part in window]
+    places = places[:: -(-len(places) // SAMPLE)]
+    reached = (places + moves[:, None]).clip(0, np.subtract(sides.other.shape[:2], 1))
+    ours, theirs = sides.own[*places.T], sides.other[reached[..., 0], reached[..., 1]]
+    return int(np.sqrt(abs(np.subtract(theirs, ours, dtype=np.float32))).sum(axis=(1, 2)).argmin())

@@ -5,15 +5,22 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut, Details, PairMethod, has_both_colours
-from ...engine.help import NEIGHBOURHOOD, UNDECIDED, Help
-from ...engine.histogram.scale import Scale
-from ...engine.pair_threshold import corner_report, corner_white
+from ...engine.base import (
+    NEIGHBOURHOOD,
+    UNDECIDED,
+    Cut,
+    Details,
+    Help,
+    PairMethod,
+    has_both_colours,
+)
+from ...engine.criteria import corner_sums, entropy_sum, n_log_n
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.criteria import corner_sums, entropy_sum, n_log_n
-from ...engine.steps.settings import Options
+from ...engine.scale import Scale
+from ...engine.steps import Options
 from ...engine.validation import require_choice
+from ..otsu2d import corner_report, corner_white
 
 
 @dataclass(frozen=True)

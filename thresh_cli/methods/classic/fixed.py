@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Unpack
 
-from ...engine.base import GreyMethod
-from ...engine.help import Flag, Help
-from ...engine.histogram.scale import Extent
+from ...engine.base import Flag, GreyMethod, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.steps.settings import Options
+from ...engine.scale import Extent
+from ...engine.steps import Options
 from ...errors import require
 
 

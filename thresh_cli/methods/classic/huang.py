@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.help import Help
-from ...engine.levels256 import CoarseMethod
+from ...engine.base import Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.histograms import class_means, placed
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
+from . import CoarseMethod, class_means, placed
 
 
 @dataclass(frozen=True)

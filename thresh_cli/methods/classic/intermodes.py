@@ -5,13 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut
-from ...engine.help import Help
-from ...engine.levels256 import CoarseMethod
+from ...engine.base import Cut, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.histograms import ends, placed, two_peaks
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
+from . import CoarseMethod, ends, placed, two_peaks
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut, GreyMethod
-from ...engine.help import Help
+from ...engine.base import Cut, GreyMethod, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.histograms import class_means, placed
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
+from . import class_means, placed
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import GreyMethod
-from ...engine.help import Help
+from ...engine.base import GreyMethod, Help
+from ...engine.criteria import n_log_n, ordered_entropy
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.criteria import n_log_n, ordered_entropy
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut, GreyMethod
-from ...engine.help import Help
+from ...engine.base import Cut, GreyMethod, Help
+from ...engine.criteria import sums_above
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.criteria import sums_above
-from ...engine.search.histograms import ends, mean_level, placed
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
 from ...errors import Notice
+from . import ends, mean_level, placed
 
 UNSETTLED = Notice(
     "not-converged", "min-error did not settle, so its last estimate was used; look at the mask"

@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut, GreyMethod
-from ...engine.help import Help
+from ...engine.base import Cut, GreyMethod, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.histograms import mean_level, nearest_split, only_splits
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
+from . import mean_level, nearest_split, only_splits
 
 
 def _excess(counts: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut, Details, GreyMethod
-from ...engine.help import Flag, Help
-from ...engine.histogram.scale import Scale
+from ...engine.base import Cut, Details, Flag, GreyMethod, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.steps.settings import Options
+from ...engine.scale import Scale
+from ...engine.steps import Options
 from ...engine.validation import require_whole
 from ...errors import Notice
 from ..otsu import Otsu

@@ -5,13 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import GreyMethod
-from ...engine.help import Flag, Help
+from ...engine.base import Flag, GreyMethod, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.histograms import only_splits
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
 from ...errors import require
+from . import only_splits
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import Cut
-from ...engine.help import Help
-from ...engine.levels256 import CoarseMethod
+from ...engine.base import Cut, Help
+from ...engine.criteria import first_best, sums_above
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.criteria import first_best, sums_above
-from ...engine.search.histograms import nearest_split, only_splits
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
+from . import CoarseMethod, nearest_split, only_splits
 from .kapur import Kapur
 from .yen import Yen
 

@@ -5,12 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.base import GreyMethod
-from ...engine.help import Help
+from ...engine.base import GreyMethod, Help
+from ...engine.criteria import sums_above
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.search.criteria import sums_above
-from ...engine.steps.settings import Options
+from ...engine.steps import Options
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.help import WINDOW, Flag, Help
+from ...engine.base import WINDOW, Flag, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.steps.settings import Options
-from ...engine.windowed import Bands, Thresholds, WindowMethod
+from ...engine.steps import Options
 from ...errors import require
+from . import Bands, Thresholds, WindowMethod
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from ...engine.help import WINDOW, Flag, Help
+from ...engine.base import WINDOW, Flag, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.steps.settings import Options
-from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
+from ...engine.steps import Options
+from . import Bands, Thresholds, WindowMethod, require_k
 
 
 @dataclass(frozen=True)

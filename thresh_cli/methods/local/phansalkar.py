@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from ...engine.help import WINDOW, Flag, Help
+from ...engine.base import WINDOW, Flag, Help
 from ...engine.result import Result
 from ...engine.run_array import ImageLike, run
-from ...engine.steps.settings import Options
-from ...engine.windowed import Bands, Thresholds, WindowMethod, require_k
+from ...engine.steps import Options
+from . import Bands, Thresholds, WindowMethod, require_k
 
 # The paper's p and q: how far the threshold rises at black, and how soon that fades.
 LIFT, FADE = 2, 10

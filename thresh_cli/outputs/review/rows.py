@@ -6,14 +6,13 @@ from collections.abc import Hashable
 from typing import Any
 
 from ...errors import BoxedNotice
-from ...report.problems import described, failures
+from ...report.status import described, failures
 from ...report.table import threshold_text
 from ...report.tally import method_ms
-from ...results.record import Record
+from ...results import Record
 from ...text import figure, visible
-from .features import Features
 from .layers import ReviewEntry
-from .outliers import outliers
+from .outliers import Features, outliers
 
 Row = dict[str, Any]
 # The most urgent first.

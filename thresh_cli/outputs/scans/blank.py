@@ -8,8 +8,8 @@ Lengths are in millimetres, and contrasts are shares of the paper's brightness.
 import numpy as np
 from scipy import ndimage
 
-from ...results.pages import MaskedPage
-from .paper import against, odd, paper_of, pixels_per_mm, reduced, tones_of
+from ...results import MaskedPage
+from . import against, odd, paper_of, pixels_per_mm, reduced, tones_of
 
 # Pixels in a millimetre that are enough to see the smallest print.
 SCALE = 6

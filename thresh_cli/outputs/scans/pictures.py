@@ -8,7 +8,7 @@ redaction has light marks. Lengths are in millimetres.
 import numpy as np
 from scipy import ndimage
 
-from .paper import DARKEST_PAPER, against, odd, paper_of, reduced
+from . import DARKEST_PAPER, against, odd, paper_of, reduced
 
 # Pixels in a millimetre, at which the dots of a halftone have run together.
 SCALE = 3

@@ -14,9 +14,7 @@ from czifile import Segment
 from tifffile import FileHandle
 
 from ..failures import BAD_METADATA, check_pages, corrupt, silence, truncated, unsupported
-from ..raster import PixelSize, Raster, Reader, Size
-from ..stack import Place
-from ..units import calibration, positive
+from ..raster import PixelSize, Place, Raster, Reader, Size, calibration, positive
 from .jpeg import JpegReader
 from .jpegxr import JpegXrDecoder
 

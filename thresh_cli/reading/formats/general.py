@@ -1,6 +1,7 @@
 """GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow."""
 
 import re
+import struct
 from functools import cached_property
 from typing import IO
 
@@ -10,8 +11,94 @@ from PIL import Image
 from ...errors import Notice, ThreshError
 from ..failures import check_pages, corrupt, truncated
 from ..raster import Raster, Reader, Size, to_dpi
-from .gif import frame_sizes
 from .ifd import ORIENTATION
+
+# BMPs whose channels are given by bit masks, of which Pillow knows only the common ones.
+
+BITFIELDS, ALPHA_BITFIELDS = b"\x03\0\0\0", b"\x06\0\0\0"
+
+
+def has_bitfields(head: bytes) -> bool:
+    masked = head[30:34] in (BITFIELDS, ALPHA_BITFIELDS)
+    return masked and head[14] >= 40 and head[28:29] in (b"\x10", b"\x20")
+
+
+class BitfieldBmpReader(Reader):
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file)
+        file.seek(0)
+        self.data = file.read()
+        if len(self.data) < 70:
+            raise truncated("BMP")
+        fields = struct.unpack_from("<I4xii2xH8xii", self.data, 10)
+        self.start, self.width, self.rows, bits, *self.per_metre = fields
+        self.depth = bits // 8
+
+    def size(self, page: int) -> Size:
+        return Size(self.width, abs(self.rows), 12)
+
+    def read(self, page: int, luma: bool) -> Raster:
+        stride = (self.width * self.depth + 3) // 4 * 4
+        if len(self.data) < self.start + stride * (abs(self.rows) - 1) + self.width * self.depth:
+            raise truncated("BMP")
+        shape, steps = (abs(self.rows), self.width), (stride, self.depth)
+        words = np.ndarray(shape, f"<u{self.depth}", self.data, self.start, steps)
+        fields = struct.unpack_from("<4I", self.data, 54)
+        masks = [field & (1 << 8 * self.depth) - 1 for field in fields]
+        roles = "RGB"
+        # Many writers declare an alpha and leave it all zero, which viewers show as opaque.
+        if (self.data[14] >= 56 or self.data[30:34] == ALPHA_BITFIELDS) and (
+            words & masks[3]
+        ).any():
+            roles = "RGBA"
+        white = (1 << min(max(8, *(mask.bit_count() for mask in masks[:3])), 16)) - 1
+        channels = [
+            np.rint((words & mask) * (white / max(mask, 1))).astype(np.min_scalar_type(white))
+            for mask in masks[: len(roles)]
+        ]
+        raster = Raster.of(np.dstack(channels)[:: -1 if self.rows > 0 else 1], roles)
+        return raster._replace(
+            white=white, dpi=to_dpi(self.per_metre[0], self.per_metre[1], 0.0254)
+        )
+
+
+# The size of each frame of a GIF, which Pillow learns only by decoding the frames before.
+
+IMAGE, EXTENSION, TRAILER = b",!;"
+HEADER_BYTES = 13
+
+
+def _table_bytes(flags: int) -> int:
+    return 3 << (flags & 7) + 1 if flags & 0x80 else 0
+
+
+def frame_sizes(data: bytes) -> list[tuple[int, int] | None]:
+    """A frame that juts out enlarges the canvas from then on. None is what a cut lost."""
+    width, height, flags = struct.unpack_from("<HHB", data, 6)
+    sizes: list[tuple[int, int] | None] = []
+    at = HEADER_BYTES + _table_bytes(flags)
+    try:
+        while at < len(data) and (kind := data[at]) != TRAILER:
+            at += 1
+            if kind == IMAGE:
+                left, top, across, down, flags = struct.unpack_from("<4HB", data, at)
+                width, height = max(width, left + across), max(height, top + down)
+                at += 9 + _table_bytes(flags)
+            elif kind != EXTENSION:
+                continue
+            # After a label or a code size come blocks, each led by its length.
+            at += 1
+            while data[at]:
+                at += data[at] + 1
+            at += 1
+            if kind == IMAGE:
+                sizes.append((width, height))
+    except (IndexError, struct.error):
+        return [*sizes, None]
+    return sizes or [None]
+
+
+# GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow.
 
 # --max-pixels is checked before any decoding, and takes the place of Pillow's lower limit.
 Image.MAX_IMAGE_PIXELS = None

@@ -7,7 +7,7 @@ import pi_heif
 
 from ..failures import corrupt, truncated
 from ..raster import Raster, Reader, Size
-from .boxes import is_cut
+from . import is_cut
 
 
 class HeicReader(Reader):

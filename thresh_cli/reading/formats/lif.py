@@ -8,9 +8,18 @@ import liffile
 import numpy as np
 
 from ..failures import corrupt, silence, truncated, unsupported
-from ..raster import PixelSize, Raster, Reader, Size
-from ..stack import Place, extend_places
-from ..units import SECONDS, calibration, converted, positive
+from ..raster import (
+    SECONDS,
+    PixelSize,
+    Place,
+    Raster,
+    Reader,
+    Size,
+    calibration,
+    converted,
+    extend_places,
+    positive,
+)
 
 # By Leica's number. The emission and excitation wavelengths, 5 and 9, count as channels.
 AXIS_NAMES = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "C", 9: "C"}

@@ -9,9 +9,7 @@ import nd2
 import numpy as np
 
 from ..failures import BAD_METADATA, silence, truncated
-from ..raster import PixelSize, Raster, Reader, Size
-from ..stack import Place, extend_places
-from ..units import calibration, positive
+from ..raster import PixelSize, Place, Raster, Reader, Size, calibration, extend_places, positive
 
 END = b"ND2 CHUNK MAP SIGNATURE 0000001!"
 WITHIN_A_FRAME = "CYXS"

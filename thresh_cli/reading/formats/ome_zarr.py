@@ -12,9 +12,19 @@ import numpy as np
 import zarr
 
 from ..failures import BAD_METADATA, corrupt, silence, truncated, unsupported
-from ..raster import PixelSize, Raster, Reader, Size
-from ..stack import Place, extend_places
-from ..units import SECONDS, calibration, converted, positive, symbol
+from ..raster import (
+    SECONDS,
+    PixelSize,
+    Place,
+    Raster,
+    Reader,
+    Size,
+    calibration,
+    converted,
+    extend_places,
+    positive,
+    symbol,
+)
 
 # The axes of the versions that do not list them.
 OLD_AXES = "tczyx"

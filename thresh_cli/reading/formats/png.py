@@ -9,9 +9,20 @@ import numpy as np
 from isal import isal_zlib
 
 from ..failures import corrupt, silence, truncated, unsupported
-from ..png_chunks import SIGNATURE, chunk
 from ..raster import Raster, Reader, Size, to_dpi
 from .ifd import exif_view
+
+# The framing of a PNG file, for its reader and its writer.
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+
+
+def chunk(name: bytes, body: bytes | memoryview) -> list[bytes | memoryview]:
+    checksum = isal_zlib.crc32(body, isal_zlib.crc32(name))
+    return [struct.pack(">I4s", len(body), name), body, struct.pack(">I", checksum)]
+
+
+# PNG: chunks are checked here, libdeflate inflates, and numpy or libpng undoes the filters.
 
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}

@@ -12,9 +12,8 @@ import imageio.v3
 
 from ...errors import ThreshError
 from ..failures import check_pages, check_pixels, corrupt, suspect, truncated, unsupported
-from ..raster import Raster, Reader, Size
-from ..stack import Place
-from .boxes import is_cut
+from ..raster import Place, Raster, Reader, Size
+from . import is_cut
 
 # The EXIF orientation for each turn anticlockwise that a phone asks for.
 ORIENTATIONS = {90: 8, 180: 3, 270: 6}

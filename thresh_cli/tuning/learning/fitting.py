@@ -1,15 +1,243 @@
-"""Fit one network."""
+"""Fit one network: its gradients, its batches of patches, and the optimiser."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ...methods.presets.learned.model import Arrays, layer_shapes
-from ...methods.presets.network.layer import MOST_WEIGHT
+from ...methods.presets.network.layer import LIMIT, MOST_WEIGHT
 from ...workers.order import pulse
-from .gradients import Pass, chance_of, loss_slope
-from .patches import Patches, PatchSource
+
+# The presets' U-Net before its weights are rounded, with the gradient of each weight.
+#
+# Arrays are float32 of (row, channel, column). Each layer returns its result with a function that
+# takes the result's gradient to the input's.
+
+Back = Callable[[np.ndarray], np.ndarray]
+
+
+def _neighbours(values: np.ndarray) -> np.ndarray:
+    """For each row, the 3 x 3 neighbours of its pixels as a matrix, with zeros beyond the edges."""
+    height, channels, width = values.shape
+    shifted = np.empty((height + 2, 3, channels, width), np.float32)
+    shifted[0] = shifted[-1] = shifted[:, 0, :, 0] = shifted[:, 2, :, -1] = 0
+    shifted[1:-1, 0, :, 1:] = values[..., :-1]
+    shifted[1:-1, 1] = values
+    shifted[1:-1, 2, :, :-1] = values[..., 1:]
+    strides = shifted.strides[0], *shifted.strides[2:]
+    return as_strided(shifted, (height, 9 * channels, width), strides, writeable=False)
+
+
+def _activate(values: np.ndarray) -> tuple[np.ndarray, Back]:
+    result = values.clip(0, LIMIT)
+    passed = result == values
+    return result, lambda slope: slope * passed
+
+
+def _halve(values: np.ndarray) -> tuple[np.ndarray, Back]:
+    """The maximum of each 2 x 2 block. Of equal values, one gets the gradient."""
+    rows = np.maximum(values[::2], values[1::2])
+    result = np.maximum(rows[..., ::2], rows[..., 1::2])
+
+    def back(slope: np.ndarray) -> np.ndarray:
+        wide, full = np.empty_like(rows), np.empty_like(values)
+        np.multiply(slope, result == rows[..., ::2], out=wide[..., ::2])
+        np.subtract(slope, wide[..., ::2], out=wide[..., 1::2])
+        np.multiply(wide, rows == values[::2], out=full[::2])
+        np.subtract(wide, full[::2], out=full[1::2])
+        return full
+
+    return result, back
+
+
+class Pass:
+    """One batch through the network. `back` then gives the gradients."""
+
+    def __init__(self, weights: Arrays, inputs: np.ndarray) -> None:
+        self.weights, self.inputs = weights, inputs
+        self.gradients: Arrays = {}
+        features, self._back_levels = self._level(0, inputs)
+        logits, self._back_out = self._linear("out", features)
+        direct, self._back_direct = self._linear("direct", inputs)
+        self.logits = (logits + direct)[:, 0]
+
+    def back(self, slope: np.ndarray) -> Arrays:
+        """Given the gradient of the loss by each logit."""
+        self._back_direct(slope[:, None])
+        self._back_levels(self._back_out(slope[:, None]))
+        return self.gradients
+
+    def _linear(self, name: str, values: np.ndarray) -> tuple[np.ndarray, Back]:
+        """A 1 x 1 or 3 x 3 convolution."""
+        weights, gradients, is_first = self.weights[name], self.gradients, values is self.inputs
+        outputs, side, _, inputs = weights.shape
+        gather = _neighbours if side == 3 else np.asarray
+        result = weights.reshape(outputs, -1) @ gather(values)
+        result += self.weights[f"{name}.bias"][:, None]
+
+        def back(slope: np.ndarray) -> np.ndarray:
+            # The slope's neighbours serve both gradients, with the filter turned half round.
+            around = gather(slope)
+            sums = (around @ values.transpose(0, 2, 1)).sum(0).reshape(side, side, outputs, inputs)
+            gradients[name] = sums[::-1, ::-1].transpose(2, 0, 1, 3)
+            gradients[f"{name}.bias"] = slope.sum(0).sum(1)
+            if is_first:
+                return slope
+            turned = weights[:, ::-1, ::-1].transpose(3, 1, 2, 0).reshape(inputs, -1)
+            # numpy multiplies matrices slowly where they share only one column.
+            return turned * around if outputs == side == 1 else turned @ around
+
+        return result, back
+
+    def _level(self, level: int, values: np.ndarray) -> tuple[np.ndarray, Back]:
+        """This level's way down, all the levels below it, and its way up."""
+        backs: list[Back] = []
+
+        def then(result: np.ndarray, back: Back) -> np.ndarray:
+            backs.append(back)
+            return result
+
+        for name in (f"down.{level}.0", f"down.{level}.1"):
+            if name in self.weights:
+                values = then(*_activate(then(*self._linear(name, values))))
+        if f"up.{level}" in self.weights:
+            values = then(*_activate(then(*self._with_coarser(level, values))))
+            values = then(*_activate(then(*self._linear(f"up.{level}", values))))
+
+        def back(slope: np.ndarray) -> np.ndarray:
+            while backs:
+                slope = backs.pop()(slope)
+            return slope
+
+        return values, back
+
+    def _with_coarser(self, level: int, fine: np.ndarray) -> tuple[np.ndarray, Back]:
+        coarse, back_halve = _halve(fine)
+        coarse, back_level = self._level(level + 1, coarse)
+        coarse, back_narrow = self._linear(f"narrow.{level}", coarse)
+        pairs = fine.reshape(len(coarse), 2, *fine.shape[1:])
+        wide = np.stack([coarse, coarse], axis=-1).reshape(len(coarse), 1, *fine.shape[1:])
+
+        def back(slope: np.ndarray) -> np.ndarray:
+            rows = slope[::2] + slope[1::2]
+            slope += back_halve(back_level(back_narrow(rows[..., ::2] + rows[..., 1::2])))
+            return slope
+
+        return (pairs + wide).reshape(fine.shape), back
+
+
+def chance_of(logits: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(logits / 2)
+
+
+def loss_slope(chance: np.ndarray, truth: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """The gradient by each logit of mean cross-entropy plus Dice loss, where pixels count."""
+    chance, truth = chance * counted, truth * counted
+    both, total = 2 * (chance * truth).sum() + 1, chance.sum() + truth.sum() + 1
+    dice = (both / total - 2 * truth) / total * chance * (1 - chance)
+    return (chance - truth) / max(counted.sum(), 1) + dice
+
+
+# Cut batches of small patches from the examples, turned and changed in tone at random.
+
+SIDE, BATCH = 64, 4
+# The share of patches that return to an earlier mistake, and of the rest that hold an object.
+REVISITED, ON_OBJECTS = 0.35, 0.4
+# The deviations of a patch's log gain, and of its features' offsets.
+GAIN, SHIFT = 0.25, 0.3
+# How far a change of light moves each feature: grey most, and detail and grain hardly at all.
+SHIFTED = np.array([2, 1, 0.2, 0.2, 1, 1, 1, 1, 1])
+PIECE_SIDE = 256
+
+
+class PatchSource(NamedTuple):
+    """An example, or a piece of one, ready to be cut.
+
+    `layers` is (row, layer, column): the features, the share of object, and 1 where a pixel
+    counts. `objects` has the flat index of each pixel of an object.
+    """
+
+    layers: np.ndarray
+    objects: np.ndarray
+
+    @classmethod
+    def of(cls, layers: np.ndarray) -> "PatchSource":
+        rows, _, columns = (max(SIDE - length, 0) for length in layers.shape)
+        layers = np.pad(layers, ((0, rows), (0, 0), (0, columns)))
+        return cls(layers, np.flatnonzero(layers[:, -2] > 0.4).astype(np.uint32))
+
+    def somewhere(self, rng: np.random.Generator) -> np.ndarray:
+        """A row and a column. Objects are often rare, so they get more than their share."""
+        shape = self.layers.shape[::2]
+        if self.objects.size and rng.random() < ON_OBJECTS:
+            return np.unravel_index(rng.choice(self.objects), shape) + _jitter(rng, SIDE // 3)
+        return rng.integers(shape)
+
+    def around(self, centre: np.ndarray, side: int) -> np.ndarray:
+        last = np.maximum(np.subtract(self.layers.shape[::2], side), 0)
+        top, left = np.clip(centre - side // 2, 0, last)
+        return self.layers[top : top + side, :, left : left + side]
+
+    def within(self, pixels: int) -> list["PatchSource"]:
+        """Itself, or if it is larger than this, pieces of it that are not."""
+        if self.layers[:, 0].size <= pixels:
+            return [self]
+        rng = np.random.default_rng(0)
+        centres = [self.somewhere(rng) for _ in range(max(pixels // PIECE_SIDE**2, 1))]
+        return [PatchSource.of(self.around(centre, PIECE_SIDE)) for centre in centres]
+
+
+def _jitter(rng: np.random.Generator, reach: int) -> np.ndarray:
+    return rng.integers(-reach, reach + 1, 2)
+
+
+class Patches:
+    """Each example, as its list of sources, is drawn on equally."""
+
+    def __init__(self, examples: Sequence[Sequence[PatchSource]], rng: np.random.Generator) -> None:
+        self.examples, self.rng = examples, rng
+        self.places: list[tuple[PatchSource, np.ndarray]] = []
+        self.mistakes = np.zeros(0)
+
+    def batch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The features, the truth and what counts, of patches side by side in one image."""
+        layers = np.concatenate([self._patch() for _ in range(BATCH)], axis=2)
+        return layers[:, :-2], layers[:, -2], layers[:, -1]
+
+    def note(self, errors: np.ndarray, truth: np.ndarray) -> None:
+        """Remember how wrong the last batch was. A false object weighs more than a rough edge."""
+        wrong, objects = (part.reshape(SIDE, BATCH, SIDE).sum((0, 2)) for part in (errors, truth))
+        self.mistakes = np.append(self.mistakes, wrong**2 / (wrong + objects + 10))
+
+    def _place(self) -> tuple[PatchSource, np.ndarray]:
+        rng, total = self.rng, self.mistakes.sum()
+        if total and rng.random() < REVISITED:
+            at = rng.choice(len(self.mistakes), p=self.mistakes / total)
+            self.mistakes[at] = 0
+            source, centre = self.places[at]
+            return source, centre + _jitter(rng, SIDE // 5)
+        sources = self.examples[int(rng.integers(len(self.examples)))]
+        source = sources[int(rng.integers(len(sources)))]
+        return source, source.somewhere(rng)
+
+    def _patch(self) -> np.ndarray:
+        rng, (source, centre) = self.rng, self._place()
+        self.places.append((source, centre))
+        down, across, turn = rng.choice([1, -1], 3)
+        patch = source.around(centre, SIDE)[::down, :, ::across]
+        patch = (patch.T if turn < 0 else patch).astype(np.float32, order="C")
+        features = patch[:, :-2]
+        each = features.shape[1], 1
+        features *= np.exp(rng.normal(0, GAIN) + rng.normal(0, GAIN / 2, each), dtype="f4")
+        features += rng.normal(0, SHIFT * SHIFTED[: each[0], None]).astype("f4")
+        features *= patch[:, -1:]
+        return patch
+
+
+# Fit one network.
 
 # The rate climbs over the first share of the steps, and falls to 0 over the last.
 WARMING, COOLING = 0.03, 0.7

@@ -1,29 +1,104 @@
-"""Find a few unlike pages among the inputs, without reading them all."""
+"""Find a few unlike pages among the inputs, and make small copies that are quick to try."""
 
 import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...batch.loading import load_page, memory_needed
-from ...engine.histogram.plane import Plane
+from ...engine.plane import Plane
+from ...engine.steps import Steps
 from ...errors import Notice, ThreshError, explain
-from ...outputs.pictures.view import as_bytes
+from ...outputs.pictures import as_bytes
 from ...plan.inputs import STDIN, suffix_of
 from ...plan.job import Job
 from ...plan.naming import InputFile
 from ...reading.channels import colour_channel
 from ...reading.image_file import ImageFile
-from ...results.record import Record
-from ...writing.signature import is_ours
-from ..loading import COLOURS
+from ...results import Record
+from ...writing.png import is_ours
+from ..example import COLOURS
 from ..recipe import Channel
-from .cover import cover
-from .small import Reduction
+
+# Choose a few items that stand for many.
+
+
+def cover(
+    likeness: np.ndarray, weights: np.ndarray | float = 1, twins: np.ndarray | None = None
+) -> Iterator[int]:
+    """The next item is the one that most raises every item's likeness to a chosen one.
+
+    `likeness[i, j]`, from 0 to 1, is how well `i` stands for `j`, and `weights` say how much each
+    `j` matters. Once `i` is chosen, those that are True in `twins[i]` are not.
+    """
+    covered, left = np.zeros(len(likeness)), np.ones(len(likeness), bool)
+    while left.any():
+        gains = (np.maximum(likeness - covered, 0) * weights).sum(axis=1)
+        # Rounded, so that ties go to the first item on any processor.
+        best = int(np.where(left, gains.round(9), -1).argmax())
+        yield best
+        covered, left[best] = np.maximum(covered, likeness[best]), False
+        if twins is not None:
+            left &= ~twins[best]
+
+
+# A page's small copy, on which recipes are quick to try.
+
+SMALL_PIXELS = 160_000
+SMALLEST_FLATTEN = 5
+
+
+class Reduction(NamedTuple):
+    """Each pixel of the copy is the mean of `step` × `step` of those in the `box`."""
+
+    box: tuple[slice, slice]
+    step: int
+
+    @classmethod
+    def of(cls, plane: Plane) -> "Reduction":
+        box = slice(None), slice(None)
+        if plane.valid is not None and plane.pixels:
+            rows, columns = (np.flatnonzero(plane.valid.any(axis)) for axis in (1, 0))
+            box = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+        return cls(box, math.ceil(math.sqrt(plane.values[box].size / SMALL_PIXELS)))
+
+    def plane(self, plane: Plane) -> Plane:
+        """In the plane's own type, so that an offset means the same in both."""
+
+        def reduced(values: np.ndarray) -> np.ndarray:
+            means = self._means(values)
+            return (means if values.dtype.kind == "f" else np.rint(means)).astype(values.dtype)
+
+        colour = None if plane.colour is None else reduced(plane.colour)
+        if plane.valid is None:
+            return Plane(reduced(plane.values), None, plane.span, colour)
+        valid = self._means(plane.valid)
+        return Plane(reduced(plane.values), valid == valid.max(), plane.span, colour)
+
+    def steps(self, steps: Steps) -> Steps:
+        """What does to the copy as these steps do to the page."""
+        flatten = steps.flatten and max(round(steps.flatten / self.step), SMALLEST_FLATTEN)
+        return replace(steps, smooth=steps.smooth / self.step, flatten=flatten)
+
+    def _means(self, values: np.ndarray) -> np.ndarray:
+        values = values[self.box]
+        for axis in (0, 1):
+            lines = np.moveaxis(values, axis, 0)
+            size = min(self.step, len(lines))
+            end = len(lines) // size * size
+            total = np.zeros_like(lines[:end:size], float)
+            for at in range(size):
+                total += lines[at:end:size]
+            values = np.moveaxis(total / size, 0, axis)
+        return values
+
+
+# Find a few unlike pages among the inputs, without reading them all.
 
 SAMPLES = 4
 # The samples are chosen from this many pages, or from fewer once so many pixels have been read.

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from ....engine.base import LocalMask, LocalMethod
-from ....engine.help import Flag, Help
-from ....engine.histogram.plane import Plane
+from ....engine.base import Flag, Help, LocalMask, LocalMethod
+from ....engine.plane import Plane
 from ....engine.result import Result
 from ....engine.run_array import ImageLike, run
-from ....engine.steps.settings import Options, Steps
+from ....engine.steps import Options, Steps
 from ....errors import require
-from .find import CellSettings, Detection, find_cells
-from .volume import find_in_volume
+from .find import CellSettings, Detection, find_cells, find_in_volume
 
 MIN_DIAMETER, MAX_DIAMETER = 2, 100_000
 

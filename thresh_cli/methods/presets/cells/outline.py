@@ -1,15 +1,88 @@
-"""From the network's odds to a mask, for bright objects in a levelled image."""
+"""From the network's odds to a mask, and the signs that the mask is wrong."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ....engine.steps.regions import label
-from .features import resized
-from .noise import within_noise
-from .scale import Guess
-from .view import ScaledView, look
+from ....engine.regions import label
+from ....errors import Notice
+from .features import WORKING_DIAMETER, resized, zoomed
+from .scale import Guess, ScaledView, chance, look
+
+# Hold the objects against what the image's own noise could give, without asking the network.
+#
+# However noise was smoothed, striped or compressed, its mean over a spot of an object's size has
+# a normal distribution. An object either lies far out in that distribution, or is one of so many
+# that the distribution is no longer normal.
+
+# No peak of normal noise reaches this many deviations, even in a large image.
+BEYOND_NOISE = 5.5
+# Noise with longer tails has them on both sides, so a peak must also outdo the deepest dip.
+BEYOND_DARKEST = 1.4
+# Spots are noise if their skewness and their excess kurtosis are under these, and the slopes
+# between pixels have less than this excess kurtosis, which any sharp outline would raise.
+SKEWNESS, KURTOSIS, SLOPE_KURTOSIS = 0.35, 2.0, 1.5
+# A peak under this share of the image's range is noise, of whatever distribution.
+NEGLIGIBLE = 0.005
+# An image with room for fewer objects does not show their distribution.
+LEAST_SPOTS = 9
+# A narrower object has no outline to speak of, and is as sharp as the blocks of a JPEG.
+OUTLINED = 8
+# The median size of a normal variable, in deviations.
+MEDIAN_SIZE = 0.6745
+
+
+def within_noise(
+    image: np.ndarray, regions: np.ndarray, count: int, diameter: float, zoom: float = 1
+) -> np.ndarray:
+    """For each label of `regions`, whether noise alone could have made that object.
+
+    The image and the diameter have been enlarged by `zoom`.
+    """
+    width = max(3, round(diameter / 4) * 2 + 1)
+    spots = _mean(image, width)
+    spots -= _mean(spots, 3 * width)
+    objects = regions > 0
+    peaks = np.full(count + 1, np.inf, np.float32)
+    peaks[regions[objects]] = -np.inf
+    np.maximum.at(peaks, regions[objects], spots[objects])
+    ground = ~ndimage.maximum_filter(objects, 2 * width + 1)
+    faint = peaks < _highest_noise(spots[ground] if ground.mean() > 0.1 else spots)
+    negligible = faint & (peaks < NEGLIGIBLE)
+    if not (faint & ~negligible).any():
+        return faint
+    rest = ~ndimage.maximum_filter(objects & ~faint[regions], 5 * width)
+    if rest.mean() < 0.1 or image.size < LEAST_SPOTS * diameter**2:
+        return negligible
+    skewness, kurtosis = _shape(spots[rest])
+    is_noise = skewness < SKEWNESS and kurtosis < KURTOSIS
+    if is_noise and diameter / zoom > OUTLINED:
+        slopes = np.concatenate([slope[rest] for slope in np.gradient(_mean(image, 3))])
+        is_noise = _shape(slopes)[1] < SLOPE_KURTOSIS
+    return faint if is_noise else negligible
+
+
+def _mean(image: np.ndarray, width: int) -> np.ndarray:
+    return np.asarray(ndimage.uniform_filter(image, width))
+
+
+def _highest_noise(spots: np.ndarray) -> float:
+    some = spots.ravel()[:: 1 + spots.size // 20_000]
+    middle = np.median(some)
+    deviation = np.median(np.abs(some - middle)) / MEDIAN_SIZE
+    return float(max(BEYOND_NOISE * deviation, BEYOND_DARKEST * (middle - spots.min())))
+
+
+def _shape(values: np.ndarray) -> tuple[float, float]:
+    """The skewness and the excess kurtosis."""
+    values = values - values.mean(dtype=np.float64)
+    squares = values * values
+    variance = squares.mean() + 1e-30
+    return (squares * values).mean() / variance**1.5, (squares * squares).mean() / variance**2 - 3
+
+
+# From the network's odds to a mask, for bright objects in a levelled image.
 
 # A region is an object if its log odds reach this somewhere.
 SURE = 1.75
@@ -128,3 +201,87 @@ def places_and_sizes(
     zoom = np.divide(shape, objects.shape)
     y, x = (np.bincount(numbers, at + 0.5) / own * by for at, by in zip(places, zoom, strict=True))
     return np.column_stack([y, x, 2 * np.sqrt(areas * zoom.prod() / np.pi)])
+
+
+# Signs that a mask of `cells` is wrong, and the warnings that say so.
+
+# Polarity is in doubt within these log odds.
+EITHER_WAY = 1.0
+# The least mean chance that the network may give the pixels of its own mask.
+LEAST_CHANCE = 0.84
+# The least correlation between the mask and the image, both without their slow changes.
+LEAST_CORRELATION = 0.55
+# A count is far too low if cutting would add this many objects, and this share of them.
+UNCUT_OBJECTS, UNCUT_SHARE = 40, 0.5
+# A lone object with this share of the image may be a well. It is, if this share of its inside
+# differs from its surroundings by this share of its contrast, in an image of this side.
+WELL_SHARE, MARKED_SHARE, MARK, WELL_SIDE = 0.15, 0.01, 0.15, 200
+
+OTHERWISE = "look at the mask, and try thresh suggest, or thresh tune --learn with a few examples"
+
+SHADOWS = Notice(
+    "dark-objects",
+    "a few dark patches were taken for the shadows of dust or of a well's wall;"
+    " if they are the objects, say --foreground dark",
+)
+
+
+def polarity(dark_odds: float) -> list[Notice]:
+    if abs(dark_odds) > EITHER_WAY:
+        return []
+    taken = "dark" if dark_odds > 0 else "bright"
+    message = (
+        f"dark objects fit about as well as bright ones, and {taken} ones were taken;"
+        " say --foreground dark or --foreground bright"
+    )
+    return [Notice("dark-objects", message)]
+
+
+def dish(width: float, diameter: float) -> Notice:
+    message = (
+        f"a circle {width:.0f} pixels wide was taken for a dish, and only its floor was searched;"
+        f" say {f'--diameter {diameter:.0f}' if diameter else 'the --diameter of what lies in it'}"
+        f" to confirm that, or --diameter {width:.0f} if the circle is the object"
+    )
+    return Notice("dish", message)
+
+
+def doubts(found: Outline, image: np.ndarray, separated: bool) -> list[Notice]:
+    """`image` is the levelled one. The first sign that holds gives the warning."""
+    view, regions = found.view, found.regions
+    if not regions:
+        return []
+    if _correlation(view) < LEAST_CORRELATION:
+        message = "the objects that were found explain little of the image's structure"
+        return [Notice("unexplained-structure", f"{message}; {OTHERWISE}")]
+    if chance(view.objects[view.objects > 0]).mean() < LEAST_CHANCE:
+        message = "what was found is not much like nuclei or particles"
+        return [Notice("unsure-objects", f"{message}; {OTHERWISE}")]
+    if len(found.objects) == 1 and found.mask.mean() > WELL_SHARE and _holds_marks(found, image):
+        message = (
+            "the only object fills much of the image and has marks inside; if it is a well or a"
+            " dish, give --mask, or the --diameter and --foreground of what lies in it"
+        )
+        return [Notice("unexplained-structure", message)]
+    if not separated and len(found.objects) - regions >= max(UNCUT_OBJECTS, UNCUT_SHARE * regions):
+        message = f"{len(found.objects)} objects touch, and count as {regions}; add --separate"
+        return [Notice("touching-objects", message)]
+    return []
+
+
+def _correlation(view: ScaledView) -> float:
+    """Brightness is compressed, so that dim objects count beside bright ones."""
+    pair = [
+        ndimage.uniform_filter(each, 3) - ndimage.uniform_filter(each, 2 * WORKING_DIAMETER + 1)
+        for each in (np.arcsinh(5 * view.image), (view.objects > 0).astype(np.float32))
+    ]
+    image, mask = (each.ravel().astype(np.float64) for each in pair)
+    return float((image * mask).sum() / np.sqrt((image**2).sum() * (mask**2).sum() + 1e-30))
+
+
+def _holds_marks(found: Outline, image: np.ndarray) -> bool:
+    zoom = min(1, WELL_SIDE / min(image.shape))
+    small = zoomed(image, zoom)
+    inside = ndimage.minimum_filter(zoomed(found.mask.astype(np.float32), zoom) > 0.5, 25)
+    marks = np.abs(small - ndimage.uniform_filter(small, 11)) > MARK * found.contrast
+    return bool((marks & inside).sum() > MARKED_SHARE * inside.sum())

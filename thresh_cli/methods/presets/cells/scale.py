@@ -1,14 +1,97 @@
-"""Find the objects' size: show the network the image at each scale, and see which one fits."""
+"""Find the objects' size and polarity, by the scale and the way up that suit the network."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ..network import in_doubles
-from .features import WORKING_DIAMETER, halved, resized, zoomed
-from .model import predict
+from ..network import in_doubles, load
+from .features import (
+    MOST_ZOOM,
+    WORKING_DIAMETER,
+    channels,
+    halved,
+    is_stained,
+    levelled,
+    nuclear_density,
+    resized,
+    without_hot_pixels,
+    zoomed,
+)
+
+# The trained network. `tools/training/cells.py` makes its weights.
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
+# The network has seen no smaller image, so one is mirrored up to this side.
+LEAST_SIDE = 48
+
+
+class Maps(NamedTuple):
+    """The log odds of object, of an object's core, and of an object near the working diameter."""
+
+    objects: np.ndarray
+    cores: np.ndarray
+    suited: np.ndarray
+
+    @property
+    def fit(self) -> np.ndarray:
+        return chance(self.suited)
+
+
+def chance(log_odds: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * in_doubles(np.tanh, log_odds / 2)
+
+
+def predict(image: np.ndarray) -> Maps:
+    """Of a levelled image."""
+    rows, columns = image.shape
+    padding = [(0, max(0, LEAST_SIDE - length)) for length in image.shape]
+    logits = load(WEIGHTS).predict(channels(np.pad(image, padding, mode="symmetric")))
+    return Maps(*logits[:, :rows, :columns])
+
+
+# One look at the whole image, at the scale that suits objects of a given size.
+
+# Objects are enlarged, or reduced, only until their diameter is within this range.
+DIAMETERS = (17, 28)
+# Enlarging stops at this many pixels.
+MOST_PIXELS = 12e6
+# An image of up to this many pixels is looked at again, turned over, to steady the odds. There is
+# no need if the objects' pixels have this mean chance, unless they crowd this share of the image.
+FEW_PIXELS, STEADY, CROWDED = 300_000, 0.93, 0.4
+
+
+class ScaledView(NamedTuple):
+    """The resized image, and the log odds of object and of core at its pixels."""
+
+    image: np.ndarray
+    objects: np.ndarray
+    cores: np.ndarray
+    zoom: float
+
+
+def _zoom(diameter: float, pixels: int) -> float:
+    zoom = min(max(diameter, DIAMETERS[0]), DIAMETERS[1]) / diameter
+    return min(zoom, MOST_ZOOM, max(1, float(np.sqrt(MOST_PIXELS / pixels))))
+
+
+def look(image: np.ndarray, diameter: float, benefit: float) -> ScaledView:
+    """`benefit` is added to the log odds of object."""
+    zoom = _zoom(diameter, image.size)
+    image = zoomed(image, zoom)
+    objects, cores, _ = predict(image)
+    inside = chance(objects[objects > 0])
+    unsteady = inside.sum() < STEADY * inside.size or inside.size > CROWDED * image.size
+    if image.size <= FEW_PIXELS and unsteady:
+        again = predict(image[::-1, ::-1].T)
+        objects = (objects + again.objects.T[::-1, ::-1]) / 2
+        cores = (cores + again.cores.T[::-1, ::-1]) / 2
+    return ScaledView(image, objects + benefit, cores, zoom)
+
+
+# Find the objects' size: show the network the image at each scale, and see which one fits.
 
 # A scale is judged on this many tiles of this side, so a large image costs no more than a small.
 TILES, SIDE = 4, 96
@@ -16,7 +99,7 @@ TILES, SIDE = 4, 96
 # scale at which the network is sure of this many pixels.
 HOPELESS, CLEAR_AREA = 0.1, 500
 # No object is looked for in an image reduced to fewer pixels across than this.
-LEAST_SIDE = 16
+LEAST_LEVEL_SIDE = 16
 # An object votes with its diameter and its contrast to these powers. By count alone, speckles
 # would win, and by area, haze.
 SIZE_POWER, CONTRAST_POWER = 1.5, 2
@@ -109,7 +192,7 @@ def _scales(image: np.ndarray) -> Iterator[Candidate]:
     size = float(WORKING_DIAMETER)
     for zoom in (4, 2, 1):
         yield Candidate(size / zoom, image, zoom)
-    while min(image.shape) >= 2 * LEAST_SIDE:
+    while min(image.shape) >= 2 * LEAST_LEVEL_SIDE:
         image, size = halved(image), 2 * size
         yield Candidate(size, image)
 
@@ -149,3 +232,46 @@ def _tiles(image: np.ndarray, side: int) -> list[Tile]:
         window = [slice(at * length // n, (at + 1) * length // n) for at, length, n in place]
         tiles.append(Tile(image[*window], times / TILES, times / TILES / shares[rank]))
     return tiles[::-1]
+
+
+# Whether the objects are brighter or darker than their ground.
+
+# The ground is dark, and so the objects bright, if the median lies this low in the image's range.
+DARK_GROUND = 0.25
+# Each side starts with this many votes, which a faint object reaches and an empty field does not.
+HEAD_START = 10
+# The log odds of dark objects gain this much as the median goes from the bottom of the range to the
+# top, and this much from a stain.
+LIGHT_GROUND, STAINED = 6, 2.5
+
+
+class Levelled(NamedTuple):
+    """An image in which the objects are bright, and how many grey levels make one of its levels."""
+
+    image: np.ndarray
+    step: float
+    dark: bool
+    stained: bool = False
+
+
+def as_bright(clean: np.ndarray) -> Levelled:
+    return Levelled(*levelled(clean), dark=False)
+
+
+def as_dark(clean: np.ndarray, colour: np.ndarray | None) -> Levelled:
+    image, step = levelled(clean, dark=True)
+    if colour is None or not is_stained(colour):
+        return Levelled(image, step, dark=True)
+    return Levelled(levelled(without_hot_pixels(nuclear_density(colour)))[0], step, True, True)
+
+
+def ground_level(image: np.ndarray) -> float:
+    """Where the median lies in the image's range, from 0 to 1."""
+    low, median, high = np.quantile(image.ravel()[:: (image.size >> 16) | 1], (0.002, 0.5, 0.998))
+    return float((median - low) / (high - low)) if low < high else float(median > image.mean())
+
+
+def dark_odds(bright: Guess, dark: Guess, ground: float, stained: bool) -> float:
+    """The log odds that the objects are dark, from what the network saw each way."""
+    votes = np.log((dark.votes + HEAD_START) / (bright.votes + HEAD_START))
+    return float(votes + LIGHT_GROUND * (ground - 0.5) + STAINED * stained)

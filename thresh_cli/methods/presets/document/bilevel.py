@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....bands import bands
-from ....engine.histogram.plane import Plane
+from ....engine.plane import Plane
 from .filters import blocks, closing, grown, repeated
 from .layout import Layout
 from .polarity import upright

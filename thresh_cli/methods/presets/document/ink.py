@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ....engine.histogram.plane import Plane
+from ....engine.plane import Plane
 from ....errors import Notice
-from ..network import load
-from ..network.unet import TILE
+from ..network import TILE, load
 from . import bilevel
 from .context import BLOCK, Context
 from .edges import EdgeCheck

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from ....engine.base import LocalMask, LocalMethod
-from ....engine.help import Flag, Help
-from ....engine.histogram.plane import Plane
+from ....engine.base import Flag, Help, LocalMask, LocalMethod
+from ....engine.plane import Plane
 from ....engine.result import Result
 from ....engine.run_array import ImageLike, run
-from ....engine.steps.settings import Options, Steps
+from ....engine.steps import Options, Steps
 from ....errors import ThreshError, require
 
 if TYPE_CHECKING:

@@ -10,10 +10,9 @@ from ...colour import both
 from ...failures import MAX_PAGES, check_pages, corrupt, silence, truncated, unsupported
 from ...raster import ExtraTag, PixelSize, Place, Raster, Reader, Size, name_of
 from ..ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
-from . import instruments, scale
-from .colour import MASK, PHOTOMETRIC, RAW_MODELS, alpha_band, interpret
-from .pixels import Pixels
-from .stack import Stack, read_stack
+from . import metadata
+from .metadata import Stack, read_stack
+from .pixels import MASK, PHOTOMETRIC, RAW_MODELS, Pixels, alpha_band, interpret
 
 OLD_SUBFILE_TYPE, SUBFILE_TYPE, WIDTH, HEIGHT, DEPTH, EXIF_DIRECTORY = (
     255,
@@ -175,7 +174,7 @@ class TiffReader(Reader):
             raster = raster._replace(valid=both(raster.valid, shown))
         orientation, dpi = view_of(self._open(page).view)
         raster = raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
-        return instruments.without_data_bar(raster, pixels.directory, top)
+        return metadata.without_data_bar(raster, pixels.directory, top)
 
     def band_rows(self, page: int) -> int | None:
         _, pixels, mask, _ = self._open(page)
@@ -196,7 +195,7 @@ class TiffReader(Reader):
         return self.stack.places.get(page, Place())
 
     def frame_interval(self) -> float | None:
-        return scale.frame_interval(self.tiff, self.stack)
+        return metadata.frame_interval(self.tiff, self.stack)
 
     def imagej_unit(self) -> str | None:
         unit = (self.tiff.imagej_metadata or {}).get("unit")
@@ -205,7 +204,7 @@ class TiffReader(Reader):
     def pixel_size(self, page: int) -> PixelSize | None:
         directory = self._open(page).pixels.directory
         ome = self.stack.ome.get(self.place(page).series, {})
-        return scale.pixel_size(directory, self._open(page).view, ome, self.is_slide)
+        return metadata.pixel_size(directory, self._open(page).view, ome, self.is_slide)
 
     def geo_tags(self, page: int) -> list[ExtraTag]:
-        return scale.geo_tags(self._open(page).pixels.directory)
+        return metadata.geo_tags(self._open(page).pixels.directory)

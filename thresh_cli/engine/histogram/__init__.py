@@ -1,1 +1,0 @@
-"""Grey values as whole levels, and their counts and window sums."""

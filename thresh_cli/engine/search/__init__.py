@@ -1,1 +1,0 @@
-"""The criteria and searches that several methods share."""

@@ -1,1 +1,0 @@
-"""What runs before and after the threshold: smoothing, flattening, bounding and tidying."""

@@ -1,1 +1,0 @@
-"""Pictures for people: overlays, differences, plots and contact sheets."""

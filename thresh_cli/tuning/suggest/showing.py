@@ -1,0 +1,261 @@
+"""Show the suggestions, with titles in plain words, as one picture or one web page."""
+
+import re
+import textwrap
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import reduce
+from html import escape
+from importlib.resources import files
+from itertools import accumulate, cycle
+from string import Template
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ...clock import Clock
+from ...engine.segment import segment
+from ...engine.steps import Steps, prepare
+from ...errors import Notice, ThreshError, explain
+from ...outputs.pictures import as_bytes, as_colour
+from ...outputs.review.layers import image_levels, mask_levels
+from ...outputs.sheet import BEST, FAINT, INK
+from ...workers import limits, local_workers
+from ...workers.order import Watcher, Work, in_order
+from ...writing.png import encode_png
+from ..recipe import Channel, Recipe
+from .samples import Sample
+
+# Say what a recipe finds, for someone who does not know the options.
+
+# What is low in a channel, and what is high.
+ENDS = {
+    "red": ("low in red", "high in red"),
+    "green": ("low in green", "high in green"),
+    "blue": ("low in blue", "high in blue"),
+    "min": ("dark or strongly coloured", "pale"),
+    "max": ("dark in every colour", "bright in any colour"),
+    "hue": ("red to green in hue", "blue to purple in hue"),
+    "saturation": ("grey or white", "strongly coloured"),
+    "lab-a": ("greener", "redder"),
+    "lab-b": ("bluer", "yellower"),
+    "excess-green": ("more purple", "greener"),
+    "hematoxylin": ("weak in blue stain", "stained blue"),
+    "eosin": ("weak in pink stain", "stained pink"),
+    "dab": ("weak in brown stain", "stained brown"),
+}
+
+
+def description(recipe: Recipe) -> str:
+    view = recipe.view
+    where = f" in channel {view.channel}" if isinstance(view.channel, int) else ""
+    if recipe.name == "document":
+        return f"Writing or lines{where}, in black"
+    dark = recipe.invert or view.foreground == "dark"
+    look = ENDS.get(str(view.channel), ("dark", "bright"))[not dark] + where
+    if recipe.name == "cells":
+        return f"Blobs{where}" if view.foreground == "auto" else f"Blobs that are {look}"
+    text = f"What is {look}" + (f", up to {view.flatten} pixels wide" if view.flatten else "")
+    if recipe.offset:
+        text += ", with faint parts" if (recipe.offset > 0) == dark else ", without faint parts"
+    return text
+
+
+# The samples and their masks as they are shown. Each mask is made as its command makes it.
+
+# Beyond the first two, samples are shown while they have no more pixels than this in all.
+ALWAYS_SHOWN, SHOWN_PIXELS = 2, 4_000_000
+THUMBNAIL_SIDE = 640
+# For a microscope's channels, in their order: blue, green, red and grey, and then again.
+TINTS = (60, 110, 255), (0, 255, 0), (255, 0, 0), (200, 200, 200)
+
+
+class Picture(NamedTuple):
+    """A PNG or JPEG for the page, and a reduced image for the sheet."""
+
+    file: bytes
+    thumbnail: Image.Image
+
+
+class Strip(NamedTuple):
+    """A suggestion, with its mask of each sample."""
+
+    title: str
+    command: str
+    pictures: Sequence[Picture]
+
+
+def shown(samples: Sequence[Sample]) -> Sequence[Sample]:
+    fit = sum(total <= SHOWN_PIXELS for total in accumulate(each.pixels for each in samples))
+    return samples[: max(fit, ALWAYS_SHOWN)]
+
+
+def draw(
+    samples: Sequence[Sample], recipes: Sequence[Recipe], jobs: int, watcher: Watcher
+) -> list[list[Picture]]:
+    """A row of the originals, and then a row for each recipe."""
+    channels = dict.fromkeys([samples[0].channels[0], *(each.view.channel for each in recipes)])
+    tasks = [(sample, channel) for channel in channels for sample in samples]
+    step_bytes = max(recipe.steps().bytes_per_pixel for recipe in recipes)
+
+    def make(number: int) -> dict[Recipe | None, Picture] | Notice:
+        sample, channel = tasks[number]
+        try:
+            with limits.budget.hold(sample.memory + sample.pixels * step_bytes):
+                return dict(_pictures(sample, channel, recipes))
+        except Exception as error:
+            return explain(error, sample.job.debug)
+
+    rows: dict[Recipe | None, list[Picture]] = {key: [] for key in (None, *recipes)}
+    workers = local_workers(Work(make), jobs, len(tasks))
+    with closing(in_order(workers, range(len(tasks)), lambda _, why: why, watcher)) as answers:
+        for answer in answers:
+            if isinstance(answer, Notice):
+                raise ThreshError(*answer)
+            for key, picture in answer.items():
+                rows[key].append(picture)
+    return list(rows.values())
+
+
+def _pictures(
+    sample: Sample, channel: Channel, recipes: Sequence[Recipe]
+) -> Iterator[tuple[Recipe | None, Picture]]:
+    """Those that come from this channel, which is read once. The original has no recipe."""
+    plane = sample.whole(channel)
+    if channel == sample.channels[0]:
+        rgb = as_colour(plane, plane.colour) if channel is None else _merged(sample)
+        yield None, Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
+    own = [recipe for recipe in recipes if recipe.view.channel == channel]
+    for sigma in {recipe.view.smooth for recipe in own}:
+        smoothed = prepare(plane, Steps(smooth=sigma)).plane
+        for recipe in (each for each in own if each.view.smooth == sigma):
+            steps = replace(recipe.steps(), smooth=0)
+            mask = segment(recipe.method(), smoothed, steps, Clock()).result.mask
+            yield recipe, Picture(mask_levels(mask)[0].data, _thumbnail(mask * np.uint8(255)))
+
+
+def _merged(sample: Sample) -> np.ndarray:
+    """All the channels of a stack's page in one picture."""
+    layers = (
+        (np.arange(256)[:, None] * tint // 255).astype(np.uint8)[as_bytes(sample.whole(channel))]
+        for channel, tint in zip(sample.channels, cycle(TINTS))
+    )
+    return reduce(np.maximum, layers)
+
+
+def _thumbnail(pixels: np.ndarray) -> Image.Image:
+    image = Image.fromarray(pixels)
+    image.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE), Image.Resampling.BOX)
+    return image
+
+
+# `--sheet`: every suggestion in one picture, in columns that each start with the originals.
+
+WIDTH, MARGIN, GAP = 2000, 28, 6
+TITLE, LINE, CHARACTER = 32, 20, 8.8
+# The font runs two hyphens together, and its space is too narrow to part the words of a command.
+WIDER = {"-": 2.5, " ": 4}
+# For each number of originals.
+COLUMNS = {1: 4, 2: 3, 3: 2, 4: 2}
+PAPER = 226, 230, 236
+
+
+def draw_sheet(
+    originals: Sequence[Picture], names: Sequence[str], strips: Sequence[Strip]
+) -> bytes:
+    count = len(originals)
+    columns = min(COLUMNS[count], max(len(strips), 2))
+    width = (WIDTH - MARGIN) // columns - MARGIN
+    side = (width + GAP) // count - GAP
+    shapes = [each.thumbnail.height / each.thumbnail.width for each in originals]
+    tall = max(round(side * min(max(shapes), 1.4)), 1)
+    commands = [
+        textwrap.wrap(strip.command, int(width / CHARACTER), break_on_hyphens=False)
+        for strip in strips
+    ]
+    heading = TITLE + LINE * max(map(len, commands)) + GAP
+    start, height = MARGIN + LINE + GAP + tall + MARGIN, heading + tall + MARGIN * 3 // 4
+    sheet = Image.new("RGB", (WIDTH, start + height * -(-len(strips) // columns)), PAPER)
+    draw = ImageDraw.Draw(sheet)
+    large, small = ImageFont.load_default(22), ImageFont.load_default(16)
+
+    def paste(pictures: Sequence[Picture], left: int, top: int) -> None:
+        for at, picture in enumerate(pictures):
+            image = picture.thumbnail
+            zoom = min(side / image.width, tall / image.height)
+            size = max(round(image.width * zoom), 1), max(round(image.height * zoom), 1)
+            sheet.paste(image.resize(size, Image.Resampling.BOX), (left + at * (side + GAP), top))
+
+    for left in range(MARGIN, columns * (width + MARGIN), width + MARGIN):
+        for at, name in enumerate(names):
+            while draw.textlength(name, small) > side:
+                name = "..." + name[4:]
+            draw.text((left + at * (side + GAP), MARGIN), name, FAINT, small)
+        paste(originals, left, MARGIN + LINE + GAP)
+    for at, (strip, lines) in enumerate(zip(strips, commands, strict=True)):
+        left, top = MARGIN + at % columns * (width + MARGIN), start + at // columns * height
+        draw.rounded_rectangle((left, top, left + 38, top + 27), 5, BEST)
+        draw.text((left + 19, top + 14), str(at + 1), "white", large, "mm")
+        title = large if draw.textlength(strip.title, large) < width - 48 else small
+        draw.text((left + 48, top + 14), strip.title, INK, title, "lm")
+        for number, line in enumerate(lines):
+            x: float = left
+            for letter in line:
+                draw.text((round(x), top + TITLE + number * LINE), letter, INK, small)
+                x += draw.textlength(letter, small) + WIDER.get(letter, 0)
+        paste(strip.pictures, left, top + heading)
+    return encode_png(np.asarray(sheet))
+
+
+# `--html`: one file that holds its pictures and runs no script.
+
+
+def page_html(
+    originals: Sequence[Picture], names: Sequence[str], strips: Sequence[Strip], pick: str
+) -> bytes:
+    """`pick` is the command that saves suggestion N."""
+    # Each original is stored once, as the background of its column.
+    columns = "\n".join(
+        f".image{at} {{ background-image: url({_address(picture)});"
+        f" --shape: {picture.thumbnail.width / picture.thumbnail.height:.5f}; }}"
+        for at, picture in enumerate(originals)
+    )
+    figures = "".join(
+        f'<figure>{_tile(at, "")}<figcaption title="{name}">{name}</figcaption></figure>'
+        for at, name in enumerate(map(escape, names))
+    )
+    sections = "\n".join(_section(number, strip) for number, strip in enumerate(strips, 1))
+    page = Template((files(__package__) / "page.html").read_text("utf-8"))
+    return page.substitute(
+        count=len(names), columns=columns, originals=figures, sections=sections, pick=_code(pick)
+    ).encode()
+
+
+def _section(number: int, strip: Strip) -> str:
+    tiles = "".join(
+        _tile(at, f'<img alt="Mask {number} of image {at + 1}" src="{_address(picture)}">')
+        for at, picture in enumerate(strip.pictures)
+    )
+    return (
+        f"<section><header><h2><b>{number}</b> {escape(strip.title)}</h2>"
+        f'{_code(strip.command)}</header><div class="strip">{tiles}</div></section>'
+    )
+
+
+def _code(command: str) -> str:
+    """A browser would break a line after an option's hyphens."""
+    words = re.sub(r"(?<= )-[\w.-]+", r"<span>\g<0></span>", escape(command))
+    return f"<code>{words}</code>"
+
+
+def _tile(column: int, mask: str) -> str:
+    picture = f'<span class="image{column}">{mask}</span>'
+    return f'<label class="tile"><input type="checkbox" aria-label="Enlarge">{picture}</label>'
+
+
+def _address(picture: Picture) -> str:
+    kind = "png" if picture.file.startswith(b"\x89PNG") else "jpeg"
+    return f"data:image/{kind};base64,{b64encode(picture.file).decode()}"
