@@ -62,7 +62,7 @@ class Expectation(NamedTuple):
 
 
 def parse(text: str, fields: Collection[str], flag: str = "--expect") -> Expectation:
-    """`fields` are the dotted paths that exist. A bare name takes the first that ends in it."""
+    """Read a condition. `fields` are dotted paths, and a bare name takes the first to end in it."""
     match = re.fullmatch(FORM, text, re.ASCII)
     if not match:
         raise ThreshError(

@@ -8,23 +8,13 @@ from typing import NamedTuple, Self
 
 from .text import command_text, sizes_differ
 
-# How to add optional packages, for the way in which this thresh was installed.
-
-# Those of the `formats` extra. Its own name means nothing to pipx's or uv's environments.
+# Exit codes. Click gives 2 for wrong usage.
+CHECK_FAILED = 1
+IO_FAILED = 3
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+# The packages of the `formats` extra. Its own name means nothing to pipx's or uv's environments.
 FORMATS = ("av", "nd2", "zarr")
-
-
-def install_command(*packages: str) -> str:
-    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
-        return command_text(["pipx", "inject", "thresh-cli", *packages])
-    if find_spec("pip"):
-        return command_text([sys.executable, "-m", "pip", "install", *packages])
-    # uv makes environments with no pip in them.
-    return command_text(["uv", "pip", "install", "--python", sys.executable, *packages])
-
-
-# Warnings and errors that carry a stable code and a message with the cause and the remedy.
-
 # Left, top, width and height, in pixels.
 Box = tuple[int, int, int, int]
 
@@ -108,3 +98,13 @@ def explain(error: Exception, debug: bool = False) -> Notice:
         return Notice("out-of-memory", "out of memory; try fewer --jobs or a larger machine")
     cause = f"{type(error).__name__}: {error}"
     return Notice("internal", f"unexpected failure ({cause}); --debug shows where")
+
+
+def install_command(*packages: str) -> str:
+    """Say how to add optional packages, for the way in which this thresh was installed."""
+    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
+        return command_text(["pipx", "inject", "thresh-cli", *packages])
+    if find_spec("pip"):
+        return command_text([sys.executable, "-m", "pip", "install", *packages])
+    # uv makes environments with no pip in them.
+    return command_text(["uv", "pip", "install", "--python", sys.executable, *packages])

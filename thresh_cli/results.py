@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -18,11 +18,6 @@ from .reading.image_file import GreyPage, ImageFile
 from .reading.page import Origin, origin_of
 from .reading.raster import PixelSize
 from .writing.atomic import Staged
-
-# The record: what a report says about one page and one method.
-#
-# Its fields, in their order, are the JSON keys, and give the CSV columns and the `--expect` fields.
-# A new field goes last, since scripts rely on the order.
 
 SCHEMA = 1
 SCORE_NAMES = (
@@ -46,6 +41,12 @@ Status = Literal["ok", "failed", "error", "skipped"]
 
 @dataclass(repr=False, eq=False)
 class Record:
+    """What a report says about one page and one method.
+
+    Its fields, in their order, are the JSON keys, and give the CSV columns and `--expect` fields.
+    A new field goes last, since scripts rely on the order.
+    """
+
     input: str
     page: int | None = None
     output: str | None = None
@@ -90,7 +91,7 @@ class Record:
 
     @classmethod
     def start(cls, path: str, method: Method | None, page: int | None = None) -> Self:
-        """With no method, the input is a mask to be scored."""
+        """Begin a record that has no figures yet. With no method, the input is a mask to score."""
         if method is None:
             return cls(path, page)
         details = dict.fromkeys(method.detail_names)
@@ -155,9 +156,6 @@ def numeric_fields(methods: Sequence[Method]) -> list[str]:
     ]
 
 
-# A page on its way through a worker: loaded, then masked, and at last a result.
-
-
 class RegionMask(NamedTuple):
     """A page's `--mask`. `values` are its greys or colours, which may be labels."""
 
@@ -205,6 +203,11 @@ class Mask(NamedTuple):
     greys: np.ndarray | None
     warnings: list[Notice]
 
+    @classmethod
+    def of(cls, pixels: np.ndarray) -> Self:
+        """Wrap a method's mask, which is boolean or has a grey for each class."""
+        return cls(pixels, None, []) if pixels.dtype == bool else cls(pixels > 0, pixels, [])
+
 
 class LabelledObjects(NamedTuple):
     """The objects of a page or a volume, numbered from 1, with the pages that they lie in."""
@@ -228,13 +231,42 @@ class PendingFile(NamedTuple):
 class PageResult:
     """One record, the files that the worker is to write, and what it sends the main process."""
 
-    def __init__(self, record: Record, sent: dict[type, object] | None = None) -> None:
+    def __init__(self, record: Record) -> None:
         self.record = record
         self.files: list[PendingFile] = []
         # By the class of the `Output` that made it, which alone knows its type.
-        self.sent = sent or {}
+        self.sent: dict[type, object] = {}
         # Set once the page has figures.
         self.clock: Clock | None = None
+
+
+class OpenPages(NamedTuple):
+    """What a command makes masks of: one page of an open file, or the planes of one volume."""
+
+    job: Job
+    input_file: InputFile
+    file: ImageFile
+    indices: list[int]
+    # For each method, a result for each page, which the command fills in.
+    results_by_method: list[list[PageResult]]
+    clock: Clock
+
+    @classmethod
+    def start(
+        cls, job: Job, input_file: InputFile, file: ImageFile, indices: list[int], clock: Clock
+    ) -> Self:
+        def blank_result(method: Method | None, index: int) -> PageResult:
+            record = Record.start(input_file.path, method, file.page_number(index))
+            _, record.channel, record.z, record.t = file.place(index)
+            return PageResult(record)
+
+        methods = job.methods or [None]
+        results = [[blank_result(method, index) for index in indices] for method in methods]
+        return cls(job, input_file, file, indices, results, clock)
+
+    @property
+    def results(self) -> list[PageResult]:
+        return [result for results in self.results_by_method for result in results]
 
 
 @dataclass(repr=False, eq=False)
@@ -255,6 +287,11 @@ class MaskedPage:
     @property
     def record(self) -> Record:
         return self.result.record
+
+    @property
+    def clock(self) -> Clock:
+        assert self.result.clock
+        return self.result.clock
 
     @property
     def pixels(self) -> np.ndarray:
@@ -291,16 +328,6 @@ class GroupResult(NamedTuple):
     results: list[PageResult]
     last: bool = True
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # As plain values: the names of classes and fields would take a tenth of a thumbnail's time.
-        results = [(result.sent, *vars(result.record).values()) for result in self.results]
-        return _rebuilt, (tuple(self.input_file), results, self.last)
-
-
-def _rebuilt(input_file: tuple[Any, ...], plain: list[tuple[Any, ...]], last: bool) -> GroupResult:
-    results = [PageResult(Record(*values), sent) for sent, *values in plain]
-    return GroupResult(InputFile(*input_file), results, last)
-
 
 class FailRecordsOnError:
     """A context in which whatever goes wrong becomes the error of these results' records."""
@@ -320,21 +347,23 @@ class FailRecordsOnError:
         return True
 
 
-# The interface of an output: anything that a run leaves behind besides its report.
-
 Sent = TypeVar("Sent")
 
 
 class Output(Generic[Sent]):
-    """`make` runs in a worker, for each page. The other methods run in the main process, in order.
+    """Anything that a run leaves behind besides its report.
 
+    `make` runs in a worker, for each page. The other methods run in the main process, in order.
     An output with one file for each page needs only `make`, which adds to `masked.result.files`.
     One that gathers many pages returns a value from `make`, and finds it again with `sent`.
     """
 
+    # The name of the option that says where it goes, which is its key in `Job.outputs`.
+    option: ClassVar[str] = ""
+
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> Sent | None:
-        """What it returns must be fit to pickle."""
+        """Make this page's part. What is returned is pickled and sent to the main process."""
         return None
 
     @classmethod
@@ -348,7 +377,7 @@ class Output(Generic[Sent]):
         return cast("Sent | None", result.sent.get(cls))
 
     def __init__(self, job: Job) -> None:
-        """Before any page is read, so that a place that cannot be written stops the run early."""
+        """Prepare before any page is read, so that an unwritable place stops the run early."""
         self.job = job
 
     def gather(self, group: GroupResult) -> None:

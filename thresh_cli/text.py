@@ -70,3 +70,12 @@ def sizes_differ(
     what: str, got: tuple[int, ...], image: tuple[int, ...], name: str = "the image"
 ) -> str:
     return f"{what} is {got[1]} × {got[0]} pixels, but {name} is {image[1]} × {image[0]}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def flag_of(name: str) -> str:
+    """Spell a setting as its option: `min_size` is `--min-size`."""
+    return f"--{name.replace('_', '-')}"

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from thresh_cli import read_pages
-from thresh_cli.batch import pipeline, streaming
-from thresh_cli.batch import streaming as banding
+from thresh_cli.batch import loading, masking, streaming
 from thresh_cli.workers import limits
 from thresh_cli.writing import encoded_page, tiff
 
@@ -23,9 +22,9 @@ def twins(thresh, monkeypatch):
     def run(*words):
         whole = thresh(*words, "-o", "whole", "--json").records
         with monkeypatch.context() as patch:
-            patch.setattr(pipeline, "STREAM_PIXELS", 1)
-            patch.setattr(banding, "BAND_PIXELS", 1)
-            patch.setattr(pipeline, "load_page", None)
+            patch.setattr(loading, "STREAM_PIXELS", 1)
+            patch.setattr(streaming, "PIXELS_PER_BAND", 1)
+            patch.setattr(masking, "load_page", None)
             for module in (streaming, encoded_page, tiff):
                 patch.setattr(module, "TILE", 48)
             banded = thresh(*words, "-o", "banded", "--json").records
@@ -81,7 +80,7 @@ def test_floats_with_empty_bands_and_colour(twins, name):
 
 
 def test_an_option_that_needs_the_whole_image_says_so(thresh, monkeypatch):
-    monkeypatch.setattr(pipeline, "STREAM_PIXELS", 1)
+    monkeypatch.setattr(loading, "STREAM_PIXELS", 1)
     save("a.tif", scene(), tile=(16, 16))
     run = thresh("otsu", "a.tif", "--min-size", 5)
     assert run.code == 0 and "--min-size needs the whole image in memory, about" in run.err
@@ -92,8 +91,8 @@ def test_an_option_that_needs_the_whole_image_says_so(thresh, monkeypatch):
 
 
 def test_a_spoiled_tile_leaves_no_mask(thresh, monkeypatch):
-    monkeypatch.setattr(pipeline, "STREAM_PIXELS", 1)
-    monkeypatch.setattr(banding, "BAND_PIXELS", 1)
+    monkeypatch.setattr(loading, "STREAM_PIXELS", 1)
+    monkeypatch.setattr(streaming, "PIXELS_PER_BAND", 1)
     data = save("a.tif", scene(), tile=(16, 16), compression="zlib").read_bytes()
     Path("a.tif").write_bytes(data[:-300] + bytes(300))
     assert thresh("otsu", "a.tif", "--json").record["error"]["code"] == "corrupt"

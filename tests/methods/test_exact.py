@@ -9,9 +9,12 @@ import pytest
 
 import thresh_cli
 from thresh_cli import bands
-from thresh_cli.engine.plane import histogram, local_mean
+from thresh_cli.engine.plane import Levels, Plane, histogram, local_mean
+from thresh_cli.methods.grad_otsu import GradOtsu
+from thresh_cli.methods.intercept import Intercept
 from thresh_cli.methods.otsu import Otsu
 from thresh_cli.methods.otsu2d import Otsu2d
+from thresh_cli.methods.theta_entropy import ThetaEntropy
 
 from . import slow
 
@@ -177,3 +180,24 @@ def test_figures_follow_their_definitions(name, dtype):
     assert result.separability == pytest.approx(1 - within / values.var())
     assert result.uniformity == pytest.approx(1 - within / np.ptp(values) ** 2)
     assert result.white_fraction == (mask > 0).mean()
+
+
+@pytest.mark.parametrize(
+    "method",
+    [Otsu(), Otsu2d(), Otsu2d(split="line"), Intercept(), GradOtsu()]
+    + [ThetaEntropy(theta=theta) for theta in (0, 30, 45, 90)],
+    ids=repr,
+)
+def test_the_search_finds_the_top_of_the_formula_that_the_file_states(case, method):
+    plane = Plane(case[0])
+    counts = method.count(Levels(plane, method.scale(plane.extent)))
+    scores = method.criterion(counts)
+    assert scores[method.search(counts).levels] == pytest.approx(scores.max(), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", [Otsu2d(), Otsu2d(split="line"), GradOtsu()], ids=repr)
+def test_the_stated_scatter_is_the_one_that_is_searched(case, method):
+    plane = Plane(case[0])
+    counts = method.count(Levels(plane, method.scale(plane.extent)))
+    searched = method.scatter(counts).scores()
+    assert method.criterion(counts)[..., : searched.shape[-1]] == pytest.approx(searched)

@@ -11,7 +11,7 @@ import pytest
 from pikepdf import Dictionary, Name
 from PIL import Image
 
-from thresh_cli.outputs.scans import pdf_pages
+from thresh_cli.outputs.scans import replacing
 from thresh_cli.writing import kept_pdf
 from thresh_cli.writing.kept_pdf import NO_GAIN, NO_SCAN, SHARED, UNSAFE
 
@@ -184,12 +184,12 @@ def test_permissions_are_kept(thresh):
 
 
 def test_a_fault_of_ours_is_caught_on_reading_back(thresh, monkeypatch):
-    turned = pdf_pages._as_stored
-    monkeypatch.setattr(pdf_pages, "_as_stored", lambda *given: turned(*given)[::-1])
+    turned = replacing._as_stored
+    monkeypatch.setattr(replacing, "_as_stored", lambda *given: turned(*given)[::-1])
     scanned(book := Book())
     assert notes(keep(thresh, book)) == [UNSAFE]
     before = Path("out.pdf").read_bytes()
-    monkeypatch.setattr(pdf_pages, "_as_stored", turned)
+    monkeypatch.setattr(replacing, "_as_stored", turned)
     replace = kept_pdf.replace_image
 
     def careless(pdf, *image):

@@ -3,31 +3,39 @@
 import numpy as np
 
 from ..engine.plane import Plane
-from ..engine.result import Result
 from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..reading.colour import both
 from ..reading.failures import check_pixels
 from ..reading.image_file import GreyPage, ImageFile
-from ..results import LoadedPage, Record, RegionMask
+from ..results import LoadedPage, RegionMask
 
-# One page of an input as a plane, inside the user's region and the memory budget.
-
+# From this size on, a page that can be read in bands is.
+STREAM_PIXELS = 1 << 27
 # The file's bytes, the decoded samples and one converted copy.
 COPIES_WHILE_READING = 3
 CHECK_BYTES_PER_PIXEL = 12
 CHANNELS_MEASURED = 4
 
 
-def memory_needed(job: Job, file: ImageFile, index: int) -> int:
+def is_giant(file: ImageFile, index: int) -> bool:
     size = file.size(index)
+    return size.width * size.height >= STREAM_PIXELS and file.has_bands(index)
+
+
+def memory_needed(job: Job, file: ImageFile, index: int) -> int:
+    """Estimate, generously, the bytes that the job takes on one whole page."""
+    size = file.size(index)
+    # With a reference there are two images and their difference.
     copies = COPIES_WHILE_READING * (3 if job.checks.reference else 1)
-    each = copies * size.bytes_per_pixel + job.steps.bytes_per_pixel
-    each += size.bytes_per_pixel * CHANNELS_MEASURED * bool(job.objects.channels)
-    each += max((method.bytes_per_pixel for method in job.methods), default=0)
-    pixels = size.width * size.height * job.upscale**2
-    return pixels * (each + CHECK_BYTES_PER_PIXEL * job.looks_at_masks)
+    if job.objects.channels:
+        copies += CHANNELS_MEASURED
+    per_pixel = copies * size.bytes_per_pixel + job.steps.bytes_per_pixel
+    per_pixel += max((method.bytes_per_pixel for method in job.methods), default=0)
+    if job.looks_at_masks:
+        per_pixel += CHECK_BYTES_PER_PIXEL
+    return size.width * size.height * job.upscale**2 * per_pixel
 
 
 def load_page(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
@@ -40,9 +48,7 @@ def load_page(job: Job, input_file: InputFile, file: ImageFile, index: int) -> L
 
 
 def _load(job: Job, input_file: InputFile, file: ImageFile, index: int) -> LoadedPage:
-    shown = bool(job.pictures.keys() - {"plot"})
-    shown |= job.destination.drop_blank or job.destination.keep_pictures
-    grey = file.grey_page(index, shown or any(method.wants_colour for method in job.methods))
+    grey = file.grey_page(index, job.needs_colour)
     mask = region_mask_of(job, input_file, file, index, grey.values.shape)
     region = region_of(job, grey.values.shape, mask=mask)
     valid = grey.valid if region is None else both(grey.valid, region)
@@ -78,7 +84,10 @@ def _load_enlarged(job: Job, input_file: InputFile, file: ImageFile, index: int)
 
 
 def _plane(job: Job, grey: GreyPage, valid: np.ndarray | None) -> Plane:
-    """A volume may have empty planes, and a plate an empty well whose mask holds no nucleus."""
+    """A page with no pixel left is an error, except where that is natural.
+
+    A volume may have empty planes, and a plate an empty well whose mask holds no nucleus.
+    """
     try:
         return Plane(grey.values, valid, grey.span, grey.colour)
     except ThreshError as error:
@@ -100,7 +109,7 @@ def region_mask_of(
 def region_of(
     job: Job, shape: tuple[int, ...], top: int = 0, mask: RegionMask | None = None
 ) -> np.ndarray | None:
-    """For the rows from `top` on; a `mask` only serves a whole image."""
+    """Mark what is inside `--roi` and `--mask`, in a whole image or in a band from row `top`."""
     region = mask.white if mask else None
     if job.region.roi:
         x, y, width, height = job.region.roi
@@ -108,36 +117,3 @@ def region_of(
         box[max(y - top, 0) : max(y + height - top, 0), x : x + width] = True
         region = both(region, box)
     return region
-
-
-# Fill in a record, from the page that was read and from the method's result.
-
-# A difference is mostly or wholly zero by nature.
-USUAL_IN_A_DIFFERENCE = ("constant", "low-contrast", "lopsided", "blank-mask")
-# `dtype.name` takes longer than a thumbnail's threshold.
-_dtype_names: dict[object, str] = {}
-
-
-def describe_page(record: Record, picture: GreyPage, shape: tuple[int, ...], pixels: int) -> None:
-    """`pixels` is how many count."""
-    dtype = picture.values.dtype
-    record.dtype = _dtype_names.get(dtype) or _dtype_names.setdefault(dtype, dtype.name)
-    record.height, record.width = shape
-    record.excluded_pixels = shape[0] * shape[1] - pixels
-    record.channel, record.pixel_size = picture.channel, picture.pixel_size
-    record.warnings += picture.warnings
-
-
-def describe_result(job: Job, record: Record, result: Result) -> None:
-    record.threshold, record.threshold_units = result.threshold, result.threshold_units
-    record.details, record.steps = result.details, result.steps
-    record.white_pixels, record.white_fraction = result.white_pixels, result.white_fraction
-    record.separability, record.uniformity = result.separability, result.uniformity
-    record.warnings += result.warnings
-    if job.checks.blur:
-        record.steps = [{"step": "smooth", "sigma": job.checks.blur}, *record.steps]
-    if job.reading.project:
-        record.steps = [{"step": "project", "by": job.reading.project[0]}, *record.steps]
-    if job.checks.reference:
-        usual = (*USUAL_IN_A_DIFFERENCE, "one-channel", "extra-channels")
-        record.warnings = [notice for notice in record.warnings if notice.code not in usual]

@@ -17,10 +17,9 @@ from ..errors import Notice, ThreshError
 from ..plan.job import Job
 from ..reading.image_file import ImageFile
 from ..workers import limits
-from ..workers.order import Work
-from .groups import PageGroup, visit
-from .loading import load_page, memory_needed
-from .pipeline import is_giant
+from ..workers.order import Split, Work
+from .groups import PageGroup, divide, open_input
+from .loading import is_giant, load_page, memory_needed
 
 # Does some work on every group, given what to do with a group that is lost.
 Mapper = Callable[[Work, Callable[[PageGroup, Notice], Any]], Iterable[Any]]
@@ -30,6 +29,7 @@ MIXED_CHANNELS = Notice(
 
 
 def _planes(job: Job, group: PageGroup, file: ImageFile, index: int) -> Iterator[PlaneRows]:
+    """Give a page whole, or a giant one band by band."""
     if is_giant(file, index) and file.streamable(index):
         from .streaming import needs_whole, read_bands
 
@@ -44,25 +44,31 @@ def _planes(job: Job, group: PageGroup, file: ImageFile, index: int) -> Iterator
 
 def _measure_group(job: Job, measure: Measure, join: Join, group: PageGroup) -> Any:
     """The group's sum and its channels. A page that fails is reported when the masks are made."""
-
-    def handle(file: ImageFile, group: PageGroup) -> tuple[Any, set[int | None]]:
-        total, channels = None, set()
-        for index in group.pages or ():
-            with suppress(Exception):
-                page = None
-                for piece in _planes(job, group, file, index):
-                    page = joined(join, page, measure(piece))
-                total = joined(join, total, page)
-                channels.add(file.place(index).channel)
-        return total, channels
-
     with suppress(Exception):
         if not group.input_file.error:
-            return visit(job, group, handle)
+            with open_input(job, group) as file:
+                group, *others = divide(job, file, group)
+                if others:
+                    return Split([group, *others])
+                return _measure_pages(job, measure, join, group, file)
     return None, set()
 
 
-def _vote(steps: Steps, piece: PlaneRows) -> float:
+def _measure_pages(
+    job: Job, measure: Measure, join: Join, group: PageGroup, file: ImageFile
+) -> tuple[Any, set[int | None]]:
+    total, channels = None, set()
+    for index in group.pages or ():
+        with suppress(Exception):
+            page_total = None
+            for piece in _planes(job, group, file, index):
+                page_total = joined(join, page_total, measure(piece))
+            total = joined(join, total, page_total)
+            channels.add(file.place(index).channel)
+    return total, channels
+
+
+def _brightness_vote(steps: Steps, piece: PlaneRows) -> float:
     from ..engine.lighting import brightness_vote
 
     assert steps.flatten
@@ -81,17 +87,16 @@ def with_pool(job: Job, over_groups: Mapper) -> Job:
 
     def gather(measure: Measure, join: Join) -> Any:
         total = None
-        for share, seen in over_groups(
-            Work(partial(_measure_group, job, measure, join)), _refuse_loss
-        ):
-            total = joined(join, total, share)
-            channels.update(seen)
+        work = Work(partial(_measure_group, job, measure, join))
+        for group_total, group_channels in over_groups(work, _refuse_loss):
+            total = joined(join, total, group_total)
+            channels.update(group_channels)
         return total
 
     steps = job.steps
     if steps.flatten and steps.foreground == "auto":
         # One polarity for all, or the pool would mix two kinds of units.
-        polarity = foreground_of(gather(partial(_vote, steps), add) or 0)
+        polarity = foreground_of(gather(partial(_brightness_vote, steps), add) or 0)
         steps = replace(steps, pool_foreground=polarity)
     decision = decide_over(method, steps, gather)
     if decision and len(channels - {None}) > 1:

@@ -39,11 +39,14 @@ def mask_of(
 
 
 def read_region_mask(job: Job, path: str, index: int) -> RegionMask:
-    return RegionMask(path, *_read(*_identified(job, path), index))
+    return RegionMask(path, *_read(*_cache_key(job, path), index))
 
 
 def _plane_for(job: Job, file: ImageFile, index: int, pages: int) -> int:
-    """A stack of masks may cover the file, what was chosen of it, one channel or one volume."""
+    """Find the page of a mask file that belongs to this page of the image.
+
+    A stack of masks may cover the file, what was chosen of it, one channel or one volume.
+    """
     if pages in (1, file.pages):
         return index if pages > 1 else 0
     here, places = file.place(index), list(map(file.place, range(file.pages)))
@@ -52,9 +55,9 @@ def _plane_for(job: Job, file: ImageFile, index: int, pages: int) -> int:
     for covered in (channel, volume, file.select(job.pages)):
         if len(covered) == pages:
             return covered.index(index)
-    # One file that fits in no way has always served by its first page.
     if job.region.matched or job.reading.project:
         raise ThreshError("mask-size", f"it has {pages} pages, but the image has {file.pages}")
+    # For compatibility, a `--mask` file with the wrong number of pages uses its first.
     return 0
 
 
@@ -69,8 +72,9 @@ class _Search:
         file, place = self.file, self.file.place(self.index)
         whole = [self.input_file.stem, os.path.splitext(os.path.basename(self.input_file.path))[0]]
         own = self._stems(self.index)
-        if path := next(filter(None, (self._find(stem, ENDINGS) for stem in own + whole)), None):
-            return path
+        for stem in own + whole:
+            if path := self._find(stem, ENDINGS):
+                return path
         # Where every channel is worked on, each prefers a mask that was made from it.
         found = [] if isinstance(file.reading.channel, int) else list(self._masks(own))
         if not found:
@@ -91,18 +95,20 @@ class _Search:
         return found[0]
 
     def _stems(self, index: int) -> list[str]:
+        """The names that a page goes by: its own file's in a joined stack, and `stem_p001`."""
         name = self.file.reader.own_name(index)
         paged = self.input_file.stem + page_suffix(self.file.page_number(index))
         return [os.path.splitext(name)[0], paged] if name else [paged]
 
     def _masks(self, stems: list[str]) -> Iterator[str]:
+        """Give the masks named after these stems, alone or with any method's name."""
         for stem in dict.fromkeys(stems):
             paths = [self._find(stem, ENDINGS)]
             paths += [self._find(f"{stem}_{method}", OUR_ENDINGS) for method in NAMES]
             yield from filter(None, paths)
 
     def _find(self, stem: str, endings: tuple[str, ...]) -> str | None:
-        """No input is taken for a mask."""
+        """Give the first file with this stem and one of these endings that is not an input."""
         for ending in endings:
             path = os.path.join(self.folder, stem + ending)
             place = self.job.locate(path)
@@ -115,7 +121,7 @@ class _Search:
         job, place = self.job, self.file.place(self.index)
         top = self.file.pages_at(place._replace(z=1)).get(place.channel, self.index)
         pages = {None, self.file.page_number(self.index), self.file.page_number(top)}
-        folders = filter(None, (job.destination.folder, job.objects.labels))
+        folders = filter(None, (job.destination.folder, job.path_of("labels")))
         for folder, method, page, ending in product(folders, job.methods, pages, OUR_ENDINGS):
             name = job.destination.template.name(self.input_file, method.name, page)
             if same_file(job.locate(path), job.locate(os.path.join(folder, name + ending))):
@@ -123,7 +129,7 @@ class _Search:
         return False
 
 
-def _identified(job: Job, path: str) -> tuple[str, int, Reading]:
+def _cache_key(job: Job, path: str) -> tuple[str, int, Reading]:
     """A key for the caches, which changes when the file does."""
     place = os.path.abspath(job.locate(path))
     try:
@@ -133,7 +139,7 @@ def _identified(job: Job, path: str) -> tuple[str, int, Reading]:
 
 
 def _pages_in(job: Job, path: str) -> int:
-    return _count_pages(*_identified(job, path))
+    return _count_pages(*_cache_key(job, path))
 
 
 @lru_cache(maxsize=1)

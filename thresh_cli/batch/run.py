@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
-from ..errors import Notice, ThreshError
+from ..errors import INTERRUPTED, IO_FAILED, PIPE_CLOSED, Notice, ThreshError
 from ..outputs import outputs_of
 from ..outputs.masks import Masks
 from ..plan.job import Job
@@ -17,14 +17,14 @@ from ..reading.image_file import close_idle
 from ..reading.sniff import left_out_lines
 from ..report import formats
 from ..report.status import Problems, Status, described
-from ..report.tally import INTERRUPTED, IO_FAILED, PIPE_CLOSED, SwappedColours, Tally
+from ..report.tally import SwappedColours, Tally
 from ..results import Output, Record
 from ..text import visible
 from ..workers import local_workers, signals
 from ..workers.order import Work, Workers, in_order
 from ..writing.atomic import STDOUT, is_closed_pipe, write_error
-from .groups import PageGroup, commit, first_groups
-from .pipeline import failed, process
+from .groups import PageGroup, first_groups
+from .pipeline import MakeMasks, Pipeline
 
 if TYPE_CHECKING:
     from ..report.comparison import Comparison
@@ -44,17 +44,20 @@ class Request(NamedTuple):
     scheduler: str | None
 
 
-def execute(request: Request, comparison: "Comparison | None" = None) -> int:
+def execute(request: Request, make_masks: MakeMasks, comparison: "Comparison | None" = None) -> int:
+    """Run the batch, and give the exit code. `make_masks` is the command's own part."""
     with signals.deferred():
-        return _Run(request, comparison).execute()
+        return _Run(request, make_masks, comparison).execute()
 
 
-def _format(request: Request, out: TextIO) -> formats.Format:
+def _format(request: Request, out: TextIO, comparing: bool) -> formats.Format:
     if request.format == "table":
         from ..report.table import DryRun, Table
 
-        if request.job.dry_run or request.job.command != "compare":
-            return DryRun(out) if request.job.dry_run else Table(out, request.job)
+        if request.job.dry_run:
+            return DryRun(out)
+        if not comparing:
+            return Table(out, request.job)
         from ..report.comparison import ComparisonTable
 
         return ComparisonTable(out, request.job)
@@ -69,12 +72,15 @@ def _format(request: Request, out: TextIO) -> formats.Format:
 
 
 class _Run:
-    def __init__(self, request: Request, comparison: "Comparison | None") -> None:
-        self.request, self.job, self.comparison = request, request.job, comparison
+    def __init__(
+        self, request: Request, make_masks: MakeMasks, comparison: "Comparison | None"
+    ) -> None:
+        self.request, self.job = request, request.job
+        self.make_masks, self.comparison = make_masks, comparison
         self.started = time.perf_counter()
-        taken = STDOUT in (self.job.destination.file, self.job.objects.table)
-        self.out = sys.stderr if taken else sys.stdout
-        self.report = _format(request, self.out)
+        stdout_taken = STDOUT in (self.job.destination.file, self.job.path_of("objects"))
+        self.out = sys.stderr if stdout_taken else sys.stdout
+        self.report = _format(request, self.out, comparing=comparison is not None)
         self.tally, self.masks = Tally(), Masks(self.job)
         self.problems = Problems(comparing=len(self.job.methods) > 1)
         self.swapped = SwappedColours(self.job.steps.invert)
@@ -105,7 +111,7 @@ class _Run:
             with self._stopping(IO_FAILED):
                 for text in output.close(summary | {"stopped": self.stop_reason}):
                     self.status.say("warning", visible(text))
-        self.report.outputs_closed = not self.stop_code
+                self.report.closed_outputs.add(output.option)
         # All the work is done by now, so a reader that has left changes nothing.
         with self._stopping(self.stop_code):
             self.report.close(summary)
@@ -134,9 +140,9 @@ class _Run:
     def _work(self, stack: ExitStack) -> None:
         request, job = self.request, self.job
         input_files = request.plan.input_files
-        few = len(input_files) < 3 and request.jobs > 1 and not request.scheduler
-        groups = first_groups(job, input_files, look_inside=few)
-        hire: Callable[[Work], Workers] = partial(
+        few_files = len(input_files) < 3 and request.jobs > 1 and not request.scheduler
+        groups = first_groups(job, input_files, look_inside=few_files)
+        make_workers: Callable[[Work], Workers] = partial(
             local_workers, jobs=request.jobs, items=len(groups)
         )
         if request.scheduler:
@@ -145,12 +151,13 @@ class _Run:
             with signals.interruptible():
                 cluster = stack.enter_context(Cluster(request.scheduler))
             stack.callback(cluster.everywhere, close_idle)
-            hire = partial(Remote, cluster=cluster)
+            make_workers = partial(Remote, cluster=cluster)
 
         def over_groups(work: Work, lost: Callable[[PageGroup, Notice], Any]) -> Iterator[Any]:
+            """Give the result of the work on each group, in order, or `lost` if its worker dies."""
             # Forked workers would share the file offsets of what an earlier pass left open.
             close_idle()
-            results = in_order(hire(work), groups, lost, self.status)
+            results = in_order(make_workers(work), groups, lost, self.status)
             return stack.enter_context(closing(results))
 
         if request.pooled and not job.dry_run:
@@ -159,22 +166,21 @@ class _Run:
             self.status.start("pooling")
             job = with_pool(job, over_groups)
         self.status.start(request.job.command)
-        work = Work(
-            partial(process, job, [type(output) for output in self.outputs]), partial(commit, job)
-        )
-        for group in over_groups(work, partial(failed, job)):
+        pipeline = Pipeline(job, self.make_masks, [type(output) for output in self.outputs])
+        for group in over_groups(Work(pipeline.process, pipeline.commit), pipeline.failed):
             for output in self.outputs:
                 output.gather(group)
-            if request.all_truth and any(self._passes_over(e.record) for e in group.results):
+            if request.all_truth and any(self._left_unchecked(r.record) for r in group.results):
                 self.unchecked.add(group.input_file)
             self._add(self.masks.final_records())
 
-    def _passes_over(self, record: Record) -> bool:
+    def _left_unchecked(self, record: Record) -> bool:
         """Whether some of this input's truths were not looked for."""
         picks_planes = record.page and isinstance(self.job.reading.channel, int)
         return bool(picks_planes or not record.timings_ms)
 
     def _add(self, records: Iterable[Record]) -> None:
+        """Hand finished records to everything that reports or gathers them."""
         for record in records:
             record.fields = self.job.named.values.get(record.input, {})
             for kind, text in self.problems.lines(record):
@@ -190,19 +196,21 @@ class _Run:
             self.report.add(record)
 
     def _orphans(self) -> Iterator[Record]:
+        """For `--all-truth`, give a record for each truth or reference that no input used."""
         from ..checks.matching import unmatched
 
         plan, methods = self.request.plan, self.job.methods
-        for kind, path in unmatched(
-            self.job, self.used, [*self.unchecked, *plan.excluded], plan.input_files
-        ):
+        excused = [*self.unchecked, *plan.excluded]
+        for kind, path in unmatched(self.job, self.used, excused, plan.input_files):
             why = f"image gone: no input of this run has this {kind}; delete it if that was meant"
             record = Record.start(path, methods[0] if methods else None)
             setattr(record, kind, path)
             if self.job.checks.update:
                 record.status, record.note = "skipped", f"the {kind} has no input"
                 record.warnings.append(Notice("no-input", why))
-            yield record if self.job.checks.update else record.reject("input", why)
+            else:
+                record.reject("input", why)
+            yield record
 
     def _summary(self) -> dict[str, Any]:
         left_out = self.request.plan.left_out

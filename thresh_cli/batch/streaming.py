@@ -1,5 +1,6 @@
 """A page too large to hold: count it band by band, then apply and write it in a second pass."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,99 +12,103 @@ from ..checks.likeness import unlike
 from ..clock import Clock
 from ..engine.base import GlobalMethod, PairMethod
 from ..engine.plane import Plane, no_pixels
-from ..engine.scale import is_shallow
 from ..engine.streamed import Applier, Join, Measure, PlaneRows, decide_over, joined
 from ..errors import ThreshError
 from ..outputs.masks import Masks
 from ..plan.job import Job
-from ..plan.naming import InputFile
 from ..plan.overwriting import refuse_overwriting
 from ..reading.colour import both
 from ..reading.image_file import GreyPage, ImageFile
 from ..reading.page import origin_of
-from ..results import PageResult, PendingFile
-from ..text import visible
+from ..results import OpenPages, PageResult, PendingFile
+from ..text import flag_of, visible
 from ..workers import limits
-from ..workers import limits as memory
 from ..workers.order import pulse
 from ..writing.atomic import STDOUT, Staged
 from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
 from ..writing.png import stream_png
 from ..writing.tiff import marked, nodata_value
-from .loading import describe_page, describe_result, memory_needed, region_of
+from .loading import memory_needed, region_of
+from .masking import describe_page, describe_result
 
-# A giant page as bands of rows, each with enough of its neighbours for a window to see.
+PIXELS_PER_BAND = 1 << 23
+# Three bands as read, and the one in work with its means and its mask.
+BANDS_IN_MEMORY = 8
+# The estimate of a whole page's memory is generous, so one that is this much over is still tried.
+MEMORY_LEEWAY = 1.25
 
-BAND_PIXELS = 1 << 23
 
-
-def needs_whole(job: Job, first: GreyPage) -> list[str]:
-    """What stands in the way of working by bands, as the user would name it."""
-    steps, checks, objects = job.steps, job.checks, job.objects
-    on_steps = "smooth flatten hysteresis fill_holes separate min_size max_size clear_border"
-    options = {name: getattr(steps, name) for name in on_steps.split()} | {
-        "hysteresis": steps.hysteresis is not None,
-        # Only a histogram of every value gives the exact percentiles.
-        "clip": steps.clip and not is_shallow(first.values.dtype),
+def needs_whole(job: Job, first_row: GreyPage) -> list[str]:
+    """Name the options and the method that cannot work band by band, as the user typed them."""
+    if len(job.methods) != 1 or job.path_of("sheet"):
+        return [job.command]
+    names = job.steps.needing_whole_image(first_row.values.dtype)
+    given = {
         "mask": job.region.mask,
-        "truth": checks.truth,
-        "reference": checks.reference,
-        "objects" if objects.table else "labels" if objects.labels else "count": objects.counted,
-        "expect objects": any(e.path == ("objects",) for e in checks.expectations),
+        "truth": job.checks.truth,
+        "reference": job.checks.reference,
+        next(filter(job.path_of, ("objects", "labels")), "count"): job.objects.counted,
+        "expect objects": any(each.path == ("objects",) for each in job.checks.expectations),
         "drop_blank": job.destination.drop_blank,
         "as pdf": job.destination.kind == "pdf",
-        **{kind.replace("diff", "diff-dir"): True for kind in job.pictures},
     }
-    names = [f"--{name.replace('_', '-')}" for name, given in options.items() if given]
-    if len(job.methods) != 1 or job.sheet:
-        return ["compare" if job.methods else "score"]
-    return names if isinstance(job.methods[0], GlobalMethod) else [job.methods[0].name, *names]
+    names += [name for name, value in given.items() if value]
+    names += [name for name, output in job.outputs.items() if output.needs in ("mask", "colours")]
+    flags = [flag_of(name) for name in names]
+    (method,) = job.methods
+    return flags if isinstance(method, GlobalMethod) else [method.name, *flags]
 
 
-def _reach(job: Job) -> int:
+def _margin(job: Job) -> int:
+    """How many rows above and below a band its local means reach."""
     return job.methods[0].window // 2 if isinstance(job.methods[0], PairMethod) else 0
 
 
 def band_height(job: Job, file: ImageFile, index: int) -> int:
-    unit, least = file.band_rows(index), max(BAND_PIXELS // file.size(index).width, _reach(job), 1)
-    return -(-least // unit) * unit
+    """The rows in a band: a whole number of the file's own strips or tiles."""
+    unit = file.band_rows(index)
+    least = max(PIXELS_PER_BAND // file.size(index).width, _margin(job), 1)
+    return math.ceil(least / unit) * unit
 
 
 def read_bands(job: Job, file: ImageFile, index: int) -> Iterator[tuple[int, PlaneRows | None]]:
     """Each band's height and pixels, which are None where all are excluded."""
-    height, step, reach = file.size(index).height, band_height(job, file, index), _reach(job)
+    height, step, margin = file.size(index).height, band_height(job, file, index), _margin(job)
 
     def read(top: int) -> GreyPage | None:
         if top >= height:
             return None
-        picture = file.grey_rows(index, top, top + step)
-        if (region := region_of(job, picture.values.shape, top)) is not None:
-            picture = picture._replace(valid=both(picture.valid, region))
-        return picture
+        grey = file.grey_rows(index, top, top + step)
+        if (region := region_of(job, grey.values.shape, top)) is not None:
+            grey = grey._replace(valid=both(grey.valid, region))
+        return grey
 
     # The next band is decoded while this one is worked on.
     with ThreadPoolExecutor(1) as reader:
         above, band, coming = None, read(0), reader.submit(read, step)
         for top in range(0, height, step):
             assert band
-            below = coming.result() if reach else None
-            if reach:
+            below = coming.result() if margin else None
+            if margin:
                 coming = reader.submit(read, top + 2 * step)
-            yield len(band.values), _piece(above, band, _rows(below, slice(reach)))
-            above = _rows(band, slice(-reach, None)) if reach else None
-            if not reach:
+            yield len(band.values), _with_margins(above, band, _rows(below, slice(margin)))
+            above = _rows(band, slice(-margin, None)) if margin else None
+            if not margin:
                 below, coming = coming.result(), reader.submit(read, top + 2 * step)
             band = below
 
 
-def _rows(picture: GreyPage | None, rows: slice) -> GreyPage | None:
-    if picture is None:
+def _rows(grey: GreyPage | None, rows: slice) -> GreyPage | None:
+    if grey is None:
         return None
-    valid = None if picture.valid is None else picture.valid[rows].copy()
-    return picture._replace(values=picture.values[rows].copy(), valid=valid)
+    valid = None if grey.valid is None else grey.valid[rows].copy()
+    return grey._replace(values=grey.values[rows].copy(), valid=valid)
 
 
-def _piece(above: GreyPage | None, band: GreyPage, below: GreyPage | None) -> PlaneRows | None:
+def _with_margins(
+    above: GreyPage | None, band: GreyPage, below: GreyPage | None
+) -> PlaneRows | None:
+    """Join a band to the rows above and below it. None if all its own pixels are excluded."""
     parts = [part for part in (above, band, below) if part]
     values, valid = band.values, band.valid
     if len(parts) > 1:
@@ -123,69 +128,52 @@ def _piece(above: GreyPage | None, band: GreyPage, below: GreyPage | None) -> Pl
     return PlaneRows(plane, rows) if plane.valid is None or plane.valid[rows].any() else None
 
 
-# A page too large to hold: count it in one pass, then apply and write it in another.
-
-# Three bands as read, and the one in work with its means and its mask.
-BANDS_IN_MEMORY = 8
-
-
-def try_streaming(
-    job: Job,
-    input_file: InputFile,
-    file: ImageFile,
-    index: int,
-    page_result: PageResult,
-    clock: Clock,
-) -> bool:
-    """False if the page has to be held whole, and there is memory for that."""
+def try_streaming(pages: OpenPages) -> bool:
+    """Threshold a giant page in bands. False if it must be held whole, and there is the memory."""
+    job, file, index = pages.job, pages.file, pages.indices[0]
     if not file.streamable(index):
-        turning = "turning it upright, which --no-auto-orient avoids,"
-        _announce(input_file, [turning], memory_needed(job, file, index))
+        _announce_whole(pages, ["turning it upright, which --no-auto-orient avoids,"])
         return False
-    first = file.grey_rows(index, 0, 1)
-    if causes := needs_whole(job, first):
-        _announce(input_file, causes, memory_needed(job, file, index))
+    first_row = file.grey_rows(index, 0, 1)
+    if causes := needs_whole(job, first_row):
+        _announce_whole(pages, causes)
         return False
     size = file.size(index)
-    each = size.width * band_height(job, file, index) * size.bytes_per_pixel
-    with memory.budget.hold(BANDS_IN_MEMORY * each):
-        _Stream(job, input_file, file, index, first).run(page_result, clock)
+    band_bytes = size.width * band_height(job, file, index) * size.bytes_per_pixel
+    with limits.budget.hold(BANDS_IN_MEMORY * band_bytes):
+        _Stream(pages, first_row).run(pages.results[0], pages.clock)
     return True
 
 
-def _announce(input_file: InputFile, causes: list[str], needed: int) -> None:
-    free = limits.free_memory()
-    says = f"{' and '.join(causes)} need{'s' * (len(causes) == 1)} the whole image in memory"
-    says += f", about {needed / 1e9:.1f} GB"
-    # The estimate is generous, so one that is a little over is still tried.
-    if needed > 1.25 * free:
+def _announce_whole(pages: OpenPages, causes: list[str]) -> None:
+    """Say why the page is held whole, or fail if it would not fit."""
+    needed, free = memory_needed(pages.job, pages.file, pages.indices[0]), limits.free_memory()
+    verb = "needs" if len(causes) == 1 else "need"
+    says = f"{' and '.join(causes)} {verb} the whole image in memory, about {needed / 1e9:.1f} GB"
+    if needed > MEMORY_LEEWAY * free:
         remedy = "a global method without such options works by bands, in little memory"
         raise ThreshError("out-of-memory", f"{says}, and {free / 1e9:.1f} GB is free; {remedy}")
-    pulse(text=f"{visible(input_file.path)}: {says}")
+    pulse(text=f"{visible(pages.input_file.path)}: {says}")
 
 
 class _Stream:
-    def __init__(
-        self, job: Job, input_file: InputFile, file: ImageFile, index: int, first: GreyPage
-    ) -> None:
-        self.job, self.input_file, self.file, self.index, self.first = (
-            job,
-            input_file,
-            file,
-            index,
-            first,
-        )
-        self.width, self.height, _ = file.size(index)
-        self.share = 0.0
+    """The passes over one giant page. `first` is its first row, which tells its type."""
+
+    def __init__(self, pages: OpenPages, first: GreyPage) -> None:
+        self.job, self.input_file, self.file = pages.job, pages.input_file, pages.file
+        self.index, self.first = pages.indices[0], first
+        self.width, self.height, _ = self.file.size(self.index)
+        self.share_done = 0.0
         self.nodata: int | None = None
 
     def _pass(self, last: bool) -> Iterator[tuple[int, PlaneRows | None]]:
-        """How many passes will follow is not known, so each takes half of what is left."""
-        weight = (1 - self.share) / (1 if last else 2)
+        """Read every band once, and move the progress bar."""
+        # How many passes will follow is not known, so each takes half of what is left.
+        weight = (1 - self.share_done) / (1 if last else 2)
         for height, piece in read_bands(self.job, self.file, self.index):
             yield height, piece
-            self.share += weight * height / self.height
-            pulse(self.share)
+            self.share_done += weight * height / self.height
+            pulse(self.share_done)
 
     def _gather(self, measure: Measure, join: Join) -> object:
         parts = (measure(piece) for _, piece in self._pass(last=False) if piece)
@@ -194,11 +182,10 @@ class _Stream:
     def run(self, page_result: PageResult, clock: Clock) -> None:
         job, record, (method,) = self.job, page_result.record, self.job.methods
         assert isinstance(method, GlobalMethod)
-        path = (
-            None
-            if record.output
-            else job.destination.path(self.input_file, record.method, record.page)
-        )
+        # A record that names its output already has a mask that `--skip-existing` keeps.
+        path = None
+        if not record.output:
+            path = job.destination.path(self.input_file, record.method, record.page)
         if path and path != STDOUT:
             refuse_overwriting(job, path)
         decision = job.pooled or decide_over(method, job.steps, self._gather)
@@ -208,6 +195,7 @@ class _Stream:
         applier = Applier(method, decision, job.steps, bool(job.pooled))
         masks = self._masks(applier)
         if not path:
+            # The figures still need every band.
             deque(masks, maxlen=0)
         elif job.destination.kind == "png":
             self._write_png(path, masks, page_result)
@@ -223,10 +211,12 @@ class _Stream:
     def _masks(self, applier: Applier) -> Iterator[np.ndarray]:
         job, first = self.job, self.first
         may_exclude = first.valid is not None or first.values.dtype.kind == "f" or job.region.roi
-        marks = may_exclude and job.destination.kind == "tiff" and self.file.geo_tags(self.index)
+        marks_nodata = (
+            may_exclude and job.destination.kind == "tiff" and self.file.geo_tags(self.index)
+        )
         for height, piece in self._pass(last=True):
             mask = applier.mask(piece) if piece else applier.blank((height, self.width))
-            if marks:
+            if marks_nodata:
                 valid: np.ndarray | bool = bool(piece)
                 if piece and piece.plane.valid is not None:
                     valid = piece.plane.valid[piece.rows]
@@ -247,6 +237,7 @@ class _Stream:
         page_result.files.append(PendingFile("output", path, staged))
 
     def _spool(self, path: str, masks: Iterable[np.ndarray]) -> EncodedPage:
+        """Compress the mask as TIFF tiles into a temporary file, for the main process to copy."""
         staged = Staged(path if path == STDOUT else self.job.locate(path))
         lengths, bits = list[int](), 1
         with staged.guarded():
@@ -259,6 +250,7 @@ class _Stream:
 
 
 def _regrouped(masks: Iterable[np.ndarray], height: int) -> Iterator[np.ndarray]:
+    """Cut a run of bands anew, into bands of this height."""
     held = None
     for mask in masks:
         held = mask if held is None or not len(held) else np.concatenate([held, mask])

@@ -26,19 +26,19 @@ class Approval(NamedTuple):
 
 
 class Approvals(Output[Approval]):
-    """A reference is replaced once all its pages are done: until then, workers are reading it."""
+    """Writes the approved files. A reference waits for all its pages, since workers read it."""
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> Approval | None:
         if masked.record.error:
             return None
-        return (_truth if job.checks.truth else _reference)(job, masked)
+        return (_approve_truth if job.checks.truth else _approve_reference)(job, masked)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         # Of the input in hand: the copy that some page has asked for, and whether any page failed.
         self.copy: Approval | None = None
-        self.spoilt = False
+        self.any_page_failed = False
 
     def gather(self, group: GroupResult) -> None:
         asking = [result for result in group.results if self.sent(result)]
@@ -48,13 +48,13 @@ class Approvals(Output[Approval]):
                 self.copy = approval
             elif not result.record.error:
                 self._write(approval, [result])
-        self.spoilt |= any(result.record.error for result in group.results)
+        self.any_page_failed |= any(result.record.error for result in group.results)
         if group.last:
-            if self.copy and not self.spoilt:
+            if self.copy and not self.any_page_failed:
                 # Windows cannot replace a file that is open.
                 close_idle()
                 self._write(self.copy, asking or group.results[-1:])
-            self.copy, self.spoilt = None, False
+            self.copy, self.any_page_failed = None, False
 
     def _write(self, approval: Approval, results: list[PageResult]) -> None:
         job, path, source = self.job, approval.path, results[0].record.input
@@ -69,7 +69,7 @@ class Approvals(Output[Approval]):
 
 
 def write_checked(path: str, data: bytes) -> None:
-    """What reached the disk is read back, before it replaces anything."""
+    """Write a file, and read it back from the disk before it replaces anything."""
     staged = Staged(path)
     with staged.guarded():
         staged.file.write(data)
@@ -91,7 +91,8 @@ def _bytes_of(job: Job, record: Record) -> bytes:
         return source.read()
 
 
-def _truth(job: Job, masked: MaskedPage) -> Approval | None:
+def _approve_truth(job: Job, masked: MaskedPage) -> Approval | None:
+    """Ask for the mask to be written as the truth, unless the truth is the same already."""
     record, given = masked.record, job.checks.truth or ""
     if masked.page.mismatch:
         problem = f"{masked.page.mismatch.partition('; ')[0]}; update it first, without --truth"
@@ -102,9 +103,9 @@ def _truth(job: Job, masked: MaskedPage) -> Approval | None:
     if not names_a_folder(job, given):
         is_new = not os.path.exists(job.locate(given)) and suffix_of(given) == ".png"
         path = given if is_new else os.path.join(os.path.dirname(given), os.path.basename(path))
-    # With no method in it, a mask's name is just what a person would call a drawing.
-    telling = "{method}" in job.destination.template.body
-    _require_replaceable(job, record.truth, path, telling or is_ours(job.locate(path)))
+    # Without the method in it, a mask's name could as well be that of a truth drawn by a person.
+    named_by_method = "{method}" in job.destination.template.body
+    _require_replaceable(job, record.truth, path, named_by_method or is_ours(job.locate(path)))
     png = encode_png(masked.pixels, masked.page.grey.dpi, job.destination.bit_depth)
     with ImageFile(png, Reading(max_pixels=masked.pixels.size)) as file:
         if not np.array_equal(file.grey_page(0).values.astype(masked.pixels.dtype), masked.pixels):
@@ -112,7 +113,8 @@ def _truth(job: Job, masked: MaskedPage) -> Approval | None:
     return Approval(path, record.truth, png)
 
 
-def _reference(job: Job, masked: MaskedPage) -> Approval | None:
+def _approve_reference(job: Job, masked: MaskedPage) -> Approval | None:
+    """Ask for the input to be copied as the reference, if it has changed or has none."""
     given = job.checks.reference or ""
     if not (masked.page.mismatch or masked.changes.any()):
         return None
@@ -126,6 +128,7 @@ def _reference(job: Job, masked: MaskedPage) -> Approval | None:
 
 
 def _require_replaceable(job: Job, found: str | None, path: str, is_own: bool) -> None:
+    """Refuse to approve where the file that was compared is another one, or is the user's work."""
     if not found or not os.path.exists(job.locate(found)):
         return
     if not same_file(job.locate(found), job.locate(path)):

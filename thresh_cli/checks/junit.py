@@ -12,10 +12,11 @@ from ..writing.atomic import write_atomically
 
 
 class Junit(Output[None]):
+    option = "junit"
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        assert job.junit
-        self.path = job.junit
+        self.path = job.outputs[self.option].path
         self.suite = Element("testsuite", name=f"thresh {job.command}")
         self.statuses: Counter[str] = Counter()
 
@@ -30,12 +31,11 @@ class Junit(Output[None]):
             result.text = f"{subject(record)}: {message}"
         elif record.status == "failed":
             lines = [f"{subject(record)}: {text}" for text in failures(record)]
-            SubElement(case, "failure", type="expect", message="; ".join(lines)).text = "\n".join(
-                lines
-            )
+            result = SubElement(case, "failure", type="expect", message="; ".join(lines))
+            result.text = "\n".join(lines)
         elif record.status == "skipped":
             SubElement(case, "skipped", message=record.note or "")
-        notes = [f"threshold: {figure(record.threshold)}"] * (record.threshold is not None)
+        notes = [] if record.threshold is None else [f"threshold: {figure(record.threshold)}"]
         notes += [f"warning: {described(notice)}" for notice in record.warnings]
         # Jenkins and GitLab show a file that is named this way. GitLab shows only the first.
         kinds = sorted(record.pictures, key=lambda kind: kind != "diff")

@@ -30,30 +30,35 @@ class Change(NamedTuple):
 
 
 def compare(job: Job, input_file: InputFile, file: ImageFile, index: int, grey: GreyPage) -> Change:
+    """Measure a page against its reference. One that cannot be compared has changed everywhere."""
     shown: GreyPage | None = None
 
-    def unlike(path: str | None, why: str) -> Change:
+    def all_changed(path: str | None, why: str) -> Change:
         return Change(np.full(grey.values.shape, 255, np.uint8), path, shown, why)
 
     match = find_reference(job, input_file, file.page_number(index))
     if match is None:
         place = own_reference(job, input_file)
-        return unlike(None, f"new image: there is no reference {place}; --update-truth adds it")
+        return all_changed(
+            None, f"new image: there is no reference {place}; --update-truth adds it"
+        )
     what = f"the reference {match.path}"
     with open_reference(job, match, file) as other:
         at = index if other.pages > 1 else 0
-        if "html" in job.pictures and at < other.pages:
+        if "html" in job.outputs and at < other.pages:
             shown = other.grey_page(at, colour=True)
         if other.pages != file.pages and (other.pages > 1 or match.whole_stack):
-            return unlike(match.path, pages_changed(match, other, file))
+            return all_changed(match.path, pages_changed(match, other, file))
         theirs, was_valid = _samples(other, at), other.raster(at, False).valid
     ours = _samples(file, index)
     if theirs[0].shape != ours[0].shape:
-        return unlike(match.path, f"resized: {sizes_differ(what, theirs[0].shape, ours[0].shape)}")
+        return all_changed(
+            match.path, f"resized: {sizes_differ(what, theirs[0].shape, ours[0].shape)}"
+        )
     kinds = [f"{len(planes)} channels of {planes[0].dtype.name}" for planes in (theirs, ours)]
     if kinds[0] != kinds[1]:
         why = f"{what} has {kinds[0]}, but the image has {kinds[1]}"
-        return unlike(match.path, f"depth changed: {why}")
+        return all_changed(match.path, f"depth changed: {why}")
     values = largest_difference(ours, theirs, job.checks.blur)
     valid = file.raster(index, False).valid
     if valid is not None or was_valid is not None:
@@ -65,7 +70,7 @@ def compare(job: Job, input_file: InputFile, file: ImageFile, index: int, grey: 
 
 @contextmanager
 def open_reference(job: Job, match: Match, file: ImageFile) -> Iterator[ImageFile]:
-    """For a page of `file`."""
+    """Open the reference of a page of `file`, and name it in any error."""
     # The main process replaces what is approved, and cannot close a cluster's files first.
     keep = file.pages > 1 and not (job.checks.update and job.cwd)
     try:
@@ -87,7 +92,7 @@ def _samples(file: ImageFile, index: int) -> list[np.ndarray]:
 
 
 def channels_of(raster: Raster) -> list[np.ndarray]:
-    """Red, green, blue, alpha and any further bands, however the file stores them."""
+    """List red, green, blue, alpha and any further bands, however the file stores them."""
     samples, colours = raster.samples, COLOUR_SAMPLES[raster.model]
     opaque = raster._replace(samples=samples[..., :colours], alpha=None)
     rgb = to_rgb(opaque, "white")
@@ -103,7 +108,7 @@ def channels_of(raster: Raster) -> list[np.ndarray]:
 def largest_difference(
     first: list[np.ndarray], second: list[np.ndarray], blur: float = 0
 ) -> np.ndarray:
-    """Over the channels, in their own units, after a Gaussian blur of both images."""
+    """Find each pixel's largest difference in any channel, after any blur of both images."""
     dtype = first[0].dtype
     largest = np.zeros(first[0].shape, dtype.name if dtype.kind == "f" else f"u{dtype.itemsize}")
     with np.errstate(invalid="ignore", over="ignore"):
@@ -118,13 +123,13 @@ def largest_difference(
     if dtype.kind == "f" and not (finite := np.isfinite(largest)).all():
         # A number that became NaN has changed by more than any threshold.
         largest[~finite] = np.finfo(dtype).max
-    return _blurred(first, second, blur, largest) if blur and largest.any() else largest
+    return _blurred_difference(first, second, blur, largest) if blur and largest.any() else largest
 
 
-def _blurred(
+def _blurred_difference(
     first: list[np.ndarray], second: list[np.ndarray], sigma: float, sharp: np.ndarray
 ) -> np.ndarray:
-    """Noise has both signs and cancels, which it would not if the sharp difference were blurred."""
+    """Blur each signed difference, in which noise cancels. In the absolute one it would not."""
     from scipy.ndimage import gaussian_filter
 
     largest = np.zeros(sharp.shape, np.result_type(sharp, np.float32))

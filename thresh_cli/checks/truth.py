@@ -18,9 +18,13 @@ from ..reading.image_file import ImageFile, opened
 from ..reading.raster import Raster
 from ..results import Mask, MaskedPage, Record
 
-# How well a mask matches its truth, by the measures of the DIBCO contests.
-
-DRD_REACH, DRD_BLOCK = 2, 8
+# DRD weighs the neighbours within this many pixels, and counts mixed blocks of this side.
+DRD_REACH = 2
+DRD_BLOCK = 8
+# More greys than this, with most of them near white, are soft edges and not labels.
+SOFT_GREYS = 16
+# The errors that `--update-truth` mends by writing a new truth.
+MENDED = ("no-truth", "truth-size", "truth-unreadable")
 
 
 def score(
@@ -29,7 +33,7 @@ def score(
     positive: str | None = None,
     region: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """Compare two boolean masks, inside `region` if given.
+    """Compare two boolean masks by the measures of the DIBCO contests, inside `region` if given.
 
     `positive` is the colour of the objects; by default the truth's rarer one, white on a tie.
     """
@@ -89,18 +93,12 @@ def _any_in_block(pixels: np.ndarray) -> np.ndarray:
     return np.bitwise_or.reduceat(packed, np.arange(0, len(packed), DRD_BLOCK)) > 0
 
 
-# Read a file as a mask: a truth, a `--mask`, or another tool's result.
-
-# More greys than this, with most of them near white, are soft edges and not labels.
-SOFT_GREYS = 16
-
-
 def read_mask(file: ImageFile, index: int, strict: bool = False) -> Mask:
     return as_mask(file.raster(index, luma=False), strict)
 
 
 def as_mask(raster: Raster, strict: bool) -> Mask:
-    """In a two-valued image the brighter value is white; otherwise all but 0 is.
+    """Read an image as a mask. Of two values the brighter is white; of more, all but 0 are.
 
     With `strict`, a file that is plainly a picture is refused.
     """
@@ -116,12 +114,9 @@ def as_mask(raster: Raster, strict: bool) -> Mask:
     if coloured:
         # A label coloured (0, 0, 1) has a luma of 0.
         white |= raster.samples[..., :3].any(axis=2)
-    pictorial = strict and low < high and not two_valued
-    if (
-        pictorial
-        and not has_classes(Mask(white, eight_bit, []))
-        and _is_picture(grey, white, raster)
-    ):
+    many_greys = low < high and not two_valued
+    suspect = strict and many_greys and not has_classes(Mask(white, eight_bit, []))
+    if suspect and _is_picture(grey, white, raster):
         raise ThreshError(
             "not-a-mask",
             "it looks like a photograph or a screenshot, and not a mask; to compare an image"
@@ -149,15 +144,15 @@ def has_classes(mask: Mask) -> bool:
 
 def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
     """Labels are flat patches on a ground of 0, and a mask with soft edges has few middle greys."""
-    groundless = white.mean() > 0.99
+    no_background = white.mean() > 0.99
     if grey.dtype != np.uint8:
-        return bool(groundless)
+        return bool(no_background)
     counts = histogram(grey, 256)
     if np.count_nonzero(counts) <= SOFT_GREYS:
         return bool(white.all())
     dark, middle, light = np.add.reduceat(counts, (0, 48, 208)).tolist()
     coloured = raster.model == "rgb" and (raster.samples[..., 0] != raster.samples[..., 2]).any()
-    # Blurred shapes keep a ground of 0 and a core of white.
+    # Blurred shapes keep a background of 0 and a core of white.
     blurred = (
         not coloured and counts[0] > 0.05 * grey.size and counts[-8:].sum() > 0.05 * white.sum()
     )
@@ -165,20 +160,15 @@ def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
         return False
     both = white[:, 1:] & white[:, :-1]
     busy = np.count_nonzero(both & (grey[:, 1:] != grey[:, :-1])) > 0.3 * np.count_nonzero(both)
-    if groundless or busy or counts[1:].max() > 0.5 * grey.size:
+    if no_background or busy or counts[1:].max() > 0.5 * grey.size:
         return True
-    # On a black ground, smoothed letters show as greys that never come in a run.
+    # On a black background, smoothed letters show as greys that never come in a run.
     in_runs = histogram(grey[:, 1:], 256, grey[:, 1:] == grey[:, :-1])
     return bool(coloured and np.count_nonzero(4 * in_runs < counts) > SOFT_GREYS)
 
 
-# Score a mask against its truth, and hold its record to the expectations.
-
-# What `--update-truth` mends by writing a new truth.
-MENDED = ("no-truth", "truth-size", "truth-unreadable")
-
-
 def add_scores(job: Job, masked: MaskedPage) -> None:
+    """Score a page against its truth, and fail it if it could not be compared with a reference."""
     record, mask, region = masked.record, masked.mask, masked.page.region
     if masked.page.mismatch and not job.checks.update:
         record.reject("reference", masked.page.mismatch)
@@ -219,7 +209,9 @@ def _load_truth(job: Job, masked: MaskedPage) -> Mask:
     if match is None:
         wanted = os.path.join(job.checks.truth or "", input_file.folder, input_file.stem)
         golden = job.destination.template.png_name(input_file, record.method, record.page)
-        names = f"{wanted}{page_suffix(record.page)}.*" + f" or {golden}" * bool(job.methods)
+        names = f"{wanted}{page_suffix(record.page)}.*"
+        if job.methods:
+            names += f" or {golden}"
         raise ThreshError("no-truth", f"no truth found as {names}; add it, or check --truth")
     # Named before it is read, so that even a broken truth is not overwritten.
     record.truth = match.path
@@ -239,7 +231,15 @@ def _load_truth(job: Job, masked: MaskedPage) -> Mask:
     raise ThreshError("truth-size", f"truth {match.path}: {problem}")
 
 
+def check_expectations(job: Job, record: Record) -> None:
+    """Fail a record that does not meet `--expect`. One that has failed already is left alone."""
+    if record.status in ("ok", "skipped"):
+        record.checks = verdicts(job, record)
+        if not all(check.passed for check in record.checks):
+            record.status = "failed"
+
+
 def verdicts(job: Job, record: Record) -> list[Check]:
-    """A run that updates the truth checks nothing."""
+    """Test each `--expect`. A run that updates the truth checks nothing."""
     expectations = () if job.checks.update else job.checks.expectations
     return [expectation.check(record.number(expectation.path)) for expectation in expectations]

@@ -9,14 +9,14 @@ import click
 from .. import __version__
 from ..methods import GROUPS, NAMES, SUMMARIES
 
-# Every subcommand by name. Each is imported and built only when it is asked for.
-
 # Each is a module of this package with a `command`. `thresh --help` imports them all for their
 # summaries, so a tool imports numpy and the rest of thresh inside its function.
 TOOLS = ("diff", "compare", "help", "run", "score", "suggest", "tune")
 
 
 class Subcommands(Mapping[str, click.Command]):
+    """Every subcommand by name. Each is imported and built only when it is asked for."""
+
     def __getitem__(self, name: str) -> click.Command:
         if name in TOOLS:
             return import_module(f".{name}", __package__).command
@@ -37,9 +37,6 @@ class Subcommands(Mapping[str, click.Command]):
 
 
 COMMANDS = Subcommands()
-
-
-# The command line: options become one validated request, and results become an exit code.
 
 
 class Thresh(click.Group):

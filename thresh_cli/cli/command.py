@@ -4,53 +4,19 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import Notice, ThreshError, explain, install_command
+from ..errors import INTERRUPTED, IO_FAILED, Notice, ThreshError, explain, install_command
 from ..methods import NAMES
 from ..plan.inputs import MAGIC, suffix_of
 from ..plan.naming import KINDS, InputFile
 from ..reading.sniff import EXTENSIONS
 from ..text import command_text, visible
 
-# Advice: for habits from other tools, and for an optional package that is missing.
-
-
-def missing_method(words: list[str]) -> str | None:
-    """For `thresh in.png`."""
-    first = words[0]
-    if not (os.path.exists(first) or suffix_of(first) in EXTENSIONS or MAGIC.search(first)):
-        return None
-    rest = visible(command_text([first]))
-    return (
-        "name a method before the images:\n"
-        f"  thresh document {rest}   for scans\n"
-        f"  thresh cells {rest}      for nuclei\n"
-        f"  thresh otsu {rest}       for clean objects on an even ground\n"
-        f"  thresh suggest {rest}    to choose among masks of anything else"
-    )
-
-
-def with_output_hint(input_files: list[InputFile], arguments: tuple[str, ...]) -> list[InputFile]:
-    """For `thresh otsu in.png out.png`, where the last name was meant for the mask."""
-    last = input_files[-1]
-    absent = last.error and last.error.code == "not-found" and last.path == arguments[-1]
-    if not absent or (suffix_of(last.path) not in KINDS and suffix_of(last.path)):
-        return input_files
-    advice = f"no such file; to write the mask there, say -o {command_text([last.path])}"
-    return [*input_files[:-1], last._replace(error=Notice("not-found", advice))]
-
-
-def require_extra(wanted: object, option: str, module: str, package: str) -> None:
-    if wanted and not find_spec(module):
-        raise ThreshError("usage", f"{option} needs {package}; run `{install_command(package)}`")
-
-
-# What every subcommand shares: sectioned help, and one boundary for errors and Ctrl-C.
-
-IO_FAILED, INTERRUPTED = 3, 130
+if TYPE_CHECKING:
+    from ..plan.job import Needs
 
 
 class Option(click.Option):
@@ -60,6 +26,18 @@ class Option(click.Option):
         shown = settings.get("default") not in (None, 0) and not settings.get("is_flag")
         super().__init__(list(names), **{"show_default": shown, **settings})
         self.section, self.common = section, common
+
+
+class OutputOption(Option):
+    """An option that names where an output goes: a file, or with the `metavar` DIR, a folder."""
+
+    def __init__(
+        self, section: str, flag: str, metavar: str, needs: "Needs", **settings: Any
+    ) -> None:
+        super().__init__(
+            section, flag, type=click.Path(readable=False), metavar=metavar, **settings
+        )
+        self.is_folder, self.needs = metavar == "DIR", needs
 
 
 def _show_short_help(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
@@ -142,3 +120,33 @@ class Command(click.Command):
             print(f"error: {visible(notice.message)} [{notice.code}]", file=sys.stderr)
             code = IO_FAILED
         ctx.exit(code)
+
+
+def missing_method(words: list[str]) -> str | None:
+    """Give advice for `thresh in.png`, which names no method."""
+    first = words[0]
+    if not (os.path.exists(first) or suffix_of(first) in EXTENSIONS or MAGIC.search(first)):
+        return None
+    rest = visible(command_text([first]))
+    return (
+        "name a method before the images:\n"
+        f"  thresh document {rest}   for scans\n"
+        f"  thresh cells {rest}      for nuclei\n"
+        f"  thresh otsu {rest}       for clean objects on an even ground\n"
+        f"  thresh suggest {rest}    to choose among masks of anything else"
+    )
+
+
+def with_output_hint(input_files: list[InputFile], arguments: tuple[str, ...]) -> list[InputFile]:
+    """Give advice for `thresh otsu in.png out.png`, where the last name was meant for the mask."""
+    last = input_files[-1]
+    absent = last.error and last.error.code == "not-found" and last.path == arguments[-1]
+    if not absent or (suffix_of(last.path) not in KINDS and suffix_of(last.path)):
+        return input_files
+    advice = f"no such file; to write the mask there, say -o {command_text([last.path])}"
+    return [*input_files[:-1], last._replace(error=Notice("not-found", advice))]
+
+
+def require_extra(wanted: object, option: str, module: str, package: str) -> None:
+    if wanted and not find_spec(module):
+        raise ThreshError("usage", f"{option} needs {package}; run `{install_command(package)}`")

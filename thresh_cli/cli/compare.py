@@ -26,6 +26,7 @@ def compare(**settings: Any) -> int:
     Example:
       thresh compare scans/ --truth truth/ --sheet sheet.png
     """
+    from ..batch.masking import threshold_pages
     from ..batch.run import execute
     from ..report.comparison import Comparison
     from .request import make_request
@@ -41,7 +42,7 @@ def compare(**settings: Any) -> int:
     comparison = Comparison(
         [method.name for method in methods], lambda name: command_text(["thresh", name, *arguments])
     )
-    return execute(request, comparison)
+    return execute(request, threshold_pages, comparison)
 
 
 def _arguments() -> list[str]:
@@ -58,14 +59,7 @@ def _arguments() -> list[str]:
 
 _OWN = [
     Option("Comparison", "--methods", metavar="A,B", common=True, help="Only these methods."),
-    Option(
-        "Comparison",
-        "--sheet",
-        type=shared.PATH,
-        metavar="FILE.png",
-        common=True,
-        help="Draw each original beside its labelled masks.",
-    ),
+    shared.SHEET,
 ]
 _REPORTING = [shared.COUNT, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
 command = Command("compare", compare, [*_OWN, *SHAPING, *_REPORTING, *shared.RUNNING])

@@ -4,13 +4,14 @@ import os
 import sys
 from typing import Any
 
-from ..batch.pipeline import holds_pages
 from ..errors import require
+from ..outputs.masks import holds_pages
 from ..plan.inputs import suffix_of
 from ..plan.job import Destination, Job
 from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
 from ..plan.plan import count_images
 from ..reading.sniff import EXTENSIONS
+from ..text import flag_of
 from ..writing.atomic import STDOUT
 from ..writing.png import is_ours
 
@@ -24,10 +25,9 @@ def destination_of(given: dict[str, Any]) -> Destination:
         "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
     )
     require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
+    name = given["name"]
     output = Destination(
-        template=Template.parse(given["name"], kind)
-        if given["name"]
-        else Template(suffix=SUFFIXES[kind]),
+        template=Template.parse(name, kind) if name else Template(suffix=SUFFIXES[kind]),
         kind=kind,
         bit_depth=int(given["bit_depth"]),
         skip_existing=given["skip_existing"],
@@ -48,16 +48,20 @@ def destination_of(given: dict[str, Any]) -> Destination:
 
 def _check_pdf_options(given: dict[str, Any], output: Destination) -> None:
     for name in ("keep_pdf", "keep_pictures", "paper"):
-        problem = f"--{name.replace('_', '-')} needs a PDF out; add --as pdf, or end -o in .pdf"
+        problem = f"{flag_of(name)} needs a PDF out; add --as pdf, or end -o in .pdf"
         require(output.kind == "pdf" or not given[name], problem)
     if output.keep_pdf:
-        for name in filter(given.get, ("paper", "reference", "volume", "project", "pattern")):
-            require(False, f"--keep-pdf leaves the pages as they are, so --{name} cannot be used")
+        for name in ("paper", "reference", "volume", "project", "pattern"):
+            problem = f"--keep-pdf leaves the pages as they are, so --{name} cannot be used"
+            require(not given.get(name), problem)
         require("{page}" not in output.template.body, "--keep-pdf keeps a PDF whole; drop {page}")
 
 
 def one_file(job: Job, input_files: list[InputFile]) -> Destination:
-    """A PNG holds one image. A TIFF or PDF that exists is kept only if it has every page."""
+    """Check that the masks fit the one file that `-o` names.
+
+    A PNG holds one image. `--skip-existing` keeps a TIFF or PDF only if it has every page.
+    """
     output = job.destination
     assert output.file
     # A named pipe can be read only once, so its pages are counted when it is worked on.

@@ -26,6 +26,7 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     """
     from ..batch.run import execute
     from ..checks.diff import Diff
+    from ..checks.diff.compare import diff_pages
     from ..plan.inputs import Finder
     from ..plan.naming import same_file
     from .request import make_request
@@ -37,7 +38,7 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     require(approved, "APPROVED was given an empty value")
     folders = bool(new) and all(map(os.path.isdir, new))
     require(not (folders and os.path.isfile(approved)), f"{approved} must be a folder too")
-    # With only some of the images or pages, the others' approved ones have not lost theirs.
+    # An approved image with no input counts as gone only if the run covers a whole folder.
     whole = folders and not given["page"] and same_file(new[0], given["root"] or new[0])
     # The options that only the methods have keep their defaults.
     given = click.Command("", params=[*SHARED]).make_context("", []).params | given
@@ -46,12 +47,14 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     if given["output"] is None:
         given |= {"output": os.curdir, "no_write": True}
     request = make_request("diff", (Diff(exact, shift, ignore),), given)
+    checks = request.job.checks._replace(may_be_absent=True)
+    request = request._replace(job=request.job._replace(checks=checks))
     problems = {each.error and each.error.code for each in request.plan.input_files}
     empty = whole and problems == {"no-match"} and not request.plan.excluded
     if empty and any(not each.error for each in Finder(True).find([approved])):
         # An empty folder is no error here: every approved image is gone.
         request = request._replace(plan=request.plan._replace(input_files=[]))
-    return execute(request)
+    return execute(request, diff_pages)
 
 
 def _shared(*names: str) -> list[Option]:

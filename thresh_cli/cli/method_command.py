@@ -17,6 +17,7 @@ def method_command(name: str) -> Command:
     names = [flag.field for flag in method.help.flags]
 
     def callback(**settings: Any) -> int:
+        from ..batch.masking import threshold_pages
         from ..batch.run import execute
         from .request import make_request
 
@@ -25,7 +26,7 @@ def method_command(name: str) -> Command:
             numbers, words = _split_alpha(params.pop("alpha"))
             params |= {"alpha": numbers[0]} if numbers else {}
             settings["alpha"] = words[0] if words else shared.ALPHA.default
-        return execute(make_request(name, (method(**params),), settings))
+        return execute(make_request(name, (method(**params),), settings), threshold_pages)
 
     alpha = [] if "alpha" in names else [shared.ALPHA]
     options = [*own_options(name), *shared.FINDING, *shared.PIXELS, *alpha, shared.POOLED]
@@ -43,6 +44,7 @@ def own_options(name: str) -> list[Option]:
 
 
 def _option(flag: Flag, field: Field[Any]) -> Option:
+    """Make the option for one of a method's fields, which gives its type and its default."""
     spelling = flag.field.replace("_", "-")
     # The type of a `float | None` is its first part.
     kind = (get_args(field.type) or (field.type,))[0]
@@ -69,5 +71,6 @@ def _split_alpha(given: tuple[Any, ...]) -> tuple[list[float], list[str]]:
     """A method's own --alpha is a number, and shares its flag with the rule for transparency."""
     words = [value for value in given if value in shared.BACKDROPS]
     numbers = [float(value) for value in given if value not in shared.BACKDROPS]
-    require(len(words) <= 1 >= len(numbers), "give --alpha one number and one word at most")
+    problem = "give --alpha one number and one word at most"
+    require(len(words) <= 1 and len(numbers) <= 1, problem)
     return numbers, words

@@ -9,7 +9,7 @@ import click
 
 from ..conditions import number
 from ..reading.channels import CHANNEL_NAMES
-from .command import Option
+from .command import Option, OutputOption
 
 # Newer versions of Click make this class generic, and older ones refuse a subscript.
 if TYPE_CHECKING:
@@ -89,11 +89,32 @@ class PaperSize(ParamType):
 
 
 NUMBER = Number()
-_input, _step = partial(Option, "Input"), partial(Option, "Steps")
-_output, _report = partial(Option, "Masks"), partial(Option, "Report")
-_check, _running = partial(Option, "Checks"), partial(Option, "Running")
+# Each makes an option under its heading of the help page.
+_input = partial(Option, "Input")
+_step = partial(Option, "Steps")
+_output = partial(Option, "Masks")
+_report = partial(Option, "Report")
+_check = partial(Option, "Checks")
+_running = partial(Option, "Running")
 
 # fmt: off
+TABLE = OutputOption("Objects", "--objects", "FILE.csv", needs="objects", common=True,
+                     help="Write a row of sizes and intensities for each object.")
+LABELS = OutputOption("Objects", "--labels", "DIR", needs="objects",
+                      help="Write images whose pixels are the objects' numbers.")
+ROIS = OutputOption("Objects", "--rois", "DIR", needs="objects",
+                    help="Write the outlines as zips for Fiji's ROI Manager.")
+DIFF_DIR = OutputOption("Checks", "--diff-dir", "DIR", needs="colours", help="Draw what differs.")
+OVERLAY = OutputOption("Report", "--overlay", "DIR", needs="colours",
+                       help="Draw each mask's outline on its image.")
+PLOT = OutputOption("Report", "--plot", "DIR", needs="mask",
+                    help="Plot each histogram and its threshold.")
+HTML = OutputOption("Report", "--html", "DIR", needs="colours", common=True,
+                    help="Write a web page to review the batch.")
+SHEET = OutputOption("Comparison", "--sheet", "FILE.png", needs="mask", common=True,
+                     help="Draw each original beside its labelled masks.")
+JUNIT = OutputOption("Checks", "--junit", "FILE", needs="records", help="Write a JUnit XML report.")
+
 FINDING = [
     _input("-r", "--recursive", is_flag=True, common=True, help="Descend into subfolders."),
     _input("--files-from", type=PATH, metavar="FILE",
@@ -169,25 +190,16 @@ COUNT = Option("Objects", "--count", is_flag=True, common=True,
                help="Count the objects in each mask.")
 OBJECTS = [
     COUNT,
-    Option("Objects", "--objects", type=PATH, metavar="FILE.csv", common=True,
-           help="Write a row of sizes and intensities for each object."),
+    TABLE,
     Option("Objects", "--measure", metavar="all|2,3|red,dab",
            help="Add each object's intensities in these channels to the table."),
     Option("Objects", "--where", multiple=True, metavar="CONDITION",
            help='Keep the objects for which it holds, as in "mean_2>500" (repeatable).'),
-    Option("Objects", "--rois", type=PATH, metavar="DIR",
-           help="Write the outlines as zips for Fiji's ROI Manager."),
-    Option("Objects", "--labels", type=PATH, metavar="DIR",
-           help="Write images whose pixels are the objects' numbers."),
+    ROIS,
+    LABELS,
     Option("Objects", "--volume", is_flag=True, help="Join objects across a stack's z planes."),
 ]
-HTML = _report("--html", type=PATH, metavar="DIR", common=True,
-               help="Write a web page to review the batch.")
-PICTURES = [
-    HTML,
-    _report("--plot", type=PATH, metavar="DIR", help="Plot each histogram and its threshold."),
-    _report("--overlay", type=PATH, metavar="DIR", help="Draw each mask's outline on its image."),
-]
+PICTURES = [HTML, PLOT, OVERLAY]
 REPORT = [
     _report("--format", type=click.Choice(FORMATS), help="The report.  [default: table]"),
     _report("--json", is_flag=True, common=True, help="Short for --format json."),
@@ -201,8 +213,8 @@ CHECKS = [
     _check("--expect", multiple=True, metavar="CONDITION", common=True,
            help='Exit 1 unless it holds, as in "f_measure>=0.9" or "objects=3..5" (repeatable).'),
     _check("--all-truth", is_flag=True, help="Fail for a truth or reference that has no input."),
-    _check("--diff-dir", type=PATH, metavar="DIR", help="Draw what differs."),
-    _check("--junit", type=PATH, metavar="FILE", help="Write a JUnit XML report."),
+    DIFF_DIR,
+    JUNIT,
 ]
 LIKE = _check("--like", multiple=True, metavar="RANGE",
               help="Warn of an image outside it, as in 'white=0.1..0.3'; `tune` saves these.")
@@ -220,3 +232,6 @@ RUNNING = [
     _running("--debug", is_flag=True, help="Print the traceback of each error."),
 ]
 # fmt: on
+
+# From these, the job learns what each output needs, and what a second run must not take as input.
+OUTPUTS = [option for option in list(globals().values()) if isinstance(option, OutputOption)]

@@ -9,14 +9,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..batch.run import Request
-from ..checks.likeness import FIGURES
 from ..conditions import FORM, NUMBER, Expectation, parse
 from ..engine.base import GlobalMethod, Method
 from ..engine.steps import Steps
 from ..errors import Notice, ThreshError, require
 from ..objects import PLANE, VOLUME, ChannelName, channel_columns, channel_named, channel_of
 from ..plan.inputs import STDIN, parse_list, read_list, suffix_of
-from ..plan.job import Checks, Destination, Job, Objects, Region
+from ..plan.job import Checks, Destination, Job, Objects, Region, WantedOutput
 from ..plan.naming import InputFile
 from ..plan.pattern import Pattern, parse_pattern
 from ..plan.plan import Inputs, make_plan
@@ -26,19 +25,188 @@ from ..reading.raster import PixelSize
 from ..reading.sniff import EXTENSIONS
 from ..report.formats import csv_row
 from ..results import Record, numeric_fields
+from ..text import flag_of
 from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
-from .command import require_extra
+from .command import require_extra, with_output_hint
 from .destination import destination_of, one_file, refuse_replacing_images
+from .options import OUTPUTS
 
-# From the options on objects and stacks to their parts of the job.
-
-COUNTING = "count objects labels rois where volume separate clear_border max_size".split()
+Settings = dict[str, Any]
+MOST_DPI = 100_000
+# With any of these, the report gives the number of objects.
+COUNTING = "count where volume separate clear_border max_size".split()
 UNITS = {unit: unit for unit in ("pm", "nm", "µm", "mm", "cm", "m", "km")}
 UNITS |= dict.fromkeys(("um", "μm", "micron", "microns"), "µm")
 
 
-def objects_of(given: dict[str, Any], pattern: Pattern | None) -> Objects:
+def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> Request:
+    """Check the options that a subcommand was given, and find its inputs."""
+    for name, value in given.items():
+        # An unset shell variable must not switch a check off.
+        require(value != "", f"{flag_of(name)} was given an empty value")
+    require_extra(given.get("plot"), "--plot", "matplotlib", "matplotlib")
+    require_extra(given["scheduler"], "--scheduler", "distributed", "dask[distributed]")
+    pattern = pattern_of(given, methods)
+    job, report = _job(command, methods, given, pattern), _format(given)
+    inputs = _inputs(given)._replace(pattern=pattern)
+    if STDIN in (*inputs.arguments, *inputs.listed):
+        require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
+        require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
+        job = job._replace(stdin=sys.stdin.buffer.read())
+    index = os.path.join(given["html"], "index.html") if given.get("html") else None
+    if index:
+        from ..outputs.review.layers import require_our_page
+
+        with suppress(OSError):
+            require_our_page(index)
+    plan = make_plan(inputs, job, [index], [given["files_from"]])
+    job = job._replace(named=plan.named)
+    if not plan.input_files:
+        nothing = InputFile(
+            given["files_from"], "", "", Notice("no-match", "the list names no file")
+        )
+        plan = plan._replace(input_files=[nothing])
+    if len(given["inputs"]) > 1 and plan.input_files[-1].error and given.get("output") == "masks":
+        plan = plan._replace(input_files=with_output_hint(plan.input_files, given["inputs"]))
+    if job.checks.update and len(plan.input_files) > 1:
+        answers = job.checks.truth or job.checks.reference or ""
+        require(suffix_of(answers) not in EXTENSIONS, f"many inputs cannot all update {answers}")
+    if job.destination.file:
+        job = job._replace(destination=one_file(job, plan.input_files))
+    return Request(
+        job=job._replace(protected=plan.protected),
+        plan=plan,
+        format=report,
+        quiet=given["quiet"],
+        pooled=given.get("pooled", False),
+        all_truth=given["all_truth"],
+        jobs=given["jobs"] or usable_cores(),
+        scheduler=given["scheduler"],
+    )
+
+
+def _job(
+    command: str, methods: tuple[Method, ...], given: Settings, pattern: Pattern | None
+) -> Job:
+    sheet = given.get("sheet")
+    require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
+    require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
+    refuse_replacing_images(given)
+    # --page picks the planes that go into a projection.
+    project = (given["project"], given["page"]) if given.get("project") else None
+    outputs = {
+        option.name: WantedOutput(given[option.name], option.is_folder, option.needs)
+        for option in OUTPUTS
+        if option.name and given.get(option.name)
+    }
+    job = Job(
+        methods=methods,
+        steps=_steps(methods, given),
+        reading=Reading(
+            channel=given.get("channel"),
+            alpha=given.get("alpha", "white"),
+            auto_orient=not given["no_auto_orient"],
+            ignore_values=given.get("ignore_value", ()),
+            max_pixels=given["max_pixels"],
+            dpi=given["dpi"],
+            project=project,
+            only_scans=given.get("keep_pdf", False),
+            pixel_size=pixel_size_of(given.get("pixel_size")),
+        ),
+        pages=None if project else given["page"],
+        region=Region(given["roi"], given["mask"], os.path.isdir(given["mask"] or "")),
+        destination=destination_of(given) if "output" in given else Destination(),
+        checks=_checks(given, methods),
+        objects=objects_of(given, pattern, outputs),
+        outputs=outputs,
+        command=command,
+        dry_run=given["dry_run"],
+        cwd=os.getcwd() if given["scheduler"] else "",
+        debug=given["debug"],
+    )
+    both = job.destination.file == job.path_of("objects") == STDOUT
+    require(not both, "-o and --objects cannot both use standard output")
+    if job.upscale > 1:
+        _check_upscale(job)
+    if job.region.mask and not job.region.matched:
+        from ..batch.region_masks import read_region_mask
+
+        try:
+            read_region_mask(job, job.region.mask, 0)
+        except ThreshError as error:
+            raise ThreshError("usage", f"--mask {job.region.mask}: {error}") from error
+    return job
+
+
+def _check_upscale(job: Job) -> None:
+    """Refuse what would lay the enlarged mask over an image of the input's size."""
+    require(not job.checks.reference, "--upscale cannot be used with --reference")
+    require(not job.path_of("rois"), "--upscale cannot be used with --rois; use --labels")
+    measures = job.objects.channels or any(channel_of(c.field) for c in job.objects.where)
+    require(not measures, "--upscale cannot measure other channels, by --measure or --where")
+
+
+def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:
+    steps = Steps(**{f.name: given[f.name] for f in fields(Steps) if f.name in given})
+    for method in methods:
+        require(
+            not given.get("pooled") or isinstance(method, GlobalMethod),
+            f"{method.name} is a local method, with no one threshold for --pooled to share",
+        )
+        method.require_fit(steps)
+    if not given.get("reference"):
+        return steps
+    # The objects are the changes, even when the mask is inverted.
+    foreground = "bright" if steps.foreground == "auto" else steps.foreground
+    return replace(steps, smooth=0, foreground=foreground)
+
+
+def _format(given: Settings) -> str | None:
+    require(
+        not given["json"] or given["format"] in (None, "json"),
+        f"--json and --format {given['format']} disagree",
+    )
+    chosen = "json" if given["json"] else given["format"] or "table"
+    return None if given["quiet"] and chosen == "table" else chosen
+
+
+def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:
+    truth, reference = given["truth"], given.get("reference")
+    expectations = tuple(parse(text, numeric_fields(methods)) for text in given["expect"])
+    for expectation in expectations:
+        require(truth or expectation.path[0] != "scores", f"{expectation.field} needs --truth")
+    require(truth or not given["positive"], "--positive needs --truth")
+    for name in ("diff_dir", "update_truth", "all_truth"):
+        problem = f"{flag_of(name)} needs --truth or --reference"
+        require(truth or reference or not given.get(name), problem)
+    require(not (given["all_truth"] and given["page"]), "--all-truth needs every page; drop --page")
+    blur = given["smooth"] if reference else 0
+    update = given.get("update_truth", False)
+    like: tuple[Expectation, ...] = ()
+    if given.get("like"):
+        from ..checks.likeness import FIGURES
+
+        like = tuple(parse(text, FIGURES, "--like") for text in given["like"])
+    return Checks(truth, reference, given["positive"], expectations, update, blur, like)
+
+
+def _inputs(given: Settings) -> Inputs:
+    source, root, listed = given["files_from"], given["root"], []
+    require(
+        given["inputs"] or source, "name an image, a folder or a quoted glob, or use --files-from"
+    )
+    require(not root or os.path.isdir(root), f"--root {root} is not a folder")
+    if source == STDIN:
+        listed = parse_list(sys.stdin.buffer.read())
+    elif source:
+        listed = read_list(source)
+    return Inputs(given["inputs"], listed, given["recursive"], given["exclude"], root)
+
+
+def objects_of(
+    given: Settings, pattern: Pattern | None, outputs: dict[str, WantedOutput]
+) -> Objects:
     volume, table = given.get("volume", False), given.get("objects")
     require(not (volume and given.get("project")), "--project leaves no planes for --volume")
     columns = [name for name in (VOLUME if volume else PLANE) if name not in ("input", "unit")]
@@ -46,12 +214,10 @@ def objects_of(given: dict[str, Any], pattern: Pattern | None) -> Objects:
     where = tuple(_condition(text, columns) for text in given.get("where", ()))
     require(given["mask"] or all(c.field != "parent" for c in where), "--where parent needs --mask")
     require(table or where or not given.get("measure"), "--measure needs --objects FILE.csv")
+    written = any(output.needs == "objects" for output in outputs.values())
     return Objects(
-        counted=any(map(given.get, COUNTING)),
-        table=table,
-        labels=given.get("labels"),
+        counted=any(map(given.get, COUNTING)) or written,
         volume=volume,
-        rois=given.get("rois"),
         channels=_channels(given["measure"]) if given.get("measure") else (),
         where=where,
     )
@@ -66,7 +232,7 @@ def _channels(text: str) -> tuple[ChannelName, ...]:
 
 
 def _condition(text: str, columns: list[str]) -> Expectation:
-    """It may name any channel's column, since that is then measured for it."""
+    """Parse a `--where`. It may name any channel's column, and that channel is then measured."""
     match = re.fullmatch(FORM, text, re.ASCII)
     channel = channel_of(match[1]) if match else None
     return parse(text, [*columns, *channel_columns([channel or 2])], "--where")
@@ -98,171 +264,6 @@ def pixel_size_of(text: str | None) -> PixelSize | None:
         f"cannot read --pixel-size {text!r}; write 0.65um, or x, y and z as in 0.65,0.65,2um,"
         " in pm, nm, um, mm, cm, m or km",
     )
-    return PixelSize(sides[0], sides[:2][-1], sides[2] if len(sides) == 3 else None, unit)
-
-
-# Turn the options into one validated request. Nothing is written until this has passed.
-
-Settings = dict[str, Any]
-PICTURE_OPTIONS = {"diff": "diff_dir", "overlay": "overlay", "plot": "plot", "html": "html"}
-MOST_DPI = 100_000
-
-
-def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> Request:
-    """`given` holds the options that this subcommand has."""
-    for name, value in given.items():
-        # An unset shell variable must not switch a check off.
-        require(value != "", f"--{name.replace('_', '-')} was given an empty value")
-    require_extra(given.get("plot"), "--plot", "matplotlib", "matplotlib")
-    require_extra(given["scheduler"], "--scheduler", "distributed", "dask[distributed]")
-    pattern = pattern_of(given, methods)
-    job, report = _job(command, methods, given, pattern), _format(given)
-    inputs = _inputs(given)._replace(pattern=pattern)
-    if STDIN in (*inputs.arguments, *inputs.listed):
-        require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
-        require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
-        job = job._replace(stdin=sys.stdin.buffer.read())
-    index = os.path.join(given["html"], "index.html") if given.get("html") else None
-    if index:
-        from ..outputs.review.layers import require_our_page
-
-        with suppress(OSError):
-            require_our_page(index)
-    plan = make_plan(inputs, job, [given["junit"], index], [given["files_from"]])
-    job = job._replace(named=plan.named)
-    if not plan.input_files:
-        nothing = InputFile(
-            given["files_from"], "", "", Notice("no-match", "the list names no file")
-        )
-        plan = plan._replace(input_files=[nothing])
-    if len(given["inputs"]) > 1 and plan.input_files[-1].error and given.get("output") == "masks":
-        from .command import with_output_hint
-
-        plan = plan._replace(input_files=with_output_hint(plan.input_files, given["inputs"]))
-    if job.checks.update and len(plan.input_files) > 1:
-        answers = job.checks.truth or job.checks.reference or ""
-        require(suffix_of(answers) not in EXTENSIONS, f"many inputs cannot all update {answers}")
-    if job.destination.file:
-        job = job._replace(destination=one_file(job, plan.input_files))
-    return Request(
-        job=job._replace(protected=plan.protected),
-        plan=plan,
-        format=report,
-        quiet=given["quiet"],
-        pooled=given.get("pooled", False),
-        all_truth=given["all_truth"],
-        jobs=given["jobs"] or usable_cores(),
-        scheduler=given["scheduler"],
-    )
-
-
-def _job(
-    command: str, methods: tuple[Method, ...], given: Settings, pattern: Pattern | None
-) -> Job:
-    sheet = given.get("sheet")
-    require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
-    require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
-    refuse_replacing_images(given)
-    # --page picks the planes that go into a projection.
-    project = (given["project"], given["page"]) if given.get("project") else None
-    job = Job(
-        methods=methods,
-        steps=_steps(methods, given),
-        reading=Reading(
-            channel=given.get("channel"),
-            alpha=given.get("alpha", "white"),
-            auto_orient=not given["no_auto_orient"],
-            ignore_values=given.get("ignore_value", ()),
-            max_pixels=given["max_pixels"],
-            dpi=given["dpi"],
-            project=project,
-            only_scans=given.get("keep_pdf", False),
-            pixel_size=pixel_size_of(given.get("pixel_size")),
-        ),
-        pages=None if project else given["page"],
-        region=Region(given["roi"], given["mask"], os.path.isdir(given["mask"] or "")),
-        destination=destination_of(given) if "output" in given else Destination(),
-        checks=_checks(given, methods),
-        objects=objects_of(given, pattern),
-        pictures={kind: given[name] for kind, name in PICTURE_OPTIONS.items() if given.get(name)},
-        sheet=sheet,
-        junit=given["junit"],
-        command=command,
-        dry_run=given["dry_run"],
-        cwd=os.getcwd() if given["scheduler"] else "",
-        debug=given["debug"],
-    )
-    both = job.destination.file == job.objects.table == STDOUT
-    require(not both, "-o and --objects cannot both use standard output")
-    if job.upscale > 1:
-        _check_upscale(job)
-    if job.region.mask and not job.region.matched:
-        from ..batch.region_masks import read_region_mask
-
-        try:
-            read_region_mask(job, job.region.mask, 0)
-        except ThreshError as error:
-            raise ThreshError("usage", f"--mask {job.region.mask}: {error}") from error
-    return job
-
-
-def _check_upscale(job: Job) -> None:
-    """Refuse what would lay the enlarged mask over an image of the input's size."""
-    from ..objects import channel_of
-
-    require(not job.checks.reference, "--upscale cannot be used with --reference")
-    require(not job.objects.rois, "--upscale cannot be used with --rois; use --labels")
-    measures = job.objects.channels or any(channel_of(c.field) for c in job.objects.where)
-    require(not measures, "--upscale cannot measure other channels, by --measure or --where")
-
-
-def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:
-    steps = Steps(**{f.name: given[f.name] for f in fields(Steps) if f.name in given})
-    for method in methods:
-        require(
-            not given.get("pooled") or isinstance(method, GlobalMethod),
-            f"{method.name} is a local method, with no one threshold for --pooled to share",
-        )
-        method.require_fit(steps)
-    if not given.get("reference"):
-        return steps
-    # The objects are the changes, even when the mask is inverted.
-    return replace(steps, smooth=0, foreground=steps.foreground.replace("auto", "bright"))
-
-
-def _format(given: Settings) -> str | None:
-    require(
-        not given["json"] or given["format"] in (None, "json"),
-        f"--json and --format {given['format']} disagree",
-    )
-    chosen = "json" if given["json"] else given["format"] or "table"
-    return None if given["quiet"] and chosen == "table" else chosen
-
-
-def _checks(given: Settings, methods: tuple[Method, ...]) -> Checks:
-    truth, reference = given["truth"], given.get("reference")
-    expectations = tuple(parse(text, numeric_fields(methods)) for text in given["expect"])
-    for expectation in expectations:
-        require(truth or expectation.path[0] != "scores", f"{expectation.field} needs --truth")
-    require(truth or not given["positive"], "--positive needs --truth")
-    for name in ("diff_dir", "update_truth", "all_truth"):
-        flag = f"--{name.replace('_', '-')}"
-        require(truth or reference or not given.get(name), f"{flag} needs --truth or --reference")
-    require(not (given["all_truth"] and given["page"]), "--all-truth needs every page; drop --page")
-    blur = given["smooth"] if reference else 0
-    update = given.get("update_truth", False)
-    like = tuple(parse(text, FIGURES, "--like") for text in given.get("like", ()))
-    return Checks(truth, reference, given["positive"], expectations, update, blur, like)
-
-
-def _inputs(given: Settings) -> Inputs:
-    source, root, listed = given["files_from"], given["root"], []
-    require(
-        given["inputs"] or source, "name an image, a folder or a quoted glob, or use --files-from"
-    )
-    require(not root or os.path.isdir(root), f"--root {root} is not a folder")
-    if source == STDIN:
-        listed = parse_list(sys.stdin.buffer.read())
-    elif source:
-        listed = read_list(source)
-    return Inputs(given["inputs"], listed, given["recursive"], given["exclude"], root)
+    if len(sides) == 1:
+        return PixelSize(sides[0], sides[0], None, unit)
+    return PixelSize(sides[0], sides[1], sides[2] if len(sides) == 3 else None, unit)

@@ -1,4 +1,7 @@
-"""The subcommand `run`: read a saved job, and turn it into a method's command line."""
+"""The subcommand `run`: read a saved job, and turn it into a method's command line.
+
+The file is only ever parsed as TOML, and so runs nothing.
+"""
 
 import os
 import reprlib
@@ -15,13 +18,27 @@ from . import COMMANDS
 from . import options as shared
 from .command import Command, Option
 
-# Find and read the file of saved jobs. It is only ever parsed as TOML, and so runs nothing.
-
-OWN, SHARED = "thresh.toml", "pyproject.toml"
+OWN = "thresh.toml"
+SHARED = "pyproject.toml"
 BOM = "\ufeff"
 # The mark of UTF-32 starts with that of UTF-16.
 WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 Table = dict[str, Any]
+RUNNABLE = (*NAMES, "compare", "diff", "score")
+# What the job says of the second is set aside when the command line gives the first.
+OVERRULES = {
+    "json": ("format",),
+    "format": ("json",),
+    "output": ("no_write",),
+    "threshold": ("fraction",),
+    "fraction": ("threshold",),
+    "channel": ("like",),
+    "invert": ("like",),
+    # A run on only some of the job's inputs must not report the others' truths as unused.
+    "inputs": ("files_from", "all_truth"),
+    "files_from": ("inputs", "all_truth"),
+    "page": ("all_truth",),
+}
 
 
 def read_stored(path: str) -> tuple[str, str]:
@@ -35,7 +52,9 @@ def read_stored(path: str) -> tuple[str, str]:
     except OSError as error:
         raise ThreshError("usage", f"cannot read {path}: {error.strerror}") from error
     marked = (name for name in WIDE if data.startswith(BOM.encode(name)))
-    unmarked = "utf-8" if b"\0" not in data[:2] else "utf-16-le" if data[0] else "utf-16-be"
+    unmarked = "utf-8"
+    if b"\0" in data[:2]:
+        unmarked = "utf-16-le" if data[0] else "utf-16-be"
     encoding = next(marked, unmarked)
     try:
         return data.decode(encoding), encoding
@@ -50,6 +69,7 @@ def plain_text(stored: str) -> str:
 
 
 def _table(path: str) -> Table | None:
+    """Parse a file, and give thresh's part of it, or None if it has none."""
     text = plain_text(read_stored(path)[0])
     try:
         table = tomllib.loads(text)
@@ -68,7 +88,7 @@ def _table(path: str) -> Table | None:
 
 
 def _find() -> tuple[str, Table]:
-    """In the working folder, or the nearest one above it."""
+    """Find the file of jobs in the working folder, or in the nearest one above it."""
     for folder in upwards(os.getcwd()):
         for name in (OWN, SHARED):
             path = os.path.relpath(os.path.join(folder, name))
@@ -95,8 +115,9 @@ def load_job(config: str | None, name: str | None) -> tuple[str, str, Table]:
     if not isinstance(jobs, dict):
         require("method" in table, f"{path} has no job; start one with [jobs.NAME] and a method")
         jobs, table = {"default": table}, {}
-    for key in table.keys() - {"jobs"}:
-        require(False, f"{path}: {key!r} is outside every job; move it below a [jobs.NAME] line")
+    for key in table:
+        problem = f"{path}: {key!r} is outside every job; move it below a [jobs.NAME] line"
+        require(key == "jobs", problem)
     for key, job in jobs.items():
         require(isinstance(job, dict), f"{path}: move {key!r} below a [jobs.NAME] line")
     if name is None:
@@ -107,27 +128,8 @@ def load_job(config: str | None, name: str | None) -> tuple[str, str, Table]:
     return path, name, jobs[name]
 
 
-# Turn a saved job, with what was given beside it, into a method's command line.
-
-RUNNABLE = (*NAMES, "compare", "diff", "score")
-# What the job says of the second is set aside when the command line gives the first.
-OVERRULES = {
-    "json": ("format",),
-    "format": ("json",),
-    "output": ("no_write",),
-    "threshold": ("fraction",),
-    "fraction": ("threshold",),
-    "channel": ("like",),
-    "invert": ("like",),
-    # With only some of its inputs, the others' truths have not lost theirs.
-    "inputs": ("files_from", "all_truth"),
-    "files_from": ("inputs", "all_truth"),
-    "page": ("all_truth",),
-}
-
-
 def command_line(config: str | None, name: str | None, given: list[str]) -> tuple[str, list[str]]:
-    """The subcommand, and its arguments."""
+    """Give the subcommand and its arguments. What was `given` on the command line wins."""
     path, name, job = load_job(config, name)
     try:
         method = job.pop("method", None)
@@ -138,17 +140,23 @@ def command_line(config: str | None, name: str | None, given: list[str]) -> tupl
         raise ThreshError("usage", f"{path}, job {name}: {error}") from error
     typed = COMMANDS[method].make_context("thresh run", list(given))
     source = click.core.ParameterSource.COMMANDLINE
-    wins = {key for key in typed.params if typed.get_parameter_source(key) is source} - {"inputs"}
-    wins |= {"inputs"} if typed.params["inputs"] else set()
-    if wins & {"inputs", "files_from"} and (root := _root(saved.get("inputs", []), typed.params)):
+    overruled = {key for key in typed.params if typed.get_parameter_source(key) is source} - {
+        "inputs"
+    }
+    if typed.params["inputs"]:
+        overruled.add("inputs")
+    if overruled & {"inputs", "files_from"} and (
+        root := _root(saved.get("inputs", []), typed.params)
+    ):
         saved.setdefault("root", [f"--root={root}"])
-    for key in list(wins):
-        wins.update(OVERRULES.get(key, ()))
-    return method, [w for key, words in saved.items() if key not in wins for w in words] + given
+    for key in list(overruled):
+        overruled.update(OVERRULES.get(key, ()))
+    kept = [word for key, words in saved.items() if key not in overruled for word in words]
+    return method, kept + given
 
 
 def _root(saved: list[str], typed: dict[str, Any]) -> str | None:
-    """One of a job's own images keeps the mask and the truth that it has in a full run."""
+    """Find a `--root` under which some of a job's images keep the names of a full run."""
 
     def folder(argument: str) -> str:
         if os.path.isdir(argument):
@@ -165,6 +173,7 @@ def _root(saved: list[str], typed: dict[str, Any]) -> str | None:
 
 
 def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[str, list[str]]:
+    """Turn each of a job's keys into command-line words. Paths start from the job's `folder`."""
     options = {
         spelling[2:]: option
         for option in command.params
@@ -183,7 +192,8 @@ def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[st
             words[str(option.name)] = _words(option, flag, value, folder)
         except click.BadParameter as error:
             raise ThreshError("usage", f"{key}: {error.message}") from error
-    if folder and (listed := words.get("files_from", ["=-"])[0].partition("=")[2]) != "-":
+    listed = words["files_from"][0].partition("=")[2] if "files_from" in words else "-"
+    if folder and listed != "-":
         # The names in a job's list are relative to the job too.
         names = [os.path.join(folder, name) for name in read_list(listed)]
         require(names, f"{listed} names no file")
@@ -195,10 +205,15 @@ def _words_by_option(command: click.Command, job: Table, folder: str) -> dict[st
 
 
 def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[str]:
+    """Check the value of one key, and spell it as on the command line."""
     if getattr(option, "is_flag", False):
         require(isinstance(value, bool), f"{flag} must be true or false, not {reprlib.repr(value)}")
-        opposite = [s for s in option.opts + option.secondary_opts if s != f"--{flag}"]
-        return [f"--{flag}"] if value else opposite * bool(option.secondary_opts)
+        if value:
+            return [f"--{flag}"]
+        if not option.secondary_opts:
+            return []
+        # Such as --no-chaos, for `chaos = false`.
+        return [s for s in option.opts + option.secondary_opts if s != f"--{flag}"]
     values = value if isinstance(value, list) else [value]
     is_path = isinstance(option.type, click.Path)
     for item in values:
@@ -216,15 +231,17 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
     for text in texts:
         option.type.convert(text, option, None)
     if option.nargs == -1:
-        return [os.path.join(".", text) if text[:1] == "-" != text else text for text in texts]
+        return [_not_as_option(text) for text in texts]
     return [f"--{flag}", *texts] if option.nargs > 1 else [f"--{flag}={text}" for text in texts]
+
+
+def _not_as_option(path: str) -> str:
+    looks_like_option = path.startswith("-") and path != "-"
+    return os.path.join(".", path) if looks_like_option else path
 
 
 def _located(path: str, folder: str) -> str:
     return path if path in ("", "-") else os.path.join(folder, os.path.expanduser(path))
-
-
-# The subcommand `run`.
 
 
 def run(inputs: tuple[str, ...], job: str | None, config: str | None) -> int:

@@ -16,11 +16,12 @@ def score(**settings: Any) -> int:
     Example:
       thresh score fiji_masks/ --truth truth/ --expect "f_measure>=0.9"
     """
+    from ..batch.masking import read_as_masks
     from ..batch.run import execute
     from .request import make_request
 
     require(settings["truth"], "score needs --truth FILE or --truth DIR")
-    return execute(make_request("score", (), settings))
+    return execute(make_request("score", (), settings), read_as_masks)
 
 
 command = Command(

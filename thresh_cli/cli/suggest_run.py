@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 import click
 
 from ..batch.run import Request
-from ..errors import Notice, require
+from ..errors import IO_FAILED, Notice, require
 from ..methods import method_class
 from ..report.status import Problems, Status, described, subject
-from ..report.table import plural
 from ..results import SCHEMA, Record
-from ..text import as_unicode, visible
+from ..text import as_unicode, plural, visible
 from ..tuning.recipe import PRESETS, Recipe
 from ..tuning.suggest import MOST, suggest
 from ..tuning.suggest.samples import Sample, choose, glance
 from ..tuning.suggest.showing import Strip, description, draw, draw_sheet, page_html, shown
 from ..workers import signals
 from ..writing.atomic import write_atomically
-from .command import IO_FAILED
 from .recipes import (
     ABSENT,
     flag_words,
@@ -123,7 +121,7 @@ def _show(
     status: Status,
 ) -> list[str]:
     """Write the sheet and the page that were asked for, and give their paths."""
-    sheet, folder = request.job.sheet, request.job.pictures.get("html")
+    sheet, folder = request.job.path_of("sheet"), request.job.path_of("html")
     if not (sheet or folder):
         return []
     status.start("drawing")

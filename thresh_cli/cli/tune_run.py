@@ -8,7 +8,7 @@ import click
 
 from ..batch.run import Request
 from ..checks.likeness import usual_ranges
-from ..errors import ThreshError, require
+from ..errors import IO_FAILED, ThreshError, require
 from ..methods import method_class
 from ..report.status import Problems, Status
 from ..tuning.example import PageExample, examples_of
@@ -18,7 +18,6 @@ from ..tuning.report import Saved, as_json, as_text, warnings_of
 from ..tuning.search import tune
 from ..workers import signals
 from ..writing.atomic import write_atomically
-from .command import IO_FAILED
 from .recipes import (
     ABSENT,
     given_flags,

@@ -15,7 +15,9 @@ from .scale import TABLE_LEVELS, Extent, Scale
 from .steps import Steps
 from .validation import Checked, require_choice, require_window
 
-# What a method says of itself on the command line, as plain data.
+Details = dict[str, Any]
+# Enough at a time that clearing a table costs little beside filling it.
+COUNT_PIXELS = 1 << 20
 
 
 class Flag(NamedTuple):
@@ -52,13 +54,6 @@ UNDECIDED = Flag(
     "Where grey and mean disagree: mean is cleanest, line keeps thin strokes.",
     choices=("mean", "line"),
 )
-
-
-# The kinds of method. A subclass is a frozen dataclass whose fields are its parameters.
-
-Details = dict[str, Any]
-# Enough at a time that clearing a table costs little beside filling it.
-COUNT_PIXELS = 1 << 20
 
 
 class Cut(NamedTuple):
@@ -110,6 +105,7 @@ class Method(Checked):
         return ()
 
     def require_fit(self, steps: Steps) -> None:
+        """Refuse a step that cannot work with this method."""
         single = isinstance(self, GreyMethod) and "thresholds" not in self.detail_names
         require(
             single or steps.hysteresis is None,
@@ -122,10 +118,10 @@ class LocalMethod(Method, ABC):
 
     @abstractmethod
     def segment(self, plane: Plane, steps: Steps) -> LocalMask:
-        """Of `steps`, the method itself heeds `offset`, and a preset `foreground` too."""
+        """Make the mask. Of the steps, a method applies `offset`, and a preset `foreground` too."""
 
     def segment_volume(self, planes: list[Plane], steps: Steps) -> list[LocalMask]:
-        """A method that can tell more from the planes together overrides this."""
+        """Make each plane's mask. A method may override this to use the planes together."""
         return [self.segment(plane, steps) for plane in planes]
 
 
@@ -178,21 +174,6 @@ class PairMethod(GlobalMethod):
     def scale(self, extent: Extent) -> Scale:
         return Scale.table(extent)
 
-    @property
-    def second_axis(self) -> str:
-        return "neighbourhood mean"
-
-    @property
-    def line_weights(self) -> tuple[float, float]:
-        """The weights of `f` and `g`, where the cut is a line."""
-        return 1, 1
-
-    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
-        """For a plot: what the threshold cuts, how many levels add up in it, and its histogram."""
-        if counts.ndim == 1:
-            return "grey level + neighbourhood mean", 2, counts
-        return "grey level", 1, counts.sum(axis=1)
-
     def table_shape(self, scale: Scale) -> tuple[int, ...]:
         return TABLE_LEVELS, TABLE_LEVELS
 
@@ -204,9 +185,11 @@ class PairMethod(GlobalMethod):
         return index
 
     @abstractmethod
-    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray: ...
+    def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
+        """Mark the pixels that are white under this cut."""
 
     def shifted(self, cut: tuple[float, ...], by: float) -> tuple[float, ...]:
+        """Move a cut by `--offset`, in levels."""
         return tuple(level + by for level in cut)
 
     def count(self, levels: Levels) -> np.ndarray:
@@ -238,7 +221,7 @@ def level_sum(f: np.ndarray, g: np.ndarray) -> np.ndarray:
 
 
 def has_both_colours(method: PairMethod, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
-    """`splits`, for a table of `(f, g)`."""
+    """Whether a cut makes some occupied cells of the `(f, g)` table white, and some black."""
     f, g = (axis.astype(np.uint8) for axis in np.nonzero(counts > 0))
     white = method.white(f, g, cut)
     return bool(white.any() and not white.all())

@@ -1,13 +1,12 @@
-"""The two criteria that most methods maximise, over cumulative tables of class 0."""
+"""Quick and exact searches of the two criteria that most methods maximise: scatter and entropy.
+
+They work on cumulative tables of class 0. Floats rank the candidates, and near-ties in scatter are
+then settled in whole numbers, so that the first of the truly equal maxima wins at any image size.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-
-# The two criteria that most methods maximise, over cumulative tables of class 0.
-#
-# Floats rank the candidates. Near-ties in scatter are then settled in whole numbers, so that
-# the first of the truly equal maxima wins at any image size.
 
 # Far above the rounding error of either criterion, far below a real difference.
 NEAR = 1e-9
@@ -30,7 +29,7 @@ class Scatter:
 
     @classmethod
     def of_partition(cls, first: Sequence[np.ndarray]) -> "Scatter":
-        """Class 1 is all the rest, and the last candidate holds every pixel."""
+        """Make the criterion where class 1 is all the rest. The last candidate has every pixel."""
         whole = [int(table.flat[-1]) for table in first]
         return cls(first, [np.array(total) for total in whole], whole)
 
@@ -54,6 +53,7 @@ class Scatter:
             return None
         near = np.nonzero(scores >= top * (1 - NEAR))
         moments = np.stack([table[near] for table in (*self.first, *self.both)], axis=1)
+        # Many candidates have the same two classes, and only the first of those is worked out.
         left = np.arange(len(moments))
         winner, record = 0, (-1, 1)
         while left.size:
@@ -72,6 +72,29 @@ class Scatter:
             for s0, s, whole in zip(first[1:], both[1:], self.whole[1:], strict=True)
         )
         return numerator, n0 * n1
+
+
+def otsu_level(counts: np.ndarray) -> tuple[int] | None:
+    """Find the last level of class 0 by Otsu's criterion, or None if only one level is occupied."""
+    occupied = (counts > 0).nonzero()[0]
+    if occupied.size < 2:
+        return None
+    sizes = counts[occupied]
+    moments = [sizes.cumsum(), (sizes * (occupied - occupied[0])).cumsum()]
+    index = _clear_best(*moments) or Scatter.of_partition(moments).best()
+    return None if index is None else (int(occupied[index]),)
+
+
+def _clear_best(sizes: np.ndarray, sums: np.ndarray) -> tuple[int] | None:
+    """The best cut from class 0's running size and sum, unless rounding could have chosen it."""
+    total, mass = float(sizes[-1]), float(sums[-1])
+    below = sizes[:-1].astype(float)
+    gap = below * mass - sums[:-1] * total
+    scores = gap * gap / (below * (total - below))
+    best = int(scores.argmax())
+    # The subtraction is the only step that can lose digits.
+    doubt = NEAR / 1000 + 1e-14 * total * mass / max(float(gap[best]), 1.0)
+    return (best,) if np.count_nonzero(scores >= scores[best] * (1 - doubt)) == 1 else None
 
 
 def corner_sums(table: np.ndarray) -> np.ndarray:
@@ -97,7 +120,7 @@ def entropy_sum(n0: np.ndarray, n1: np.ndarray, e0: np.ndarray, e1: np.ndarray) 
 
 
 def sums_above(values: np.ndarray) -> np.ndarray:
-    """The sum of all later entries; subtracting from the total would lose a small tail."""
+    """Sum all the later entries of each. Subtracting from the total would lose a small tail."""
     return np.append(values[:0:-1].cumsum()[::-1], 0)
 
 

@@ -38,7 +38,9 @@ def smooth(plane: Plane, sigma: float) -> Plane:
     return plane.replaced((np.rint(blurred * (high - low)) + low).astype(dtype))
 
 
-def _envelope(values: np.ndarray, valid: np.ndarray | None, size: int, upper: bool) -> np.ndarray:
+def _closing_or_opening(
+    values: np.ndarray, valid: np.ndarray | None, size: int, upper: bool
+) -> np.ndarray:
     """The closing (upper) or opening (lower) by a square, over the valid pixels."""
     filters = [
         (ndimage.maximum_filter, values.min()),
@@ -53,7 +55,7 @@ def _envelope(values: np.ndarray, valid: np.ndarray | None, size: int, upper: bo
 
 
 def brightness_vote(plane: Plane, size: int) -> float:
-    """From -1 for dark objects on a light ground to 1 for bright objects on a dark one.
+    """Judge the polarity, from -1 for dark objects to 1 for bright ones.
 
     Objects are the minority, so they skew the differences from the local mean their way.
     """
@@ -85,13 +87,13 @@ def _negative(plane: Plane) -> Plane:
 
 
 def _subtract_light(plane: Plane, size: int) -> tuple[Plane, str]:
-    """A black top-hat. Unlike dividing, it leaves no rim or noise where the light ends."""
+    """Take a black top-hat. Unlike dividing, it leaves no rim or noise where the light ends."""
     even = _negative(_subtract(_negative(plane), size)[0])
     return even, f"background={int(even.extent.span[1])}"
 
 
 def _subtract(plane: Plane, size: int) -> tuple[Plane, str]:
-    """Glow and camera offset add to bright objects, so they are subtracted: a top-hat."""
+    """Subtract the background, by a top-hat, since glow and camera offset add to bright objects."""
     values = plane.values
     if values.dtype.kind == "f":
         values = values.astype(np.result_type(values, np.float32))
@@ -100,7 +102,9 @@ def _subtract(plane: Plane, size: int) -> tuple[Plane, str]:
         # SciPy filters in doubles, which cannot hold every 64-bit integer.
         values = values.astype(float) if values.itemsize == 8 else values
     with np.errstate(over="ignore"):
-        lifted = values - np.minimum(_envelope(values, plane.valid, size, upper=False), values)
+        lifted = values - np.minimum(
+            _closing_or_opening(values, plane.valid, size, upper=False), values
+        )
     if lifted.dtype.kind == "f":
         np.minimum(lifted, np.finfo(lifted.dtype).max, out=lifted)
     black, white = plane.extent.span
@@ -108,21 +112,21 @@ def _subtract(plane: Plane, size: int) -> tuple[Plane, str]:
 
 
 def _divide(plane: Plane, size: int) -> tuple[Plane, str]:
-    """Shade multiplies paper and ink alike, so it is divided out."""
+    """Divide by the background, since shade multiplies paper and ink alike."""
     dtype, low, high, _ = plane.extent
     light = _shares(plane)
     if low > 0:
         light += low / (high - low) if high > low else 1
     side = min(size | 1, 2 * max(light.shape) + 1)
-    ground = _envelope(light, plane.valid, size, upper=True)
+    background = _closing_or_opening(light, plane.valid, size, upper=True)
     if plane.valid is None:
-        ground = ndimage.uniform_filter(ground, side)
+        background = ndimage.uniform_filter(background, side)
     else:
         weight = plane.valid.astype(light.dtype)
-        ground = ndimage.uniform_filter(ground * weight, side)
-        ground /= np.maximum(ndimage.uniform_filter(weight, side), 1e-12)
+        background = ndimage.uniform_filter(background * weight, side)
+        background /= np.maximum(ndimage.uniform_filter(weight, side), 1e-12)
     # The small constant makes a wholly black area count as background, not as 0 / 0.
-    ratio = np.clip((light + 1e-6) / (np.maximum(ground, 0) + 1e-6), 0, 1)
+    ratio = np.clip((light + 1e-6) / (np.maximum(background, 0) + 1e-6), 0, 1)
     if dtype.kind == "f" or dtype.itemsize > 2:
         return Plane(ratio.astype(np.float32), plane.valid), "background=1"
     unsigned = np.dtype(f"u{dtype.itemsize}")

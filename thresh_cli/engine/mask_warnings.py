@@ -15,13 +15,16 @@ LOPSIDED_SHARE = 0.001
 HOT_SPOT_PIXELS = 9
 
 # A mask with less than this share of objects is blank, and one with more than that is full.
-BLANK_SHARE, FULL_SHARE = 0.001, 0.9
+BLANK_SHARE = 0.001
+FULL_SHARE = 0.9
 # An edge is plain to see at this many deviations of the noise, and at this share of 8 bits.
-EDGE_NOISES, EDGE_CONTRAST = 8, 0.15
+EDGE_NOISES = 8
+EDGE_CONTRAST = 0.15
 BLOCK = 4
 
 
 def low_contrast(plane: Plane, classes: Classes) -> list[Notice]:
+    """Warn if the two classes differ by no more than noise would."""
     dtype, low, high, span = plane.extent
     if low == high:
         return []
@@ -39,7 +42,10 @@ def low_contrast(plane: Plane, classes: Classes) -> list[Notice]:
 
 
 def _is_noise(plane: Plane, gap: float) -> bool:
-    """Deep cameras add large offsets, so a small gap alone does not show an empty image."""
+    """Whether neighbouring pixels are as unrelated as in noise.
+
+    Deep cameras add large offsets, so a small gap alone does not show an empty image.
+    """
     rows = slice(None, None, max(1, len(plane.values) // 256))
     shares = plane.extent.share(plane.values[rows])
     valid = np.ones(shares.shape, bool) if plane.valid is None else plane.valid[rows]
@@ -56,6 +62,7 @@ def _is_noise(plane: Plane, gap: float) -> bool:
 
 
 def lopsided(classes: Classes) -> list[Notice]:
+    """Warn if the threshold only splits off a few outliers."""
     total = sum(classes.sizes)
     rest = total - max(classes.sizes)
     if not 0 < rest <= max(total * LOPSIDED_SHARE, min(HOT_SPOT_PIXELS, total / 50)):
@@ -71,7 +78,9 @@ def lopsided(classes: Classes) -> list[Notice]:
 
 
 def idle_hysteresis(weak: float, threshold: float, dark: bool) -> list[Notice]:
-    if weak > threshold if dark else weak < threshold:
+    """Warn if `--hysteresis` lies on the side of the threshold where it adds nothing."""
+    is_weaker = weak > threshold if dark else weak < threshold
+    if is_weaker:
         return []
     side = "above it, as the objects are dark" if dark else "below it, or add --foreground dark"
     message = (
@@ -81,7 +90,7 @@ def idle_hysteresis(weak: float, threshold: float, dark: bool) -> list[Notice]:
 
 
 def featureless(plane: Plane, mask: np.ndarray, foreground: str | None) -> list[Notice]:
-    """A local method's mask of nearly one colour, from an image that plainly shows something."""
+    """Warn if a local method's mask is nearly one colour, though the image shows something."""
     white = np.count_nonzero(mask if plane.valid is None else mask & plane.valid) / plane.pixels
     share = {"bright": white, "dark": 1 - white, None: min(white, 1 - white)}[foreground]
     if BLANK_SHARE <= share <= FULL_SHARE:
@@ -93,7 +102,8 @@ def featureless(plane: Plane, mask: np.ndarray, foreground: str | None) -> list[
     remedy = "though the image has structure; look at it, and try --foreground or --offset"
     if share > FULL_SHARE:
         return [Notice("full-mask", f"{share:.0%} of the mask is object, {remedy}")]
-    return [Notice("blank-mask", f"the mask is {'nearly ' * bool(share)}blank, {remedy}")]
+    blank = "nearly blank" if share else "blank"
+    return [Notice("blank-mask", f"the mask is {blank}, {remedy}")]
 
 
 def _edge_share(plane: Plane) -> float:
@@ -117,5 +127,6 @@ def _edge_share(plane: Plane) -> float:
         least = max(least, EDGE_CONTRAST * (span[1] - span[0]) / (high - low))
     else:
         # A deep image has no nominal contrast, so an edge must stand out from the usual step.
-        least = max(least, EDGE_NOISES * np.median(steps), 2 / (high - low) * (dtype.kind != "f"))
+        two_levels = 0 if dtype.kind == "f" else 2 / (high - low)
+        least = max(least, EDGE_NOISES * np.median(steps), two_levels)
     return float(np.mean(steps > least))

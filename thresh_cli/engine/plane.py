@@ -10,21 +10,21 @@ from ..bands import bands
 from ..errors import ThreshError
 from .scale import Extent, Scale, is_shallow, type_span
 
-# Histograms. They are int64, and add up across bands, pages and files.
-
 # This many indices stay in cache beside the table; a whole band of them does not.
-CHUNK = 1 << 15
+CHUNK_PIXELS = 1 << 15
 # From this size on, ihist is worth its import. It counts without the interpreter lock.
-IHIST_FROM = 1 << 17
+IHIST_FROM_PIXELS = 1 << 17
 # Below this, clearing and folding a table of pairs costs more than it saves.
-PAIRS_FROM = 1 << 20
+PAIRS_FROM_PIXELS = 1 << 20
 # ihist counts in 32 bits.
-IHIST_MOST = 1 << 30
+IHIST_MOST_PIXELS = 1 << 30
+
+Edge = Literal["edge", "reflect"]
 
 
 @cache
 def _ihist() -> Any:
-    """None on the platforms that it has no wheel for."""
+    """Import ihist, or give None on the platforms that it has no wheel for."""
     try:
         import ihist
     except ImportError:
@@ -33,15 +33,15 @@ def _ihist() -> Any:
 
 
 def histogram(levels: np.ndarray, size: int, valid: np.ndarray | None = None) -> np.ndarray:
-    """How many valid pixels have each level."""
-    if levels.size <= CHUNK and size <= 256:
+    """Count the valid pixels at each level. The counts add up across bands, pages and files."""
+    if levels.size <= CHUNK_PIXELS and size <= 256:
         return np.bincount(levels.reshape(-1) if valid is None else levels[valid], minlength=size)
     counts = np.zeros(size, np.int64)
-    fast = levels.dtype in (np.uint8, np.uint16) and levels.size >= IHIST_FROM and _ihist()
-    for rows in bands(levels.shape, IHIST_MOST // levels.shape[1] if fast else 1):
+    fast = levels.dtype in (np.uint8, np.uint16) and levels.size >= IHIST_FROM_PIXELS and _ihist()
+    for rows in bands(levels.shape, IHIST_MOST_PIXELS // levels.shape[1] if fast else 1):
         part, kept = levels[rows], None if valid is None else valid[rows]
         if fast:
-            found = _count_quickly(np.ascontiguousarray(part), kept)[:size]
+            found = _count_with_ihist(np.ascontiguousarray(part), kept)[:size]
             counts[: found.size] += found
         else:
             add_counts(counts, part, kept)
@@ -51,12 +51,12 @@ def histogram(levels: np.ndarray, size: int, valid: np.ndarray | None = None) ->
 def add_counts(counts: np.ndarray, levels: np.ndarray, valid: np.ndarray | None = None) -> None:
     """Count into a table, in half the time of `np.bincount`, which makes a new one each call."""
     flat = levels.reshape(-1) if valid is None else levels[valid]
-    for start in range(0, flat.size, CHUNK):
-        np.add.at(counts, flat[start : start + CHUNK].astype(np.intp), 1)
+    for start in range(0, flat.size, CHUNK_PIXELS):
+        np.add.at(counts, flat[start : start + CHUNK_PIXELS].astype(np.intp), 1)
 
 
-def _count_quickly(levels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
-    if levels.itemsize == 1 and valid is None and levels.size >= PAIRS_FROM:
+def _count_with_ihist(levels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+    if levels.itemsize == 1 and valid is None and levels.size >= PAIRS_FROM_PIXELS:
         # Two pixels at a time, as one 16-bit number, takes half as long.
         flat, even = levels.reshape(-1), levels.size - levels.size % 2
         pairs = _ihist().histogram(flat[:even].view(np.uint16), parallel=False).reshape(256, 256)
@@ -64,11 +64,6 @@ def _count_quickly(levels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
         return pairs.sum(axis=0, dtype=np.uint32) + pairs.sum(axis=1, dtype=np.uint32) + last
     mask = None if valid is None else np.ascontiguousarray(valid).view(np.uint8)
     return _ihist().histogram(levels, mask=mask, parallel=False)
-
-
-# Sums and means over a sliding window, a band of rows at a time.
-
-Edge = Literal["edge", "reflect"]
 
 
 def padded_band(image: np.ndarray, rows: slice, reach: int, dtype: type, edge: Edge) -> np.ndarray:
@@ -80,17 +75,18 @@ def padded_band(image: np.ndarray, rows: slice, reach: int, dtype: type, edge: E
     if first >= 0 and last <= height:
         body[:] = image[first:last]
     else:
-        body[:] = image[_fold(np.arange(first, last), height, edge)]
+        body[:] = image[_inside(np.arange(first, last), height, edge)]
     if edge == "edge":
         out[:, :reach] = body[:, :1]
         out[:, reach + width :] = body[:, -1:]
     else:
-        out[:, :reach] = body[:, _fold(np.arange(-reach, 0), width, edge)]
-        out[:, reach + width :] = body[:, _fold(np.arange(width, width + reach), width, edge)]
+        out[:, :reach] = body[:, _inside(np.arange(-reach, 0), width, edge)]
+        out[:, reach + width :] = body[:, _inside(np.arange(width, width + reach), width, edge)]
     return out
 
 
-def _fold(index: np.ndarray, length: int, edge: Edge) -> np.ndarray:
+def _inside(index: np.ndarray, length: int, edge: Edge) -> np.ndarray:
+    """Bring indices beyond an axis back inside it, by repeating or mirroring its ends."""
     if edge == "edge" or length == 1:
         return np.clip(index, 0, length - 1)
     index = index % (2 * length - 2)
@@ -142,9 +138,6 @@ def local_mean(
     return mean
 
 
-# One grey image with its excluded pixels, and its levels on a scale.
-
-
 def no_pixels() -> ThreshError:
     return ThreshError(
         "no-pixels", "no pixel is left: all are NaN, nodata, ignored, or outside --roi or --mask"
@@ -192,7 +185,7 @@ class Plane:
 
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> "Plane":
-        """One in which no pixel counts. No method sees it, and its mask is black."""
+        """Make a plane in which no pixel counts. No method sees it, and its mask is black."""
         plane = cls(np.zeros(shape, np.uint8))
         plane.valid, plane.pixels = np.zeros(shape, bool), 0
         return plane

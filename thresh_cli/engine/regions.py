@@ -1,4 +1,7 @@
-"""Connected regions of a mask or a volume: label them, grow them and cut them apart."""
+"""Connected regions of a mask or a volume: label them, grow them and cut them apart.
+
+Corners connect objects, and so do not connect holes.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
@@ -9,11 +12,26 @@ from scipy import ndimage
 from .plane import Plane, add_counts
 from .scale import above
 
-# Connected regions of a mask or a volume. Corners connect objects, and so do not connect holes.
+# Seeds above this level are the cores of objects, one each.
+CORE = 0.5
+# Two parts are two objects if the neck between them is under this share of the thinner one...
+NECK = 0.83
+# ...and its half-width is less by this many pixels, which a ragged outline does not reach.
+DEPTH = 1.1
+# A part under this share of its neighbour's thickness is a bump on it.
+BUMP = 0.25
+# A part is round if its area is within these multiples of the largest disc inside it.
+ROUND = (0.7, 1.7)
+# Two parts that average this many times their largest disc are stretches of one long or ragged
+# object, unless the neck is under this share.
+LONG = 2.5
+LONG_NECK = 0.4
+# A piece under this share of the part that it was chipped from is a crumb.
+CRUMB = 0.1
 
 
 def label(objects: np.ndarray) -> tuple[np.ndarray, int]:
-    """Numbers from 1 in reading order, and how many there are."""
+    """Number the objects from 1 in reading order, and count them."""
     return ndimage.label(objects, np.ones((3,) * objects.ndim, bool))
 
 
@@ -29,9 +47,10 @@ def on_border(labels: np.ndarray, count: int, valid: np.ndarray | None = None) -
     return touches
 
 
-def sifted(
+def filter_objects(
     objects: np.ndarray, valid: np.ndarray | None, least: int, most: int | None, clear_border: bool
 ) -> np.ndarray:
+    """Keep the objects of `least` to `most` pixels, and with `clear_border` only inner ones."""
     labels, count = label(objects)
     sizes = np.zeros(count + 1, np.int64)
     add_counts(sizes, labels)
@@ -52,11 +71,11 @@ def with_holes_filled(objects: np.ndarray) -> np.ndarray:
     return filled[labels]
 
 
-# Grow each object into the fainter pixels that are joined to it.
+def hysteresis(white: np.ndarray, plane: Plane, weak: float, dark: bool) -> np.ndarray:
+    """Grow each object into the pixels beyond the `weak` threshold that are joined to it.
 
-
-def grown(white: np.ndarray, plane: Plane, weak: float, dark: bool) -> np.ndarray:
-    """Pixels are joined by their sides, as in scikit-image's `apply_hysteresis_threshold`."""
+    Pixels are joined by their sides, as in scikit-image's `apply_hysteresis_threshold`.
+    """
     sure = white ^ dark
     maybe = (above(plane.values, weak) ^ dark) | sure
     labels, count = ndimage.label(maybe if plane.valid is None else maybe & plane.valid)
@@ -66,29 +85,10 @@ def grown(white: np.ndarray, plane: Plane, weak: float, dark: bool) -> np.ndarra
     return keep[labels] ^ dark
 
 
-# Cut touching objects apart, in a plane or a volume.
-
-# Seeds above this level are the cores of objects, one each.
-CORE = 0.5
-# Two parts are two objects if the neck between them is under this share of the thinner one...
-NECK = 0.83
-# ...and its half-width is less by this many pixels, which a ragged outline does not reach.
-DEPTH = 1.1
-# A part under this share of its neighbour's thickness is a bump on it.
-BUMP = 0.25
-# A part is round if its area is within these multiples of the largest disc inside it.
-ROUND = (0.7, 1.7)
-# Two parts that average this many times their largest disc are stretches of one long or ragged
-# object, unless the neck is under this share.
-LONG, LONG_NECK = 2.5, 0.4
-# A piece under this share of the part that it was chipped from is a crumb.
-CRUMB = 0.1
-
-
 def separate(
     objects: np.ndarray, seeds: np.ndarray | None = None, spacing: Sequence[float] | None = None
 ) -> np.ndarray:
-    """`objects` without a line between those that touch, so that not even corners meet.
+    """Cut a line between objects that touch, so that not even their corners meet.
 
     `seeds` rises from 0 at each object's outline to 1 at its middle. Without it, objects are cut
     at their necks, and `spacing` gives the size of a pixel along each axis.
@@ -104,7 +104,7 @@ def separate(
 
 
 def _cut_between_cores(objects: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Only the regions with several cores are flooded, which in most fields are few."""
+    """Cut each region that has several cores, by a watershed. In most fields these are few."""
     regions, count = label(objects)
     is_core = objects & (seeds > CORE)
     cores, core_count = ndimage.label(is_core)
@@ -113,7 +113,9 @@ def _cut_between_cores(objects: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     shared = (np.bincount(home, minlength=count + 1) > 1).take(regions)
     kept = objects & ~shared
     for box in _boxes(shared):
-        kept[box] |= _cut(shared[box], _flood(seeds[box], cores[box] * shared[box], shared[box]))
+        kept[box] |= _cut(
+            shared[box], _watershed(seeds[box], cores[box] * shared[box], shared[box])
+        )
     return kept
 
 
@@ -127,35 +129,39 @@ def _boxes(objects: np.ndarray) -> Iterator[tuple[slice, ...]]:
 
 
 def parts_by_shape(objects: np.ndarray, spacing: Sequence[float] | None = None) -> np.ndarray:
-    """A label for each part between necks."""
+    """Label the parts of the objects that lie between necks."""
     steps = np.ones(objects.ndim) if spacing is None else np.divide(spacing, min(spacing))
     labels, fullness = _between_necks(objects, steps)
-    flaws = _flaws(objects, labels, fullness)
-    if flaws.any():
-        labels, _ = _between_necks(objects | flaws, steps)
+    holes = _inner_holes(objects, labels, fullness)
+    if holes.any():
+        labels, _ = _between_necks(objects | holes, steps)
     return np.where(objects, labels, 0)
 
 
-def _flood(height: np.ndarray, markers: np.ndarray, objects: np.ndarray) -> np.ndarray:
+def _watershed(height: np.ndarray, markers: np.ndarray, objects: np.ndarray) -> np.ndarray:
     from skimage.segmentation import watershed
 
     return np.asarray(watershed(-height, markers, connectivity=objects.ndim, mask=objects))
 
 
 def _between_necks(objects: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Labels, and the `_fullness` of each."""
+    """Label the parts between necks, and give the `_fullness` of each.
+
+    A watershed of the distance transform cuts too finely, so basins are then joined again.
+    """
     if objects.all():
         return objects.astype(np.int32), np.zeros(2)
     depth = ndimage.distance_transform_edt(objects, steps).astype(np.float32)
-    tops = objects & (depth == ndimage.maximum_filter(depth, 3))
-    markers, count = label(tops)
+    peaks = objects & (depth == ndimage.maximum_filter(depth, 3))
+    markers, count = label(peaks)
     radii = np.zeros(count + 1)
-    radii[markers[tops]] = depth[tops]
-    basins = _flood(depth, markers, objects)
+    radii[markers[peaks]] = depth[peaks]
+    basins = _watershed(depth, markers, objects)
     necks, radius = _necks(basins, depth), radii.tolist()
     owner = list(range(count + 1))
 
     def root(basin: int) -> int:
+        """Follow the owners, as in a union-find, to the basin that this one has been joined to."""
         while owner[basin] != basin:
             owner[basin] = owner[owner[basin]]
             basin = owner[basin]
@@ -169,18 +175,16 @@ def _between_necks(objects: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, 
         labels: np.ndarray = np.array([root(each) for each in range(count + 1)], np.int32)[basins]
         return labels
 
-    parts = join(
-        lambda thin, thick, neck: (
-            neck >= min(NECK * radius[thin], radius[thin] - DEPTH)
-            or radius[thin] < BUMP * radius[thick]
-        )
-    )
-    full = _fullness(parts, radii, steps).tolist()
-    parts = join(
-        lambda thin, thick, neck: (
-            full[thin] + full[thick] > 2 * LONG and neck > LONG_NECK * radius[thin]
-        )
-    )
+    def has_no_real_neck(thin: int, thick: int, neck: float) -> bool:
+        wide = neck >= min(NECK * radius[thin], radius[thin] - DEPTH)
+        return wide or radius[thin] < BUMP * radius[thick]
+
+    fullness = _fullness(join(has_no_real_neck), radii, steps).tolist()
+
+    def is_one_long_object(thin: int, thick: int, neck: float) -> bool:
+        return fullness[thin] + fullness[thick] > 2 * LONG and neck > LONG_NECK * radius[thin]
+
+    parts = join(is_one_long_object)
     return parts, _fullness(parts, radii, steps)
 
 
@@ -197,6 +201,7 @@ def _necks(basins: np.ndarray, depth: np.ndarray) -> list[tuple[int, int, float]
     for here, there in _neighbours(basins.ndim):
         one, other = basins[here], basins[there]
         meet = (one != other) & (one > 0) & (other > 0)
+        # Two labels as one number, so that `np.unique` can find each pair.
         pairs.append(one[meet].astype(np.int64) << 32 | other[meet])
         necks.append(np.minimum(depth[here][meet], depth[there][meet]))
     neck = np.concatenate(necks)
@@ -204,13 +209,15 @@ def _necks(basins: np.ndarray, depth: np.ndarray) -> list[tuple[int, int, float]
     pair = np.concatenate(pairs)[order]
     first = np.sort(np.unique(pair, return_index=True)[1])
     pair, neck = pair[first], neck[order[first]]
-    return list(
-        zip((pair >> 32).tolist(), (pair & 0xFFFFFFFF).tolist(), neck.tolist(), strict=True)
-    )
+    ones, others = (pair >> 32).tolist(), (pair & 0xFFFFFFFF).tolist()
+    return list(zip(ones, others, neck.tolist(), strict=True))
 
 
-def _flaws(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.ndarray:
-    """The holes, less the gaps between three or more parts of a cluster of mostly round ones."""
+def _inner_holes(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.ndarray:
+    """Mark the holes that lie inside one object, and would make false necks.
+
+    A gap between three or more parts of a cluster of mostly round ones is real, and is not marked.
+    """
     holes, count = ndimage.label(~objects)
     flaw = np.ones(count + 1, bool)
     flaw[0] = False
@@ -228,6 +235,7 @@ def _flaws(objects: np.ndarray, labels: np.ndarray, fullness: np.ndarray) -> np.
 
 
 def _cut(objects: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Remove the pixels that touch a higher label, which leaves a line between the parts."""
     kept = objects & (ndimage.maximum_filter(labels, 3) == labels)
     # The line may chip crumbs off a part, which must not count as objects.
     pieces, count = label(kept)

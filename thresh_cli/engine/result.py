@@ -15,7 +15,28 @@ from .scale import is_shallow, offsets, type_span
 if TYPE_CHECKING:
     from ..reading.page import Page
 
-# How well a mask separates the grey levels.
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A mask and how it came about; the fields mean what they do in a JSON record.
+
+    `mask` is boolean, True for white. Only `multi_otsu` gives uint8, one grey for each class.
+    `threshold` is None for a local method. `objects_are_white` is False where the objects
+    are the mask's black regions, as `document`'s ink is. `page` is what was thresholded.
+    """
+
+    threshold: float | None
+    details: dict[str, Any]
+    mask: np.ndarray = field(repr=False)
+    white_pixels: int
+    white_fraction: float
+    separability: float
+    uniformity: float
+    threshold_units: str
+    steps: list[dict[str, Any]]
+    warnings: list[Notice]
+    objects_are_white: bool = True
+    page: "Page | None" = field(default=None, repr=False)
 
 
 class Classes(NamedTuple):
@@ -35,7 +56,7 @@ class Classes(NamedTuple):
         return sum(map(mul, self.sizes, self.means)) / sum(self.sizes)
 
     def join(self, other: "Classes") -> "Classes":
-        """Of two parts of one image, each measured on the whole image's range."""
+        """Add up two parts of one image, each measured on the whole image's range."""
         sizes, sums = Counter[int](), dict.fromkeys(self.greys + other.greys, 0.0)
         for part in (self, other):
             for grey, size, mean in zip(part.greys, part.sizes, part.means, strict=True):
@@ -49,6 +70,7 @@ class Classes(NamedTuple):
 
     @property
     def between(self) -> float:
+        """The variance between the classes."""
         pairs, mean = zip(self.sizes, self.means, strict=True), self.mean
         return min(sum(n * (m - mean) ** 2 for n, m in pairs) / sum(self.sizes), self.variance)
 
@@ -61,8 +83,13 @@ class Classes(NamedTuple):
         return 1 - (self.variance - self.between)
 
 
-def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: bool) -> Classes:
-    """Classes of a finished mask. Give `threshold` where the mask is that cut or its inverse."""
+def measure_classes(
+    plane: Plane, mask: np.ndarray, threshold: float | None, inverted: bool
+) -> Classes:
+    """Measure the classes of a finished mask.
+
+    Give `threshold` where the mask is that cut or its inverse; the histogram then suffices.
+    """
     dtype, low, high, _ = plane.extent
     if low == high:
         return Classes([plane.pixels or 1], [0.0], 0.0, int(np.count_nonzero(mask)), [0])
@@ -94,6 +121,7 @@ def measure(plane: Plane, mask: np.ndarray, threshold: float | None, inverted: b
 
 
 def _moments(plane: Plane) -> tuple[float, float]:
+    """Give the sum and the variance of the values, on a range of 0 to 1."""
     total = squares = 0.0
     for rows in bands(plane.values.shape):
         shares = plane.extent.share(plane.values[rows]).reshape(-1)
@@ -103,6 +131,7 @@ def _moments(plane: Plane) -> tuple[float, float]:
 
 
 def _class_sum(plane: Plane, members: np.ndarray) -> tuple[int, float]:
+    """Count a class's pixels, and sum their values on a range of 0 to 1."""
     dtype, low, high, _ = plane.extent
     total = 0.0
     for rows in bands(members.shape):
@@ -114,29 +143,3 @@ def _class_sum(plane: Plane, members: np.ndarray) -> tuple[int, float]:
         else:
             total += float((plane.extent.share(plane.values[rows]) * members[rows]).sum())
     return int(np.count_nonzero(members)), total
-
-
-# What a method returns.
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A mask and how it came about; the fields mean what they do in a JSON record.
-
-    `mask` is boolean, True for white. Only `multi_otsu` gives uint8, one grey for each class.
-    `threshold` is None for a local method. `objects_are_white` is False where the objects
-    are the mask's black regions, as `document`'s ink is. `page` is what was thresholded.
-    """
-
-    threshold: float | None
-    details: dict[str, Any]
-    mask: np.ndarray = field(repr=False)
-    white_pixels: int
-    white_fraction: float
-    separability: float
-    uniformity: float
-    threshold_units: str
-    steps: list[dict[str, Any]]
-    warnings: list[Notice]
-    objects_are_white: bool = True
-    page: "Page | None" = field(default=None, repr=False)

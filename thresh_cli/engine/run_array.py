@@ -30,6 +30,7 @@ ImageLike = PixelsLike | Page
 
 
 def run(method: Method, image: ImageLike, options: Options) -> Result:
+    """Threshold a caller's image with a method and the shared keywords."""
     require_known(options, [*vars(method), *Options.__annotations__])
     settings: dict[str, Any] = dict(options)
     valid = settings.pop("valid", None)
@@ -41,13 +42,13 @@ def run(method: Method, image: ImageLike, options: Options) -> Result:
         values, colour = _grey_and_colour(image, method.wants_colour)
         page = Page(np.atleast_2d(values), colour=colour)
     shape = page.values.shape if page is image else values.shape
-    limits: list[Any] = [] if page.valid is None else [page.valid]
+    validity_masks: list[Any] = [] if page.valid is None else [page.valid]
     if valid is not None:
-        limits.append(np.asarray(valid, bool))
-        require(limits[-1].shape == shape, "valid must have the shape of the image")
+        validity_masks.append(np.asarray(valid, bool))
+        require(validity_masks[-1].shape == shape, "valid must have the shape of the image")
     if isinstance(image, np.ma.MaskedArray) and image.size:
-        limits.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
-    valid = np.atleast_2d(np.logical_and.reduce(limits)) if limits else None
+        validity_masks.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
+    valid = np.atleast_2d(np.logical_and.reduce(validity_masks)) if validity_masks else None
     plane = Plane(page.values, valid, page._span, page.colour)
     if method.upscale > 1:
         from ..reading.enlarging import enlarge_page
@@ -64,6 +65,7 @@ def run(method: Method, image: ImageLike, options: Options) -> Result:
 
 
 def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    """Take an array or a Pillow image as grey values, with its RGB if it has colour."""
     if hasattr(image, "getbands") and image.mode.split(";")[0] not in GREY_MODES:
         # A Pillow image says what its samples mean; as an array, a palette image is only indices.
         from PIL import Image

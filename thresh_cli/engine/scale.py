@@ -139,9 +139,10 @@ class Scale(NamedTuple):
         # Bisecting on the binning itself leaves rounding no room to disagree with it.
         dtype, low, high, _ = self.extent
         while True:
-            guess = (
-                float(dtype.type(low / 2 + high / 2)) if dtype.kind == "f" else (low + high) // 2
-            )
+            if dtype.kind == "f":
+                guess = float(dtype.type(low / 2 + high / 2))
+            else:
+                guess = (low + high) // 2
             if not low < guess < high:
                 return low
             if self._bin(np.array([guess], dtype))[0] < level:

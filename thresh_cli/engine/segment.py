@@ -10,16 +10,14 @@ import numpy as np
 from ..clock import Clock
 from ..errors import Notice
 from . import mask_warnings
-from . import result as separability
 from .base import Cut, Details, GlobalMethod, GreyMethod, LocalMask, LocalMethod, Method, PairMethod
+from .criteria import Scatter, otsu_level
 from .plane import Levels, Plane
-from .result import Result
+from .result import Classes, Result, measure_classes
 from .scale import Extent, Scale, above, is_shallow, middle
 from .steps import Finished, Prepared, Spacing, Steps, class_greys, finish, prepare
-from .variance import Variance
 
-# From an extent and a way to count, to a threshold. One image and a pool both come here.
-
+# Counts the histogram that a method asks for, of one image or of a whole pool.
 Counter = Callable[[GlobalMethod, Scale], np.ndarray]
 
 
@@ -37,6 +35,19 @@ class Decision(NamedTuple):
     warnings: tuple[Notice, ...] = ()
     cut: Cut | None = None
     counts: np.ndarray | None = None
+
+
+class PlainOtsu(GreyMethod):
+    """What the engine falls back on when a method finds no split."""
+
+    name = "otsu"
+
+    def criterion(self, counts: np.ndarray) -> np.ndarray:
+        sums = counts * np.arange(counts.size)
+        return Scatter.of_partition([counts.cumsum(), sums.cumsum()]).scores()
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        return Cut.at(otsu_level(counts))
 
 
 def whole_levels(cut: Cut) -> tuple[int, ...]:
@@ -66,7 +77,9 @@ def decide(method: GlobalMethod, extent: Extent, count: Counter, offset: float =
         isinstance(method, PairMethod) and not method.splits(counts, whole_levels(cut))
     ):
         notice = Notice("no-split", f"{method.name} found no split, so 1-D Otsu was used")
-        return decide(Variance(), extent, count, offset)._replace(details=blank, warnings=(notice,))
+        return decide(PlainOtsu(), extent, count, offset)._replace(
+            details=blank, warnings=(notice,)
+        )
 
     if isinstance(method, PairMethod):
         if offset:
@@ -81,14 +94,12 @@ def decide(method: GlobalMethod, extent: Extent, count: Counter, offset: float =
 
 
 def _in_levels(offset: float, scale: Scale) -> float:
+    """Turn an offset in the image's units into levels of the scale."""
     if scale.origin is not None:
         return offset
     # Past twice the scale every pixel is on one side, and a tiny step must not overflow.
     limit = 2 * scale.size
     return round(max(-limit, min(offset / max(scale.step, math.ulp(0)), limit)))
-
-
-# The one way through: prepare, count, search, apply, finish, measure.
 
 
 class RawMask(NamedTuple):
@@ -152,7 +163,10 @@ def segment_volume(
 
 
 def objects_are_dark(method: Method, steps: Steps) -> bool:
-    """In a draft. With no word on the objects, they are whatever ends up white."""
+    """Whether the objects are the black part of the mask before `--invert`.
+
+    If neither the method nor the user says, they are whatever ends up white.
+    """
     named = method.foreground or steps.foreground
     return steps.invert if named == "auto" else named == "dark"
 
@@ -170,6 +184,7 @@ def _prepare(
 def raw_mask(
     method: Method, plane: Plane, steps: Steps, clock: Clock, pooled: Decision | None = None
 ) -> RawMask:
+    """Prepare a plane and threshold it, without the finishing steps."""
     if not plane.pixels:
         nothing, details = Prepared(plane, plane, "image", []), dict.fromkeys(method.detail_names)
         return RawMask(np.zeros(plane.values.shape, bool), nothing, None, details, [])
@@ -178,10 +193,10 @@ def raw_mask(
         decision, mask = _threshold(method, prepared, steps.offset, clock, pooled)
         details, warnings = dict(decision.details), list(decision.warnings)
         if (weak := steps.hysteresis) is not None:
-            from .regions import grown
+            from .regions import hysteresis
 
             dark = objects_are_dark(method, steps)
-            mask = grown(mask, prepared.unbounded, weak, dark)
+            mask = hysteresis(mask, prepared.unbounded, weak, dark)
             warnings += mask_warnings.idle_hysteresis(weak, decision.threshold, dark)
         return RawMask(mask, prepared, decision, details, warnings, needs_contrast=not pooled)
     assert isinstance(method, LocalMethod)
@@ -217,12 +232,12 @@ def plain_cut(raw: RawMask, steps: Steps) -> float | None:
 
 
 def conclude(
-    raw: RawMask, finished: Finished, steps: Steps, classes: separability.Classes | None = None
+    raw: RawMask, finished: Finished, steps: Steps, classes: Classes | None = None
 ) -> Segmentation:
     """Measure the finished mask, unless `classes` has, and say what is doubtful about it."""
     prepared, decision, mask = raw.prepared, raw.decision, finished.mask
     plane = prepared.plane
-    classes = classes or separability.measure(plane, mask, plain_cut(raw, steps), steps.invert)
+    classes = classes or measure_classes(plane, mask, plain_cut(raw, steps), steps.invert)
     warnings = list(raw.warnings)
     if raw.needs_contrast:
         warnings += mask_warnings.low_contrast(plane, classes)

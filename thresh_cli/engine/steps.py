@@ -1,8 +1,12 @@
-"""The steps before and after the threshold, which every method shares."""
+"""The steps before and after the threshold, which every method shares.
+
+A new step needs a field in `Options` and `Steps`, a line in `SHARED_OPTIONS`, its work in `prepare`
+or `finish`, and its option in `cli/options.py`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from inspect import cleandoc
 from typing import Any, NamedTuple, TypedDict
 
@@ -13,10 +17,16 @@ from .plane import Plane
 from .scale import Extent, Scale, is_shallow, type_span
 from .validation import Checked, require_choice, require_whole
 
-# The settings of the steps around a method, which every method shares.
-
 MAX_SIGMA = 1000
 MAX_FLATTEN = 100_001
+# Planes that seem closer than this many pixels are taken to be one pixel apart.
+COARSE_STEP = 1.5
+# These act on each pixel alone, or only qualify another step. A giant image is held whole for
+# any other step, so a new one is right until it is listed here.
+PIXELWISE = ("subtract", "foreground", "range", "clip", "offset", "invert", "pool_foreground")
+
+# A voxel's depth, height and width, where they are known.
+Spacing = tuple[float, float, float] | None
 
 
 class Options(TypedDict, total=False):
@@ -79,12 +89,36 @@ class Steps(Checked):
     @property
     def tidies(self) -> bool:
         """Whether any step works on whole objects."""
-        sifts = self.min_size or self.max_size or self.clear_border
-        return bool(self.fill_holes or self.separate or sifts or self.hysteresis is not None)
+        return bool(self.tidying()) or self.hysteresis is not None
+
+    def tidying(self) -> list[dict[str, Any]]:
+        """List the steps that `finish` is to run on the objects, as a record names them."""
+        steps: list[tuple[object, dict[str, Any]]] = [
+            (self.fill_holes, {"step": "fill-holes"}),
+            (self.separate, {"step": "separate"}),
+            (self.min_size, {"step": "min-size", "pixels": self.min_size}),
+            (self.max_size, {"step": "max-size", "pixels": self.max_size}),
+            (self.clear_border, {"step": "clear-border"}),
+        ]
+        return [step for wanted, step in steps if wanted]
+
+    def needing_whole_image(self, dtype: np.dtype) -> list[str]:
+        """Name the steps in use that cannot run on a band of an image of this type."""
+        given = [each.name for each in fields(self) if getattr(self, each.name) != each.default]
+        names = [name for name in given if name not in PIXELWISE]
+        # Only a histogram of every value gives the exact percentiles.
+        if self.clip and not is_shallow(dtype):
+            names.append("clip")
+        return names
 
     @property
     def bytes_per_pixel(self) -> int:
-        return max(40 * self.separate, 28 * bool(self.smooth or self.flatten), 14 * self.tidies)
+        """The working memory of the hungriest step in use."""
+        if self.separate:
+            return 40
+        if self.smooth or self.flatten:
+            return 28
+        return 14 if self.tidies else 0
 
 
 SHARED_OPTIONS = """
@@ -111,41 +145,11 @@ invert: swap black and white.
 
 
 def with_shared_options(function: Callable[..., object]) -> Callable[..., object]:
+    """Add the keywords that all methods share to a method's docstring."""
     own = function.__doc__ or ""
     if not own.endswith(SHARED_OPTIONS):
         function.__doc__ = cleandoc(own) + SHARED_OPTIONS
     return function
-
-
-# The planes of a volume as one array.
-
-# Planes that seem closer than this many pixels are taken to be one pixel apart.
-COARSE_STEP = 1.5
-
-
-def stacked(arrays: Sequence[np.ndarray], volume: bool = True) -> np.ndarray:
-    """Without `volume`, the one plane as it is."""
-    return np.stack(arrays) if volume else arrays[0]
-
-
-def stacked_valid(planes: Sequence[Plane], volume: bool = True) -> np.ndarray | None:
-    if all(plane.valid is None for plane in planes):
-        return None
-    each = [np.ones(p.values.shape, bool) if p.valid is None else p.valid for p in planes]
-    return stacked(each, volume)
-
-
-def guessed_spacing(objects: np.ndarray) -> tuple[float, float, float] | None:
-    """A voxel's depth, height and width, if the objects are on the whole as deep as they are wide.
-
-    Lines through such objects cross as many outlines along each axis, for each unit of length.
-    """
-    deep, down, across = (int(np.count_nonzero(np.diff(objects, axis=at))) for at in range(3))
-    step = 2 * deep / max(down + across, 1)
-    return (step, 1, 1) if step >= COARSE_STEP else None
-
-
-# The steps before the search: smoothing, flattening, and bounding the values.
 
 
 class Prepared(NamedTuple):
@@ -195,6 +199,7 @@ def foreground_of(vote: float) -> str:
 
 
 def bound(plane: Plane, low: float, high: float) -> Plane:
+    """Clip the plane's values to this range, as far as its type can hold the ends."""
     if low <= plane.extent.low and plane.extent.high <= high:
         return plane
     dtype = plane.values.dtype
@@ -215,11 +220,13 @@ def clip_ranks(pixels: int, percent: float) -> list[int]:
 
 
 def clip_levels(counts: np.ndarray, percent: float) -> list[int]:
+    """Find the levels of those two pixels, from a histogram."""
     running = counts.cumsum()
     return np.searchsorted(running, clip_ranks(int(running[-1]), percent), side="right").tolist()
 
 
 def clip_bounds(plane: Plane, percent: float) -> tuple[float, float]:
+    """Find the lowest and highest value after this percentage is dropped at each end."""
     if is_shallow(plane.values.dtype):
         low, high = map(Scale.fine(plane.extent).value, clip_levels(plane.counts(), percent))
         return low, high
@@ -227,12 +234,6 @@ def clip_bounds(plane: Plane, percent: float) -> tuple[float, float]:
     ranks = clip_ranks(values.size, percent)
     low, high = np.partition(values, ranks)[ranks].tolist()
     return low, high
-
-
-# The steps after the threshold: filling holes, separating and dropping objects, and inverting.
-
-# A voxel's depth, height and width, where they are known.
-Spacing = tuple[float, float, float] | None
 
 
 class Finished(NamedTuple):
@@ -256,17 +257,11 @@ def finish(
     seeds: np.ndarray | None = None,
     spacing: Spacing = None,
 ) -> Finished:
-    """Of a plane or a volume, whose objects are black if `dark`. `mask` may be overwritten."""
-    applied: list[dict[str, Any]] = []
-    if steps.tidies:
-        asked: list[tuple[object, dict[str, Any]]] = [
-            (steps.fill_holes, {"step": "fill-holes"}),
-            (steps.separate, {"step": "separate"}),
-            (steps.min_size, {"step": "min-size", "pixels": steps.min_size}),
-            (steps.max_size, {"step": "max-size", "pixels": steps.max_size}),
-            (steps.clear_border, {"step": "clear-border"}),
-        ]
-        applied = [s | {"foreground": "dark" if dark else "bright"} for on, s in asked if on]
+    """Tidy and invert the mask of a plane or a volume, whose objects are black if `dark`.
+
+    `mask` may be overwritten.
+    """
+    applied = [step | {"foreground": "dark" if dark else "bright"} for step in steps.tidying()]
     if applied and mask.dtype == bool:
         mask = _tidy(mask, valid, steps, dark, seeds, spacing)
     elif applied:
@@ -282,7 +277,8 @@ def finish(
 def _tidy_classes(
     mask: np.ndarray, valid: np.ndarray | None, steps: Steps, dark: bool, spacing: Spacing
 ) -> np.ndarray:
-    # Each class boundary is filled and sifted as a mask of its own; the results stay nested.
+    """Tidy a mask of several classes."""
+    # Each class boundary is tidied as a mask of its own, and the results stay nested.
     nested = Steps(fill_holes=steps.fill_holes, min_size=steps.min_size)
     greys = [grey for grey in np.unique(mask) if grey]
     tidied = np.zeros_like(mask)
@@ -313,11 +309,33 @@ def _tidy(
         if valid is not None:
             objects &= valid
     if steps.separate:
-        from .regions import separate
-
         if objects.ndim == 3:
             spacing = spacing or guessed_spacing(objects)
-        objects = separate(objects, seeds, spacing)
+        objects = regions.separate(objects, seeds, spacing)
     if steps.min_size or steps.max_size or steps.clear_border:
-        objects = regions.sifted(objects, valid, steps.min_size, steps.max_size, steps.clear_border)
+        objects = regions.filter_objects(
+            objects, valid, steps.min_size, steps.max_size, steps.clear_border
+        )
     return objects ^ dark
+
+
+def stacked(arrays: Sequence[np.ndarray], volume: bool = True) -> np.ndarray:
+    """Join the planes of a volume as one array. Without `volume`, give the one plane as it is."""
+    return np.stack(arrays) if volume else arrays[0]
+
+
+def stacked_valid(planes: Sequence[Plane], volume: bool = True) -> np.ndarray | None:
+    if all(plane.valid is None for plane in planes):
+        return None
+    each = [np.ones(p.values.shape, bool) if p.valid is None else p.valid for p in planes]
+    return stacked(each, volume)
+
+
+def guessed_spacing(objects: np.ndarray) -> tuple[float, float, float] | None:
+    """Guess a voxel's depth, height and width, taking the objects to be as deep as they are wide.
+
+    Lines through such objects cross as many outlines along each axis, for each unit of length.
+    """
+    deep, down, across = (int(np.count_nonzero(np.diff(objects, axis=at))) for at in range(3))
+    step = 2 * deep / max(down + across, 1)
+    return (step, 1, 1) if step >= COARSE_STEP else None

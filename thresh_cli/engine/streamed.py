@@ -9,14 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import Notice
-from . import result as separability
 from .base import GlobalMethod, Method
 from .plane import Levels, Plane, RowLevels, no_pixels
-from .result import Result
+from .result import Classes, Result, measure_classes
 from .scale import Extent, Scale, is_shallow
-from .segment import Decision, RawMask, apply, conclude, decide, objects_are_dark, plain_cut
+from .segment import (
+    Decision,
+    PlainOtsu,
+    RawMask,
+    apply,
+    conclude,
+    decide,
+    objects_are_dark,
+    plain_cut,
+)
 from .steps import Finished, Steps, clip_levels, finish, prepare
-from .variance import Variance
 
 # Each pass narrows the range up to 65,536 times, so these cover every float32 outlier.
 CLIP_PASSES = 12
@@ -27,7 +34,7 @@ MIXED_DEPTH = Notice(
 
 
 class PlaneRows(NamedTuple):
-    """The `rows` count. The others are there for the windows that reach into them."""
+    """A band with margins. Only `rows` are counted; the margins are for their local means."""
 
     plane: Plane
     rows: slice = slice(None)
@@ -40,7 +47,10 @@ Gather = Callable[[Measure, Join], Any]
 
 
 def joined(join: Join, total: Any, part: Any) -> Any:
-    return part if total is None else total if part is None else join(total, part)
+    """Join two results, either of which may be None."""
+    if total is None:
+        return part
+    return total if part is None else join(total, part)
 
 
 class _FirstPass(NamedTuple):
@@ -51,12 +61,14 @@ class _FirstPass(NamedTuple):
     counts: np.ndarray | None
 
     def join(self, other: "_FirstPass") -> "_FirstPass":
-        alike = self.counts is not None and self.levels == other.levels
-        counted = (self.levels, self.counts + other.counts) if alike else (None, None)  # type: ignore[operator]
-        return _FirstPass(self.extent.join(other.extent), self.spans | other.spans, *counted)
+        extent, spans = self.extent.join(other.extent), self.spans | other.spans
+        if self.counts is None or other.counts is None or self.levels != other.levels:
+            return _FirstPass(extent, spans, None, None)
+        return _FirstPass(extent, spans, self.levels, self.counts + other.counts)
 
 
 def _first_pass(steps: Steps, method: GlobalMethod, piece: PlaneRows) -> _FirstPass:
+    """Find a piece's range of values, and count it too if its levels do not depend on that."""
     plane = prepare(piece.plane, replace(steps, clip=0)).plane
     scale = method.scale(plane.extent)
     levels = counts = None
@@ -71,7 +83,7 @@ def _count(steps: Steps, method: GlobalMethod, scale: Scale, piece: PlaneRows) -
 
 
 def decide_over(method: GlobalMethod, steps: Steps, gather: Gather) -> Decision | None:
-    """As if the pieces were one image."""
+    """Find the threshold of all the pieces together, as if they were one image."""
     first: _FirstPass | None = gather(partial(_first_pass, steps, method), _FirstPass.join)
     if first is None:
         return None
@@ -83,7 +95,7 @@ def decide_over(method: GlobalMethod, steps: Steps, gather: Gather) -> Decision 
 
     extent = first.extent
     if steps.clip:
-        extent = _clipped(extent, steps.clip, partial(count, Variance()))
+        extent = _clipped(extent, steps.clip, partial(count, PlainOtsu()))
     decision = decide(method, extent, count, steps.offset)
     mixed = (MIXED_DEPTH,) if len(first.spans) > 1 else ()
     return decision._replace(warnings=decision.warnings + mixed)
@@ -111,7 +123,7 @@ class Applier:
         self.decision, self.steps, self.pooled = decision, steps, pooled
         self.dark = objects_are_dark(method, steps)
         self.extent: Extent | None = None
-        self.classes: separability.Classes | None = None
+        self.classes: Classes | None = None
         # A few rows of the fullest piece, which stand for the image where noise is judged.
         self.sample: tuple[int, RawMask, Finished] | None = None
 
@@ -127,8 +139,8 @@ class Applier:
         raw = RawMask(
             mask, prepared, decision, decision.details, [*decision.warnings], None, not self.pooled
         )
-        classes = separability.measure(plane, mask, plain_cut(raw, self.steps), self.steps.invert)
-        self.classes = joined(separability.Classes.join, self.classes, classes)
+        classes = measure_classes(plane, mask, plain_cut(raw, self.steps), self.steps.invert)
+        self.classes = joined(Classes.join, self.classes, classes)
         self.extent = joined(Extent.join, self.extent, prepared.plane.extent)
         if not self.sample or plane.pixels > self.sample[0]:
             few = plane.part(np.arange(0, len(mask), max(len(mask) // SAMPLE_ROWS, 1)))
@@ -138,7 +150,7 @@ class Applier:
         return mask
 
     def result(self) -> tuple[Result, int]:
-        """With no mask in it, and the number of pixels that counted."""
+        """Give the whole image's figures, without a mask, and the number of pixels that counted."""
         if not (self.sample and self.classes and self.extent):
             raise no_pixels()
         # In a pool, the image's own range is narrower than the one that it was measured on.

@@ -36,6 +36,7 @@ def require_known(given: Collection[str], known: Collection[str]) -> None:
 
 
 def _fits(value: Any, kind: Any) -> bool:
+    """Whether a value will do for a field that is annotated with this type."""
     if isinstance(kind, UnionType):
         return any(_fits(value, part) for part in get_args(kind))
     if get_origin(kind) is tuple:

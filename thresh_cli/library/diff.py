@@ -24,10 +24,10 @@ from ..outputs.pictures import as_colour, highlighted
 from ..reading.image_file import ImageFile, Reading
 from ..writing.png import encode_png
 
-# Compare an image with an approved one.
-
 Picture = str | os.PathLike[str] | bytes | PixelsLike
 PNG_MODES = ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")
+SUFFIXES = {"JPEG": "jpg", "JPEG 2000": "jp2", "TIFF": "tif", "image": "img"}
+LONGEST_STEM = 100
 
 
 def diff(
@@ -56,13 +56,15 @@ def diff(
 
 
 def first_change(new: str | bytes, approved: str | bytes, options: Diff) -> tuple[Difference, int]:
-    """With the index of its page."""
+    """Compare pages until one has changed, and give its difference and its index."""
     with ImageFile(new, Reading()) as file, ImageFile(approved, Reading()) as other:
         for index in range(min(file.pages, other.pages)):
             found = compare_pages(StoredPage.of(file, index), StoredPage.of(other, index), options)
             if found.changed:
                 break
-        words = [found.message and f"page {index + 1}: " * (file.pages > 1) + found.message]
+        words = [found.message]
+        if found.changed and file.pages > 1:
+            words = [f"page {index + 1}: {found.message}"]
         if file.pages != other.pages:
             words.append(f"pages changed: it has {file.pages}, and had {other.pages}")
         return replace(found, message="; ".join(filter(None, words))), index
@@ -94,12 +96,6 @@ def as_file(image: Any) -> str | bytes:
         chunks.add(b"gAMA", round(image.info["gamma"] * 100_000).to_bytes(4))
     image.save(out, "PNG" if image.mode in PNG_MODES else "TIFF", pnginfo=chunks)
     return out.getvalue()
-
-
-# What the pytest fixture `image_check` does with an image.
-
-SUFFIXES = {"JPEG": "jpg", "JPEG 2000": "jp2", "TIFF": "tif", "image": "img"}
-LONGEST_STEM = 100
 
 
 class Snapshots:
@@ -150,7 +146,9 @@ def _bytes_of(image: Any) -> bytes:
 
 def _stem(test: str, name: str | None, use: int) -> str:
     """A name that no other image has, even on a disk that ignores letter case."""
-    full = test + f".{name}" * (name is not None) + f"~{use}" * (use > 1)
+    full = test if name is None else f"{test}.{name}"
+    if use > 1:
+        full += f"~{use}"
     safe = re.sub(r"[^\w\[\].~-]", "_", full, flags=re.ASCII)[:LONGEST_STEM]
     # Parameters and names may differ only in case. Classes and functions hardly do.
     free_text = test.partition("[")[2] + (name or "")

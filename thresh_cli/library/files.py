@@ -61,21 +61,23 @@ def read_pages(
     path = "" if isinstance(source, bytes) else os.fspath(source)
     with ImageFile(source if isinstance(source, bytes) else path, reading) as file:
         ranges = None if numbers is None else tuple((number, number) for number in numbers)
-        for index in file.select(ranges) if ranges != () else ():
-            picture = file.grey_page(index, True)
-            origin = origin_of(path, file, index, picture)
+        if ranges == ():
+            return
+        for index in file.select(ranges):
+            grey = file.grey_page(index, True)
+            origin = origin_of(path, file, index, grey)
             yield Page(
-                values=picture.values,
-                valid=picture.valid,
-                colour=picture.colour,
+                values=grey.values,
+                valid=grey.valid,
+                colour=grey.colour,
                 number=index + 1,
-                channel=picture.channel,
+                channel=grey.channel,
                 z=origin.place.z,
                 t=origin.place.t,
-                dpi=picture.dpi,
-                pixel_size=picture.pixel_size,
-                warnings=tuple(picture.warnings),
-                _span=picture.span,
+                dpi=grey.dpi,
+                pixel_size=grey.pixel_size,
+                warnings=tuple(grey.warnings),
+                _span=grey.span,
                 _origin=origin,
             )
 
@@ -138,16 +140,17 @@ def write_mask(
 def _page_to_write(
     mask: MaskPage, target: str, dpi: float | None
 ) -> tuple[np.ndarray, Origin, np.ndarray | None]:
+    """Check one mask, and give its pixels, its source's calibration and its valid pixels."""
     pixels = mask.mask if isinstance(mask, Result) else np.asarray(mask)
     page = mask.page if isinstance(mask, Result) else None
     origin, valid = (page._origin, page.valid) if page else (Origin(), None)
     fits = pixels.dtype in (bool, np.uint8) and pixels.ndim == 2 and pixels.size
     require(fits, f"a mask is a 2-D array of bool or uint8, not {pixels.shape} of {pixels.dtype}")
-    if not isinstance(mask, Result) and np.count_nonzero(pixels) == np.count_nonzero(
-        pixels == max(pixels.max(), 1)
-    ):
+    if not isinstance(mask, Result):
+        whites = np.count_nonzero(pixels == max(pixels.max(), 1))
         # 0 and 1, or 0 and 255, are black and white.
-        pixels = pixels != 0
+        if whites == np.count_nonzero(pixels):
+            pixels = pixels != 0
     is_source = origin.source and same_file(origin.source, target)
     require(not is_source, f"{target} is the mask's own source, and would be overwritten")
     return pixels, origin._replace(dpi=(dpi, dpi)) if dpi else origin, valid

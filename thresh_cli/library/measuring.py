@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import truth as scores
 from ..checks.truth import as_mask
+from ..checks.truth import score as score_arrays
 from ..engine.result import Result
 from ..engine.run_array import PixelsLike
 from ..engine.validation import require_choice
@@ -20,7 +20,10 @@ MaskLike = Result | Sequence[Result] | PixelsLike | str | os.PathLike[str]
 
 
 def _white(mask: Any, strict: bool = False) -> np.ndarray:
-    """A file of several pages, or a list of masks, is a volume. `strict` refuses a picture."""
+    """Take anything that can be a mask as a boolean array. `strict` refuses a picture.
+
+    A file of several pages, or a list of masks, is a volume.
+    """
     if isinstance(mask, str | os.PathLike):
         from .files import read_masks
 
@@ -40,6 +43,7 @@ def _white(mask: Any, strict: bool = False) -> np.ndarray:
 
 
 def _objects(mask: Any) -> np.ndarray:
+    """Mark a mask's objects, which in a method's result may be its black part."""
     if isinstance(mask, list | tuple) and mask and isinstance(mask[0], Result):
         return _white([_objects(plane) for plane in mask])
     objects = _white(mask)
@@ -72,11 +76,11 @@ def score(
     region = None if valid is None else np.asarray(valid, bool)
     fits = region is None or (region.shape == ours.shape and region.any())
     require(fits, "valid must have the shape of the mask, and be True somewhere")
-    return scores.score(ours, theirs, positive, region)
+    return score_arrays(ours, theirs, positive, region)
 
 
 def label_objects(mask: MaskLike) -> np.ndarray:
-    """Number the objects from 1, as `--labels` does; the ground is 0.
+    """Number the objects from 1, as `--labels` does; the background is 0.
 
     mask: a method's result, a file's path, or an array in which all but 0 is object. Pixels that
         meet at a corner are joined, and a 3-D array or a list of results is a volume.
@@ -114,16 +118,17 @@ def measure_objects(
 
     labels = label_objects(mask)
     page = mask.page if isinstance(mask, Result) else None
-    if isinstance(mask, list) and (
-        pages := [m.page for m in mask if isinstance(m, Result) and m.page]
-    ):
+    results = mask if isinstance(mask, list) else []
+    if pages := [each.page for each in results if isinstance(each, Result) and each.page]:
         page = replace(pages[0], values=np.stack([each.values for each in pages]), valid=None)
-    values = (
-        np.atleast_2d(np.asanyarray(image)) if image is not None else page.values if page else None
-    )
+    values = page.values if page else None
+    if image is not None:
+        values = np.atleast_2d(np.asanyarray(image))
     require(values is None or values.shape == labels.shape, "image must have the mask's shape")
     require(pixel_size is None or len(pixel_size) == 4, "pixel_size is (x, y, z, unit)")
-    size = PixelSize(*pixel_size) if pixel_size else page.pixel_size if page else None
+    size = page.pixel_size if page else None
+    if pixel_size:
+        size = PixelSize(*pixel_size)
     others = {name: _samples(each) for name, each in (channels or {}).items()}
     numbers = None if parents is None else _parent_numbers(parents)
     fits = all(each is None or each.shape == labels.shape for each in (numbers, *others.values()))
@@ -133,7 +138,7 @@ def measure_objects(
 
 
 def _samples(image: PixelsLike | Page) -> np.ndarray:
-    """With its NaN and its excluded pixels masked."""
+    """Give a channel's values, with its NaN and its excluded pixels masked."""
     values = np.atleast_2d(np.asanyarray(image))
     if isinstance(image, Page) and image.valid is not None:
         values = np.ma.masked_array(values, ~image.valid)

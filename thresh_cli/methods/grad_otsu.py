@@ -14,6 +14,22 @@ from ..engine.scale import Scale
 from ..engine.steps import Options
 
 
+def gradient_scatter(counts: np.ndarray) -> np.ndarray:
+    """The criterion, ω0 |μ0 − μ|² + ω1 |μ1 − μ|², for each grey level t and gradient s.
+
+    Class 0 is f ≤ t and d ≤ s, and class 1 is f > t and d ≤ s. Edges and noise, with d > s, are in
+    neither, but count in the number of pixels and in the mean μ. Each mean is a pair (f, d).
+    """
+    n0, *sums0 = corner_moments(counts)
+    n, n1 = n0[-1, -1], n0[-1] - n0
+    scatter = np.zeros(counts.shape)
+    for sum0 in sums0:
+        mu0, mu1 = sum0 / np.maximum(n0, 1), (sum0[-1] - sum0) / np.maximum(n1, 1)
+        mu = sum0[-1, -1] / n
+        scatter += n0 / n * (mu0 - mu) ** 2 + n1 / n * (mu1 - mu) ** 2
+    return np.where((n0 > 0) & (n1 > 0), scatter, -np.inf)
+
+
 @dataclass(frozen=True)
 class GradOtsu(PairMethod):
     name = "grad-otsu"
@@ -30,10 +46,6 @@ class GradOtsu(PairMethod):
     def detail_names(self) -> tuple[str, ...]:
         return ("gradient_threshold",)
 
-    @property
-    def second_axis(self) -> str:
-        return "gradient"
-
     def count(self, levels: Levels) -> np.ndarray:
         # Folding the table of (f, g) costs less than a gradient for every pixel.
         pairs = super().count(levels)
@@ -43,13 +55,14 @@ class GradOtsu(PairMethod):
         return counts
 
     def scatter(self, counts: np.ndarray) -> Scatter:
+        """Tabulate the classes of every `(t, s)`, for an exact search."""
         # Columns past the largest gradient only repeat the last one.
         largest = np.flatnonzero(counts.any(axis=0))[-1]
         first = corner_moments(counts[:, : largest + 1])
         return Scatter(first, [table[-1] for table in first], [int(t[-1, -1]) for t in first])
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
-        return self.scatter(counts).scores()
+        return gradient_scatter(counts)
 
     def search(self, counts: np.ndarray) -> Cut | None:
         return Cut.at(self.scatter(counts).best())
@@ -66,8 +79,8 @@ class GradOtsu(PairMethod):
         gradient -= np.minimum(f, g)
         if gradient.max() <= s:
             return f > t
-        calm = gradient <= s
-        return (calm & (f > t)) | (~calm & (g > t))
+        smooth = gradient <= s
+        return (smooth & (f > t)) | (~smooth & (g > t))
 
 
 def grad_otsu(

@@ -6,12 +6,25 @@ from typing import Unpack
 import numpy as np
 
 from ..engine.base import NEIGHBOURHOOD, Cut, Details, Help, PairMethod, level_sum
+from ..engine.criteria import otsu_level
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
 from ..engine.scale import Extent, Scale
 from ..engine.steps import Options
-from .otsu import Otsu
 from .otsu2d import line_report
+
+
+def intercept_variance(counts: np.ndarray) -> np.ndarray:
+    """The criterion, ω0 ω1 (μ0 − μ1)², for each intercept T of the line `f + g = T`.
+
+    `counts` is the histogram of `f + g`. Class 0 lies on or below the line, and class 1 above it.
+    ω0 and ω1 are their shares of the pixels, and μ0 and μ1 their mean intercepts.
+    """
+    n0, sum0 = counts.cumsum(), (counts * np.arange(counts.size)).cumsum()
+    n1, sum1 = n0[-1] - n0, sum0[-1] - sum0
+    w0, w1 = n0 / n0[-1], n1 / n0[-1]
+    mu0, mu1 = sum0 / np.maximum(n0, 1), sum1 / np.maximum(n1, 1)
+    return np.where((n0 > 0) & (n1 > 0), w0 * w1 * (mu0 - mu1) ** 2, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -40,10 +53,10 @@ class Intercept(PairMethod):
         return level_sum(f, g)
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
-        return Otsu().criterion(counts)
+        return intercept_variance(counts)
 
     def search(self, counts: np.ndarray) -> Cut | None:
-        return Otsu().search(counts)
+        return Cut.at(otsu_level(counts))
 
     def report(self, cut: Cut, scale: Scale) -> tuple[float, Details]:
         return line_report(cut, scale)

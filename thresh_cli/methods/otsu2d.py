@@ -23,25 +23,19 @@ from ..engine.scale import Scale
 from ..engine.steps import Options
 from ..engine.validation import require_choice
 
-# How a corner `(s, t)` of the `(f, g)` table is reported and turned into a mask.
 
+def scatter_trace(n0: np.ndarray, sum_f: np.ndarray, sum_g: np.ndarray) -> np.ndarray:
+    """The criterion, tr S_B = Σ ωk |μk − μ|², from class 0's running count and sums.
 
-def corner_white(f: np.ndarray, g: np.ndarray, cut: tuple[int, ...], undecided: str) -> np.ndarray:
-    """Where `f` and `g` disagree, the mean decides, or the line through the corner."""
-    s, t = cut
-    return g > t if undecided == "mean" else level_sum(f, g) > s + t
-
-
-def corner_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
-    return scale.value(cut.levels[0]), {"mean_threshold": scale.value(cut.levels[1])}
-
-
-def line_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
-    threshold = scale.sum_value(cut.levels[0])
-    return threshold, {"grey_equivalent": threshold / 2}
-
-
-# 2-D Otsu (Liu and Li, 1993), with the line split as He, Sun, Huang and Chen (2012) give it.
+    ω0 is class 0's share of the pixels, (μi, μj) its moments of grey level and local mean, and
+    (μTi, μTj) those of the whole image. Class 1 is all the rest, which gives the short form.
+    """
+    n = n0.flat[-1]
+    w0, mu_i, mu_j = n0 / n, sum_f / n, sum_g / n
+    mu_ti, mu_tj = mu_i.flat[-1], mu_j.flat[-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        trace = ((w0 * mu_ti - mu_i) ** 2 + (w0 * mu_tj - mu_j) ** 2) / (w0 * (1 - w0))
+    return np.where((n0 > 0) & (n0 < n), trace, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -76,6 +70,7 @@ class Otsu2d(PairMethod):
         return ("mean_threshold",) if self.split == "corner" else ("grey_equivalent",)
 
     def scatter(self, counts: np.ndarray) -> Scatter:
+        """Tabulate class 0 for each corner, or each line `f + g = T`, for an exact search."""
         if self.split == "corner":
             return Scatter.of_partition(corner_moments(counts))
         f, g = np.nonzero(counts)
@@ -86,12 +81,7 @@ class Otsu2d(PairMethod):
         return Scatter.of_partition(list(diagonals.cumsum(axis=1)))
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
-        return self.scatter(counts).scores()
-
-    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
-        if self.split == "line":
-            counts = np.diff(self.scatter(counts).first[0], prepend=0)
-        return super().projection(counts)
+        return scatter_trace(*self.scatter(counts).first)
 
     def search(self, counts: np.ndarray) -> Cut | None:
         return Cut.at(self.scatter(counts).best())
@@ -106,6 +96,21 @@ class Otsu2d(PairMethod):
 
     def splits(self, counts: np.ndarray, cut: tuple[int, ...]) -> bool:
         return has_both_colours(self, counts, cut)
+
+
+def corner_white(f: np.ndarray, g: np.ndarray, cut: tuple[int, ...], undecided: str) -> np.ndarray:
+    """Mask by a corner. Where `f` and `g` disagree, `g` decides, or a line through the corner."""
+    s, t = cut
+    return g > t if undecided == "mean" else level_sum(f, g) > s + t
+
+
+def corner_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
+    return scale.value(cut.levels[0]), {"mean_threshold": scale.value(cut.levels[1])}
+
+
+def line_report(cut: Cut, scale: Scale) -> tuple[float, Details]:
+    threshold = scale.sum_value(cut.levels[0])
+    return threshold, {"grey_equivalent": threshold / 2}
 
 
 def otsu2d(

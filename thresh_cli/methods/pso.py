@@ -1,4 +1,14 @@
-"""A 2-D Otsu criterion searched by a chaotic particle swarm (Wu and Zhang, 2009)."""
+"""A 2-D Otsu criterion searched by a chaotic particle swarm (Wu and Zhang, 2009).
+
+The fitness F is the criterion of `grad_otsu` or `otsu2d`. A particle has a position x, a velocity v
+and a best position p, and g is the best position of the whole swarm. At each step
+
+    v ← w·v + c1·r1·(p − x) + c2·r2·(g − x)
+    x ← x + v
+
+with r1 and r2 random from 0 to 1. A particle is stalled when (F(p) − F(x)) / F(x) ≤ δ for some
+steps. It then tries the places x + R·(2y − 1), along the logistic sequence y ← μ·y·(1 − y).
+"""
 
 import math
 import random
@@ -20,13 +30,21 @@ from ..errors import require
 from .grad_otsu import GradOtsu
 from .otsu2d import Otsu2d
 
-# The chaotic particle swarm of Wu and Zhang (2009), over a grid of whole positions.
-
-LEARNING = 2.0
-LOGISTIC = 4.0
-INERTIA_START, INERTIA_END = 0.9, 0.4
-# A particle is stalled after more than STALL_STEPS steps within STALL_GAP of its own best.
-STALL_GAP, STALL_STEPS = 0.001, 3
+# The paper's learning factors c1 and c2, and the constant μ of its logistic map.
+LEARNING_FACTOR = 2.0
+LOGISTIC_MU = 4.0
+# The inertia w falls linearly between these.
+INERTIA_START = 0.9
+INERTIA_END = 0.4
+# A particle is stalled after more than this many steps within this share of its own best fitness.
+STALL_STEPS = 3
+STALL_GAP = 0.001
+MAX_COUNT = 100_000
+# Either is a few minutes for each image.
+MAX_STEPS = 1_000_000
+MAX_TRIALS = 3_000_000_000
+# A smaller swarm is no quicker.
+FEW_PARTICLES = 30
 
 
 class Flight(NamedTuple):
@@ -72,13 +90,14 @@ class Swarm(NamedTuple):
         idle = np.zeros(self.particles, int)
         history = np.empty(self.iterations)
         for step in range(self.iterations):
-            own, social, chaos = uniform(3, self.particles)
+            r1, r2, chaos = uniform(3, self.particles)
             now = evaluate(x)
             better = now > best
             best_x[better], best[better] = x[better], now[better]
-            idle = (idle + 1) * (best - now <= STALL_GAP * now)
+            idle = np.where(best - now <= STALL_GAP * now, idle + 1, 0)
             stalled = np.flatnonzero(idle > STALL_STEPS)
             if self.chaos_steps and stalled.size:
+                # One that finds a better place moves there, with a unit velocity in that direction.
                 trials = (x[stalled] + self._chaotic_moves(chaos[stalled])).clip(low, high)
                 scores = evaluate(trials)
                 pick = scores.argmax(axis=0), np.arange(stalled.size)
@@ -92,26 +111,18 @@ class Swarm(NamedTuple):
             leader = best.argmax()
             history[step] = best[leader]
             velocity *= INERTIA_START - (INERTIA_START - INERTIA_END) * step / self.iterations
-            velocity += LEARNING * (own * (best_x - x) + social * (best_x[leader] - x))
+            velocity += LEARNING_FACTOR * (r1 * (best_x - x) + r2 * (best_x[leader] - x))
             velocity = velocity.clip(-self.max_velocity, self.max_velocity)
             x = (x + velocity).clip(low, high)
         row, column = np.rint(best_x[best.argmax()]).astype(int).tolist()
         return Flight((row, column), float(best.max()), history, evaluations)
 
     def _chaotic_moves(self, y: np.ndarray) -> np.ndarray:
+        """Give R·(2y − 1) for each step of the logistic sequences that start at `y`."""
         sequence = np.empty((self.chaos_steps, *y.shape))
         for step in range(self.chaos_steps):
-            y = sequence[step] = LOGISTIC * y * (1 - y)
+            y = sequence[step] = LOGISTIC_MU * y * (1 - y)
         return self.chaos_radius * (2 * sequence - 1)
-
-
-# A 2-D Otsu criterion searched by a chaotic particle swarm (Wu and Zhang, 2009).
-
-MAX_COUNT = 100_000
-# Either is a few minutes for each image.
-MAX_STEPS, MAX_TRIALS = 1_000_000, 3_000_000_000
-# A smaller swarm is no quicker.
-FEW_PARTICLES = 30
 
 
 @dataclass(frozen=True)
@@ -162,7 +173,7 @@ class Pso(PairMethod):
             steps <= MAX_STEPS,
             f"runs × iterations is {steps:,}, and the limit is {MAX_STEPS:,}; lower either",
         )
-        tries = 1 + int(self.chaos_steps) * bool(self.chaos)
+        tries = 1 + int(self.chaos_steps) if self.chaos else 1
         trials = steps * max(int(self.particles), FEW_PARTICLES) * tries
         require(
             trials <= MAX_TRIALS,
@@ -181,15 +192,11 @@ class Pso(PairMethod):
     def detail_names(self) -> tuple[str, ...]:
         return (*self.target.detail_names, "threshold_mean", "threshold_sd", "evaluations")
 
-    @property
-    def second_axis(self) -> str:
-        return self.target.second_axis
-
     def count(self, levels: Levels) -> np.ndarray:
         return self.target.count(levels)
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
-        """Only for plots: the search never scores the whole table."""
+        """Score the whole table, for a plot. The search never does."""
         return self.target.criterion(counts)
 
     def search(self, counts: np.ndarray) -> Cut | None:

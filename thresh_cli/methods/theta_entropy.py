@@ -7,8 +7,8 @@ from typing import Unpack
 
 import numpy as np
 
-from ..engine.base import NEIGHBOURHOOD, Flag, Help, PairMethod, level_sum
-from ..engine.criteria import n_log_n, ordered_entropy
+from ..engine.base import NEIGHBOURHOOD, Cut, Flag, Help, PairMethod, level_sum
+from ..engine.criteria import first_best, n_log_n, ordered_entropy
 from ..engine.result import Result
 from ..engine.run_array import ImageLike, run
 from ..engine.scale import TABLE_LEVELS
@@ -19,7 +19,22 @@ from ..errors import require
 ON_THE_LINE = 1e-9
 
 
-def _weight(theta: float) -> float:
+def total_entropy(sizes: np.ndarray, sums_of_n_log_n: np.ndarray) -> np.ndarray:
+    """The criterion, log(P (1 − P)) + h / P + (H − h) / (1 − P), for each line T.
+
+    P is class 0's share of the pixels, h = −Σ p log p over its cells of the 2-D histogram, and H
+    is that sum over all the cells. It is the sum of the two classes' entropies.
+    """
+    n0, n = sizes.cumsum(), sizes.sum()
+    share = n0 / n
+    h = share * np.log(n) - sums_of_n_log_n.cumsum() / n
+    with np.errstate(divide="ignore", invalid="ignore"):
+        entropy = np.log(share * (1 - share)) + h / share + (h[-1] - h) / (1 - share)
+    return np.where((n0 > 0) & (n0 < n), entropy, -np.inf)
+
+
+def grey_weight(theta: float) -> float:
+    """The `a` of the line a·f + (1 − a)·g = T, which is cos θ / (cos θ + sin θ)."""
     cos, sin = math.cos(math.radians(theta)), math.sin(math.radians(theta))
     return cos / (cos + sin)
 
@@ -31,7 +46,7 @@ def first_line(theta: float) -> np.ndarray:
     The search and the mask both read this table, so they agree on every cell.
     """
     f, g = np.indices((TABLE_LEVELS, TABLE_LEVELS), sparse=True)
-    return (g + np.ceil(_weight(theta) * (f - g) - ON_THE_LINE)).astype(np.uint8)
+    return (g + np.ceil(grey_weight(theta) * (f - g) - ON_THE_LINE)).astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -55,22 +70,23 @@ class ThetaEntropy(PairMethod):
         require(0 <= self.theta <= 90, f"theta must be from 0 to 90 degrees, not {self.theta}")
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
+        return total_entropy(*self.by_line(counts))
+
+    def search(self, counts: np.ndarray) -> Cut | None:
+        # The same criterion, summed so that rounding cannot lose a tiny class.
+        return Cut.at(first_best(ordered_entropy(*self.by_line(counts))))
+
+    def by_line(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sum n and n log n over the cells that each step of T adds to class 0."""
         if self.theta in (0, 90):
+            # As in the paper, the table collapses to the histogram of `f` or of `g`.
             sizes = counts.sum(axis=1 if self.theta == 0 else 0)
-            return ordered_entropy(sizes, n_log_n(sizes))
+            return sizes, n_log_n(sizes)
         occupied = np.flatnonzero(counts > 0)
         line, cells = first_line(self.theta).take(occupied), counts.take(occupied)
         sizes = np.zeros(TABLE_LEVELS, np.int64)
         np.add.at(sizes, line, cells)
-        return ordered_entropy(sizes, np.bincount(line, n_log_n(cells), TABLE_LEVELS))
-
-    @property
-    def line_weights(self) -> tuple[float, float]:
-        return _weight(self.theta), 1 - _weight(self.theta)
-
-    def projection(self, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
-        sizes = np.bincount(first_line(self.theta).ravel(), counts.ravel(), TABLE_LEVELS)
-        return "weighted grey level and neighbourhood mean", 1, sizes
+        return sizes, np.bincount(line, n_log_n(cells), TABLE_LEVELS)
 
     def white(self, f: np.ndarray, g: np.ndarray, cut: tuple[int, ...]) -> np.ndarray:
         if self.theta == 45:

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 from ..reading.channels import CHANNEL_NAMES
 
-# The names of the object table's columns. A new one goes last, since scripts rely on the order.
-
 ChannelName = int | str
 
+# The object table's columns. A new one goes last, since scripts rely on the order.
 PLANE = (
     "input page label area centroid_x centroid_y bbox_x bbox_y bbox_width bbox_height perimeter"
     " equivalent_diameter eccentricity solidity mean min max sum touches_border calibrated_area"

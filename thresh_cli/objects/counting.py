@@ -5,9 +5,6 @@ import os
 from ..errors import Notice
 from ..plan.job import Job
 from ..results import LabelledObjects, MaskedPage, Output, PendingFile
-from ..writing.tiff import encode_labels
-
-# Label and count the objects of a page or a volume.
 
 ONE_PLANE = Notice(
     "one-plane",
@@ -19,9 +16,11 @@ NO_PIXELS = Notice(
 
 
 def count_objects(job: Job, planes: list[MaskedPage]) -> None:
-    """Only on request, since it takes longer than most methods."""
+    """Label and count the objects, but only on request, since it takes longer than most methods."""
     first = planes[0]
-    if not (_asked(job, first) or any(e.path == ("objects",) for e in job.checks.expectations)):
+    if not (
+        _count_was_asked(job, first) or any(e.path == ("objects",) for e in job.checks.expectations)
+    ):
         return
     first.objects = labelled(job, planes)
     for masked in planes:
@@ -30,8 +29,8 @@ def count_objects(job: Job, planes: list[MaskedPage]) -> None:
         first.record.warnings.append(ONE_PLANE)
 
 
-def note_empty_planes(planes: list[MaskedPage]) -> None:
-    """There is no warning for those above and below the objects of a volume's `--mask`."""
+def warn_of_empty_planes(planes: list[MaskedPage]) -> None:
+    """Warn of a page with no pixel left, unless it only lies above or below a volume's `--mask`."""
     for masked in planes:
         page = masked.page
         if not page.plane.pixels:
@@ -46,27 +45,30 @@ def labelled(job: Job, planes: list[MaskedPage]) -> LabelledObjects:
     from ..engine.steps import stacked, stacked_valid
 
     first, volume = planes[0], job.objects.volume
-    black = bool(first.segmentation and not first.segmentation.result.objects_are_white)
+    objects_are_black = bool(first.segmentation and not first.segmentation.result.objects_are_white)
     # A bare `--expect objects` has always meant the white regions, and scripts rely on that.
-    black &= _asked(job, first)
+    objects_are_black &= _count_was_asked(job, first)
     pages = [masked.page for masked in planes]
-    objects = stacked([masked.mask.white for masked in planes], volume) ^ black
+    objects = stacked([masked.mask.white for masked in planes], volume) ^ objects_are_black
     valid = stacked_valid([page.plane for page in pages], volume)
     return LabelledObjects(*label(objects if valid is None else objects & valid), pages)
 
 
-def _asked(job: Job, masked: MaskedPage) -> bool:
+def _count_was_asked(job: Job, masked: MaskedPage) -> bool:
     return job.objects.counted or bool(masked.method and masked.method.counts)
 
 
-# `--labels`: an image whose pixels are the numbers of their objects.
-
-
 class LabelImages(Output[None]):
+    """`--labels`: an image whose pixels are the numbers of their objects."""
+
+    option = "labels"
+
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> None:
-        if not (masked.objects and job.objects.labels):
+        from ..writing.tiff import encode_labels
+
+        if not masked.objects:
             return
-        path = os.path.join(job.objects.labels, f"{masked.objects_name(job)}_labels.tif")
+        path = os.path.join(job.outputs[cls.option].path, f"{masked.objects_name(job)}_labels.tif")
         data = encode_labels(masked.objects.labels, masked.objects.number, masked.page.origin)
         masked.result.files.append(PendingFile("labels", path, data))

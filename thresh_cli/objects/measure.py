@@ -18,13 +18,20 @@ from ..reading.raster import PixelSize
 from ..results import LoadedPage
 from . import STATISTICS, ChannelName, channel_columns
 
-# The objects of a `--mask`, whose numbers are the table's `parent`.
-
+# The values that mean white in a mask, and so are not the number of a label.
 WHITES = (1, 255, 65535)
+# Small objects repeat a few shapes, whose figures are then worked out once.
+SMALL_SHAPE = 256
+# From a pixel's centre to the middles of its edges.
+EDGES = np.array([(0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5)])
+# Beyond this many points, finding their hull is quicker than trying every pair.
+MANY_POINTS = 600
+
+Channels = Mapping[ChannelName, np.ndarray]
 
 
 def parent_numbers(white: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A label image's own numbers. Other regions are numbered as `--labels` does."""
+    """Number the regions of a `--mask`, for the column `parent`. A label image keeps its own."""
     if values.ndim > white.ndim and (values == values[..., :1]).all():
         values = values[..., 0]
     elif values.ndim > white.ndim:
@@ -43,23 +50,21 @@ def parent_numbers(white: np.ndarray, values: np.ndarray) -> np.ndarray:
     return values if is_label else regions
 
 
-# `--measure`: the other channels of the pages that the objects were found in.
-
-
 def read_channels(
     pages: list[LoadedPage], wanted: Sequence[ChannelName], volume: bool
 ) -> dict[ChannelName, np.ndarray]:
-    """Each as `--channel` gives it, with NaN and nodata masked. "all" gives every number."""
+    """Read the channels for `--measure`, as `--channel` would, with NaN and nodata masked."""
     planes: dict[ChannelName, list[np.ndarray]] = {}
     for page in pages:
         with page.file.decoding_once():
-            names = list(planes) or [name for each in wanted for name in _spelled_out(page, each)]
+            names = list(planes) or [name for each in wanted for name in _expand_all(page, each)]
             for name in dict.fromkeys(names):
-                planes.setdefault(name, []).append(_read(page, name))
+                planes.setdefault(name, []).append(_read_channel(page, name))
     return {name: np.ma.stack(each) if volume else each[0] for name, each in planes.items()}
 
 
-def _spelled_out(page: LoadedPage, channel: ChannelName) -> list[ChannelName]:
+def _expand_all(page: LoadedPage, channel: ChannelName) -> list[ChannelName]:
+    """Turn "all" into the number of every channel."""
     if channel != "all":
         return [channel]
     if (place := page.file.place(page.at)).channel:
@@ -68,7 +73,7 @@ def _spelled_out(page: LoadedPage, channel: ChannelName) -> list[ChannelName]:
     return [at + 1 for at in range(raster.samples.shape[2]) if at != raster.alpha]
 
 
-def _read(page: LoadedPage, channel: ChannelName) -> np.ndarray:
+def _read_channel(page: LoadedPage, channel: ChannelName) -> np.ndarray:
     file, place = page.file, page.file.place(page.at)
     if place.channel:
         pages = file.pages_at(place)
@@ -87,18 +92,6 @@ def _read(page: LoadedPage, channel: ChannelName) -> np.ndarray:
     return values if valid is None or valid.all() else np.ma.masked_array(values, ~valid)
 
 
-# One row of figures for each object, by the definitions of scikit-image's `regionprops`.
-
-# Small objects repeat a few shapes, whose figures are then worked out once.
-SMALL_SHAPE = 256
-# From a pixel's centre to the middles of its edges.
-EDGES = np.array([(0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5)])
-# Beyond this many points, finding their hull is quicker than trying every pair.
-MANY_POINTS = 600
-
-Channels = Mapping[ChannelName, np.ndarray]
-
-
 def measure(
     labels: np.ndarray,
     values: np.ndarray | None = None,
@@ -110,10 +103,10 @@ def measure(
     parents: np.ndarray | None = None,
     shapes: bool = True,
 ) -> Iterator[dict[str, Any]]:
-    """Of a plane or a volume. A figure that cannot be known is left out of its row."""
+    """Give a row for each object of a plane or a volume, without any figure that is unknown."""
     boxes = ndimage.find_objects(labels)
     touching = on_border(labels, len(boxes), valid)
-    flat = labels.ndim == 2
+    is_plane = labels.ndim == 2
     images = [] if values is None else [(list(STATISTICS), values)]
     images += [(channel_columns([name]), image) for name, image in (channels or {}).items()]
     for number, box in enumerate(boxes, 1):
@@ -122,7 +115,7 @@ def measure(
         inside = labels[box] == number
         places = np.nonzero(inside)
         size = len(places[0])
-        row: dict[str, Any] = {"label": number, "area" if flat else "volume": size}
+        row: dict[str, Any] = {"label": number, "area" if is_plane else "volume": size}
         for axis, extent, along, place in zip(
             "xyz", ("width", "height", "depth"), box[::-1], places[::-1], strict=False
         ):
@@ -132,10 +125,10 @@ def measure(
         if parents is not None:
             centre = [int(row[f"centroid_{axis}"] + 0.5) for axis in "zyx"[-labels.ndim :]]
             row["parent"] = int(parents[tuple(centre)])
-        if flat and shapes:
+        if is_plane and shapes:
             small = inside.size <= SMALL_SHAPE
             row |= _small_shape(inside.tobytes(), inside.shape) if small else _shape(inside)
-        elif not flat:
+        elif not is_plane:
             row |= {name: row[name] + first_z for name in ("centroid_z", "bbox_z")}
         for names, image in images:
             row.update(zip(names, _intensities(image[box][inside]), strict=True))
@@ -144,6 +137,7 @@ def measure(
 
 
 def _diameter(size: float, dimensions: int) -> float:
+    """The diameter of the disc with this area, or of the ball with this volume."""
     return (2 * dimensions * size / math.pi) ** (1 / dimensions)
 
 
@@ -157,7 +151,10 @@ def _shape(inside: np.ndarray) -> dict[str, float]:
 
 
 def _feret(convex: np.ndarray) -> float:
-    """`feret_diameter_max`, from the ends of the rows. Its own pairs could fill the memory."""
+    """Find the longest chord, as `feret_diameter_max` does, from only the two ends of each row.
+
+    scikit-image tries every pair of outline points, which can fill the memory.
+    """
     rows = np.arange(len(convex))
     ends = convex.argmax(axis=1), convex.shape[1] - 1 - convex[:, ::-1].argmax(axis=1)
     pixels = np.column_stack([np.tile(rows, 2), np.concatenate(ends)])
@@ -173,7 +170,7 @@ def _small_shape(pixels: bytes, shape: tuple[int, ...]) -> dict[str, float]:
 
 
 def _intensities(values: np.ndarray) -> tuple[float | None, ...]:
-    """In the order of `STATISTICS`, of the values that are not masked."""
+    """Give the mean, minimum, maximum and sum of the values that are not masked."""
     if isinstance(values, np.ma.MaskedArray):
         values = values.compressed()
     if not values.size:

@@ -13,17 +13,22 @@ from ..plan.job import Job
 from ..results import LoadedPage, MaskedPage, Output, PendingFile
 
 # The steps of a composite outline, as Java numbers them.
-MOVE, LINE, CLOSE = 0, 1, 4
+MOVE = 0
+LINE = 1
+CLOSE = 4
 # A polygon's corners, and their number, are stored in 16 bits.
 POLYGON_LIMIT = 1 << 15
 
 
 class RoiSets(Output[None]):
+    option = "rois"
+
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> None:
-        if not (masked.objects and job.objects.rois):
+        if not masked.objects:
             return
-        (labels, _, pages), volume, file = masked.objects, job.objects.volume, io.BytesIO()
+        labels, _, pages = masked.objects
+        volume, file = job.objects.volume, io.BytesIO()
         with ZipFile(file, "w") as archive:
             for page, plane in zip(pages, labels if volume else [labels], strict=True):
                 depth = f"_z{page.file.depth_of(page.at) + 1}" if volume else ""
@@ -34,7 +39,7 @@ class RoiSets(Output[None]):
                         _place(roi, page)
                         # With no date in it, the same objects give the same file.
                         archive.writestr(ZipInfo(f"{roi.name}.roi"), roi.tobytes(), ZIP_DEFLATED)
-        path = os.path.join(job.objects.rois, f"{masked.objects_name(job)}_rois.zip")
+        path = os.path.join(job.outputs[cls.option].path, f"{masked.objects_name(job)}_rois.zip")
         masked.result.files.append(PendingFile("rois", path, file.getvalue()))
 
 
@@ -52,6 +57,7 @@ def outlines(inside: np.ndarray, left: int, top: int) -> list[np.ndarray]:
 
 
 def _roi(rings: list[np.ndarray]) -> ImagejRoi:
+    """Make a traced polygon of one outline, or a composite shape of one with holes."""
     corners = np.concatenate(rings)
     (left, top), (right, bottom) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
     roi = ImagejRoi(left=left, top=top, right=right, bottom=bottom)
@@ -70,7 +76,7 @@ def _roi(rings: list[np.ndarray]) -> ImagejRoi:
 
 
 def _place(roi: ImagejRoi, page: LoadedPage) -> None:
-    """On its plane and time point but on no channel, so that any channel can be measured."""
+    """Put a ROI on its plane and time point, but on no channel, so that any can be measured."""
     _, channel, z, t = page.file.place(page.at)
     if sum(map(bool, (channel, z, t))) > 1:
         roi.z_position, roi.t_position = z or 0, t or 0

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..conditions import Expectation, number
-from ..engine import result as separability
+from ..engine.result import measure_classes
 from ..engine.steps import stacked, stacked_valid
 from ..errors import ThreshError
 from ..plan.job import Job
@@ -23,13 +23,14 @@ from . import OF_SHAPE, PLANE, VOLUME, channel_columns, channel_of
 from .counting import labelled
 from .measure import Channels, measure, parent_numbers, read_channels
 
-# The rows of a page's objects, with everything that the table and `--where` know of them.
-
 
 def object_rows(
     job: Job, record: Record, objects: LabelledObjects, channels: Channels, shapes: bool = True
 ) -> Iterator[dict[str, Any]]:
-    """`record` is that of the first page. Without `shapes`, the slow columns are left out."""
+    """Give each object's row, for the table or for `--where`.
+
+    `record` is that of the first page. Without `shapes`, the slow columns are left out.
+    """
     (labels, _, pages), volume = objects, job.objects.volume
     planes = [page.plane for page in pages]
     parents = None
@@ -51,11 +52,8 @@ def object_rows(
     return (row | about for row in rows)
 
 
-# `--where`: keep only the objects that meet the conditions.
-
-
 def keep_objects(job: Job, planes: list[MaskedPage]) -> None:
-    """Take the others out of the masks of a page or a volume, before anything is made of those."""
+    """Erase the objects that fail `--where`, before any output is made of the masks."""
     conditions, objects = job.objects.where, labelled(job, planes)
     shapes = any(c.field.removeprefix("calibrated_") in OF_SHAPE for c in conditions)
     wanted = list(filter(None, (channel_of(c.field) for c in conditions)))
@@ -73,7 +71,7 @@ def keep_objects(job: Job, planes: list[MaskedPage]) -> None:
 
 
 def _figure(row: dict[str, Any], condition: Expectation) -> float | None:
-    """A column that the image lacks is an error, or all its objects would go without a word."""
+    """Give the value that a condition tests. A missing column is an error, not a failed test."""
     name = condition.field
     if name not in row:
         why = "the image has no calibration that gives it; add --pixel-size"
@@ -88,13 +86,14 @@ def _figure(row: dict[str, Any], condition: Expectation) -> float | None:
 
 
 def _erase(masked: MaskedPage, dropped: np.ndarray) -> None:
+    """Turn these pixels into background, and measure the mask again."""
     assert masked.segmentation
     result, plane, _ = masked.segmentation
     pixels = result.mask.copy()
-    # Among several classes, the ground of black objects is the darkest of the others.
+    # Among several classes, the background of black objects is the darkest of the others.
     lightest = True if pixels.dtype == bool else 255
     pixels[dropped] = 0 if result.objects_are_white else pixels[pixels > 0].min(initial=lightest)
-    classes = separability.measure(plane, pixels, None, False)
+    classes = measure_classes(plane, pixels, None, False)
     figures: dict[str, Any] = {
         "white_pixels": classes.white,
         "white_fraction": classes.white / sum(classes.sizes),
@@ -105,14 +104,16 @@ def _erase(masked: MaskedPage, dropped: np.ndarray) -> None:
     masked.segmentation = masked.segmentation._replace(
         result=replace(result, mask=pixels, **figures)
     )
-    masked.mask = Mask(pixels > 0, None if pixels.dtype == bool else pixels, [])
-
-
-# `--objects`: one CSV table, with a row for each object of every page.
+    masked.mask = Mask.of(pixels)
 
 
 class ObjectTable(Output[tuple[bytes, int]]):
-    """The rows wait in a file of their own, since `--measure all` settles the header last."""
+    """`--objects`: one CSV table, with a row for each object of every page.
+
+    The rows wait in a temporary file, since `--measure all` settles the header only at the end.
+    """
+
+    option = "objects"
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> tuple[bytes, int] | None:
@@ -132,8 +133,7 @@ class ObjectTable(Output[tuple[bytes, int]]):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        assert job.objects.table
-        self.staged = Staged(job.objects.table)
+        self.staged = Staged(job.outputs[self.option].path)
         self.highest = 0
         with self.staged.guarded():
             self.rows = TemporaryFile(dir=os.path.dirname(self.staged.temporary))  # noqa: SIM115
@@ -160,7 +160,7 @@ class ObjectTable(Output[tuple[bytes, int]]):
 
 
 def _columns(job: Job, highest: int) -> list[str]:
-    """Those of `all` come last, so that a row with fewer channels only lacks its end."""
+    """List the columns. Those of `all` come last, so that a row with fewer lacks only its end."""
     named = [channel for channel in job.objects.channels if channel != "all"]
     channels = dict.fromkeys([*named, *range(1, highest + 1)])
     fixed = VOLUME if job.objects.volume else PLANE

@@ -4,16 +4,58 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ..checks.truth import verdicts
+from ..checks.truth import check_expectations
 from ..errors import Notice
 from ..plan.job import Job
 from ..results import GroupResult, Output
 
-# A warning where `cells` takes bright objects in some images of a batch, and dark in like ones.
+
+def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
+    """What the job asks for besides its `Masks`, in the order of work. Each is imported lazily."""
+    if job.dry_run:
+        return
+    if any(method.name == "cells" for method in job.methods):
+        yield PolarityChanges
+    if "objects" in job.outputs:
+        from ..objects.table import ObjectTable
+
+        yield ObjectTable
+    if "labels" in job.outputs:
+        from ..objects.counting import LabelImages
+
+        yield LabelImages
+    if "rois" in job.outputs:
+        from ..objects.rois import RoiSets
+
+        yield RoiSets
+    if job.checks.update:
+        from ..checks.approval import Approvals
+
+        yield Approvals
+    if job.draws_masks:
+        from .pictures import PICTURES
+
+        yield from (output for output in PICTURES if output.option in job.outputs)
+    if "sheet" in job.outputs:
+        from .sheet import Sheet
+
+        yield Sheet
+    if "html" in job.outputs:
+        from .review import Review
+
+        yield Review
+    # Last, so that it can report an output that could not be closed.
+    if "junit" in job.outputs:
+        from ..checks.junit import Junit
+
+        yield Junit
 
 
 class PolarityChanges(Output[None]):
-    """Only the main process sees the whole batch. It adds a warning, and never changes a mask."""
+    """Warn where `cells` takes bright objects in some images of a batch, and dark in like ones.
+
+    Only the main process sees the whole batch. This never changes a mask.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -34,52 +76,6 @@ class PolarityChanges(Output[None]):
                 )
                 record.warnings.append(Notice("polarity-changed", message))
                 # The worker held the record to `--expect` before it had this warning.
-                if record.checks and record.status in ("ok", "skipped"):
-                    record.checks = verdicts(self.job, record)
-                    if not all(check.passed for check in record.checks):
-                        record.status = "failed"
+                if record.checks:
+                    check_expectations(self.job, record)
             self.seen[kind, own] += 1
-
-
-# What a run leaves behind: masks, pictures and the review page, each an `Output`.
-
-
-def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
-    """What the job asks for besides its `Masks`, in the order of work. Each is imported lazily."""
-    if job.dry_run:
-        return
-    if any(method.name == "cells" for method in job.methods):
-        yield PolarityChanges
-    if job.objects.table:
-        from ..objects.table import ObjectTable
-
-        yield ObjectTable
-    if job.objects.labels:
-        from ..objects.counting import LabelImages
-
-        yield LabelImages
-    if job.objects.rois:
-        from ..objects.rois import RoiSets
-
-        yield RoiSets
-    if job.checks.update:
-        from ..checks.approval import Approvals
-
-        yield Approvals
-    if job.pictures:
-        from .pictures import PICTURES
-
-        yield from (output for output in PICTURES if output.kind in job.pictures)
-    if job.sheet:
-        from .sheet import Sheet
-
-        yield Sheet
-    if "html" in job.pictures:
-        from .review import Review
-
-        yield Review
-    # Last, so that it can report an output that could not be closed.
-    if job.junit:
-        from ..checks.junit import Junit
-
-        yield Junit

@@ -5,17 +5,29 @@ import sys
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from ..errors import Notice, explain
-from ..plan.job import Job
-from ..plan.naming import upwards
+from ..errors import Notice, ThreshError, explain
+from ..plan.job import Destination, Job
+from ..plan.naming import InputFile, upwards
 from ..plan.overwriting import refuse_overwriting
-from ..reading.image_file import ImageFile
-from ..results import BLANK, GroupResult, MaskedPage, Output, PageResult, PendingFile, Record
+from ..reading.image_file import ImageFile, Reading
+from ..results import (
+    BLANK,
+    DRY_RUN,
+    MEASURED,
+    UNMEASURED,
+    GroupResult,
+    MaskedPage,
+    OpenPages,
+    Output,
+    PendingFile,
+    Record,
+)
 from ..text import visible
 from ..writing.atomic import STDOUT, is_closed_pipe
-from ..writing.png import encode_png
+from ..writing.png import encode_png, is_whole_png
 
 if TYPE_CHECKING:
     from ..writing.containers import Container
@@ -31,32 +43,21 @@ TEXT_DROPPED = Notice(
 class Masks(Output["EncodedPage | NewScan | bytes"]):
     """A page's record is held back until its file is whole, or is known not to be."""
 
-    @classmethod
-    def passes_over(cls, job: Job, file: ImageFile, index: int, result: PageResult) -> bool:
-        """Under `--keep-pdf`, a page with no scan is skipped before it is drawn."""
-        if not job.destination.keep_pdf:
-            return False
-        from .scans.pdf_pages import pdf_reader, without_scan
-
-        reader, record = pdf_reader(file), result.record
-        if not reader or not (scan := without_scan(job, record.input, reader, index)):
-            return False
-        record.status, record.note = "skipped", scan.note
-        cls.send(result, None if record.output else scan)
-        return True
+    option = "output"
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> "EncodedPage | NewScan | bytes | None":
-        """Bytes are a PNG for standard output."""
+        """Queue a PNG file, or give what the main process is to write: a page, or a piped PNG."""
         page, record, destination = masked.page, masked.record, job.destination
         path = destination.path(page.input_file, record.method, record.page)
         if record.output:
+            # `--skip-existing` keeps the mask that is there.
             return None
         blank = destination.drop_blank and _is_blank(masked)
         if path and destination.keep_pdf and (scan := _new_scan(job, masked, blank)):
             return scan
         if blank:
-            _skip(record, BLANK)
+            _note_skipped(record, BLANK)
         if blank or not path:
             return None
         if destination.kind == "png":
@@ -111,22 +112,22 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             if path != self.path:
                 self.end_file(complete=True)
             self.path = path
-            self._add(record, sent, path)
+            self._add_page(record, sent, path)
         if group.last and not destination.file:
             self.end_file(complete=True)
 
     def final_records(self) -> Iterator[Record]:
-        """Those that are no longer held back, each given once."""
+        """Give each record once, when it is no longer held back."""
         while self.final:
             yield self.final.popleft()
 
-    def _add(self, record: Record, sent: "EncodedPage | NewScan | None", path: str) -> None:
+    def _add_page(self, record: Record, sent: "EncodedPage | NewScan | None", path: str) -> None:
         from ..writing.encoded_page import EncodedPage, Spool
 
         self.held.append(record)
         try:
             if sent and not self.problem:
-                self._put(sent, path, record.input)
+                self._put_in_file(sent, path, record.input)
             elif not (sent or record.output or record.note == BLANK or self.problem):
                 page = f"page {record.page} of " if record.page else ""
                 why = f"{path} was not written, since {page}{visible(record.input)} failed"
@@ -137,14 +138,15 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             if isinstance(sent, EncodedPage) and isinstance(sent.data, Spool):
                 sent.data.remove()
 
-    def _put(self, sent: "EncodedPage | NewScan", path: str, input_path: str) -> None:
+    def _put_in_file(self, sent: "EncodedPage | NewScan", path: str, input_path: str) -> None:
         from ..writing.containers import open_container
         from ..writing.encoded_page import EncodedPage
 
         job, destination = self.job, self.job.destination
         if isinstance(sent, EncodedPage):
-            about = destination.kind, path, job.reading.dpi, destination.paper
-            self.container = self.container or open_container(*about)
+            if not self.container:
+                kind, paper = destination.kind, destination.paper
+                self.container = open_container(kind, path, job.reading.dpi, paper)
             self.container.add(sent)
             return
         from ..writing.kept_pdf import KeptPdf
@@ -189,6 +191,83 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
         self.final += records
 
 
+def skip_without_scan(pages: OpenPages) -> bool:
+    """Under `--keep-pdf`, skip a page with no scan before it is drawn."""
+    if not pages.job.destination.keep_pdf:
+        return False
+    from .scans.pdf_pages import pdf_reader
+    from .scans.replacing import without_scan
+
+    result = pages.results[0]
+    reader, record = pdf_reader(pages.file), result.record
+    if not reader or not (scan := without_scan(pages.job, record.input, reader, pages.indices[0])):
+        return False
+    record.status, record.note = "skipped", scan.note
+    Masks.send(result, None if record.output else scan)
+    return True
+
+
+def skip_existing(pages: OpenPages, pages_in_file: int) -> bool:
+    """Mark the records of `--dry-run` and `--skip-existing`. True if nothing is left to do."""
+    job = pages.job
+    if not (job.dry_run or job.destination.skip_existing):
+        return False
+    finished = [_skip_one(job, pages.input_file, r.record, pages_in_file) for r in pages.results]
+    return all(finished)
+
+
+def _skip_one(job: Job, input_file: InputFile, record: Record, pages_in_file: int) -> bool:
+    path = job.destination.path(input_file, record.method, record.page)
+    keeps = job.destination.skip_existing and path != STDOUT
+    kept = bool(keeps and path and _is_whole(job, path, pages_in_file))
+    if not (kept or job.dry_run):
+        return False
+    if path:
+        refuse_overwriting(job, path, source=job.locate(input_file.path))
+    record.status, record.output = "skipped", path
+    # Checks still run on a mask that is kept, or a rerun would pass them.
+    finished = job.dry_run or not job.looks_at_masks
+    if kept:
+        record.note = UNMEASURED if finished else MEASURED
+    else:
+        record.note = DRY_RUN
+    return finished
+
+
+def _is_whole(job: Job, path: str, pages_in_file: int) -> bool:
+    path = job.locate(path)
+    if not os.path.isfile(path):
+        return False
+    if job.destination.kind == "png":
+        return is_whole_png(path)
+    # A file that gathers all the inputs was checked before the work began.
+    pages = 1 if "{page}" in job.destination.template.body else pages_in_file
+    return bool(job.destination.file) or holds_pages(job.destination, path, pages)
+
+
+def holds_pages(destination: Destination, path: str, pages: int) -> bool:
+    """Whether a TIFF or PDF is whole, and has this many pages, less any blank ones."""
+    info = os.stat(path)
+    found = _whole_pages(path, info.st_size, info.st_mtime_ns)
+    return found == pages or (destination.drop_blank and 0 < found < pages)
+
+
+@lru_cache(maxsize=4)
+def _whole_pages(path: str, size: int, changed: int) -> int:
+    """Count a file's pages, or give 0 if the last is cut. The other arguments key the cache."""
+    try:
+        with ImageFile(path, Reading(max_pixels=2**62)) as file:
+            last = file.pages - 1
+            if file.streamable(last):
+                height = file.size(last).height
+                file.grey_rows(last, height - 1, height)
+            else:
+                file.grey_page(last)
+            return file.pages
+    except ThreshError:
+        return 0
+
+
 def _is_blank(masked: MaskedPage) -> bool:
     from .scans.blank import is_blank
 
@@ -197,13 +276,14 @@ def _is_blank(masked: MaskedPage) -> bool:
 
 def _new_scan(job: Job, masked: MaskedPage, blank: bool) -> "NewScan | None":
     """None for an input that is no PDF, of which an ordinary one is made."""
-    from .scans.pdf_pages import new_scan, pdf_reader
+    from .scans.pdf_pages import pdf_reader
+    from .scans.replacing import new_scan
 
     reader = pdf_reader(masked.page.file)
     return new_scan(job, masked, reader, blank) if reader else None
 
 
-def _skip(record: Record, note: str) -> None:
+def _note_skipped(record: Record, note: str) -> None:
     record.note = note
     record.status = "skipped" if record.status == "ok" else record.status
 
@@ -212,12 +292,13 @@ def _note_outcomes(kept: "KeptPdf", records: list[Record]) -> None:
     records[0].warnings += kept.warnings
     for record in records:
         page = (record.page or 1) - 1
-        if note := BLANK if page in kept.dropped else kept.notes.get(page):
-            _skip(record, note)
+        note = BLANK if page in kept.dropped else kept.notes.get(page)
+        if note:
+            _note_skipped(record, note)
 
 
 def _require_shared(record: Record) -> None:
-    """A worker with its own disk at the output path would report masks that we lack."""
+    """Fail a record whose mask a cluster's worker wrote to a disk of its own."""
     path = record.output
     if path and path != STDOUT and not os.path.exists(path):
         # NFS remembers that a name was absent; opening each folder above it makes it ask again.
@@ -226,4 +307,5 @@ def _require_shared(record: Record) -> None:
                 pass
         if not os.path.exists(path):
             problem = f"a worker wrote {path} where we cannot see it; share that folder"
-            record.fail(Notice("not-shared", problem)).output = None
+            record.fail(Notice("not-shared", problem))
+            record.output = None

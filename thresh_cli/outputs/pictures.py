@@ -14,13 +14,20 @@ from ..results import LoadedPage, MaskedPage, Output, PendingFile
 from ..text import visible
 from ..writing.png import encode_png
 
-# An image as 8 bits that a person can see.
-
 THUMBNAIL_SIDE = 320
 # Enough to keep a hot pixel from darkening the whole picture.
 STRETCH_PERCENT = 0.1
 # An image is dim in spite of this much that is bright, such as a scale bar or debris.
-DIM_PERCENT, MOST_GAIN = 0.3, 16
+DIM_PERCENT = 0.3
+MOST_GAIN = 16
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+VERMILION = (213, 94, 0)
+BLUE = (0, 114, 178)
+# Agreed background, agreed object, missed, extra.
+DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
+OUTLINE = (255, 0, 110)
+# One more pixel of outline for each of these, so that it shows when the picture fits a screen.
+SIDE_PER_WIDTH = 2000
 
 
 def as_bytes(plane: Plane) -> np.ndarray:
@@ -65,28 +72,18 @@ def thumbnail(grey: np.ndarray) -> np.ndarray:
     return np.asarray(image.resize(size, Image.Resampling.BOX))
 
 
-# A mask's outline on its image, and a mask's differences from its truth.
-
-# From Okabe and Ito's palette, which stays distinct under colour blindness.
-VERMILION, BLUE = (213, 94, 0), (0, 114, 178)
-# Agreed ground, agreed object, missed, extra.
-DIFFERENCE = [(255, 255, 255), (200, 200, 200), BLUE, VERMILION]
-OUTLINE = (255, 0, 110)
-# One more pixel of outline for each of these, so that it shows when the picture fits a screen.
-SIDE_PER_WIDTH = 2000
-
-
 def outlined(rgb: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """Draw on `rgb`, just outside the rarer colour, so that thin objects stay visible."""
-    ranks = mask.view(np.uint8)
+    # The outline is where dilating the greys changes them, so it goes round every class.
+    greys = mask.view(np.uint8)
     if 2 * np.count_nonzero(mask) > mask.size:
-        ranks = ~ranks
-    grown = ranks
+        greys = ~greys
+    dilated = greys
     for _ in range(1 + min(mask.shape) // SIDE_PER_WIDTH):
-        edged = np.pad(grown, 1, mode="edge")
+        edged = np.pad(dilated, 1, mode="edge")
         for neighbour in (edged[:-2, 1:-1], edged[2:, 1:-1], edged[1:-1, :-2], edged[1:-1, 2:]):
-            grown = np.maximum(grown, neighbour)
-    rgb[grown != ranks] = OUTLINE
+            dilated = np.maximum(dilated, neighbour)
+    rgb[dilated != greys] = OUTLINE
     return rgb
 
 
@@ -108,11 +105,8 @@ def highlighted(rgb: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return faded
 
 
-# `--diff-dir`, `--overlay` and `--plot`: a picture file for each page.
-
-
 class PictureFiles(Output[None]):
-    # Its key in `Job.pictures` and in a record's `pictures`, and the ending of its files' names.
+    # Its key in a record's `pictures`, and the ending of its files' names.
     kind: ClassVar[str]
 
     @classmethod
@@ -120,11 +114,12 @@ class PictureFiles(Output[None]):
         """With no `png`, an earlier run's picture is removed."""
         record = masked.record
         name = job.destination.template.name(masked.page.input_file, record.method, record.page)
-        path = os.path.join(job.pictures[cls.kind], f"{name}_{cls.kind}.png")
+        path = os.path.join(job.outputs[cls.option].path, f"{name}_{cls.kind}.png")
         masked.result.files.append(PendingFile(cls.kind, path, png))
 
 
 class Differences(PictureFiles):
+    option = "diff_dir"
     kind = "diff"
 
     @classmethod
@@ -135,7 +130,7 @@ class Differences(PictureFiles):
 
 
 class Overlays(PictureFiles):
-    kind = "overlay"
+    option = kind = "overlay"
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> None:
@@ -144,7 +139,7 @@ class Overlays(PictureFiles):
 
 
 class Plots(PictureFiles):
-    kind = "plot"
+    option = kind = "plot"
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> None:
@@ -162,6 +157,7 @@ PICTURES = (Differences, Overlays, Plots)
 
 
 def _difference(job: Job, masked: MaskedPage) -> np.ndarray | None:
+    """Draw how the page differs from its truth or reference, unless it does not, or it passes."""
     record = masked.record
     if record.scores and masked.differs is not None:
         if masked.differs.any():

@@ -14,11 +14,18 @@ from ..engine.base import Cut, Method, PairMethod
 from ..engine.plane import Levels, histogram
 from ..engine.scale import TABLE_LEVELS, Scale
 from ..engine.segment import Decision, Segmentation
+from ..methods.grad_otsu import GradOtsu
+from ..methods.otsu2d import Otsu2d
+from ..methods.pso import Pso
+from ..methods.theta_entropy import ThetaEntropy, grey_weight
 from ..text import figure
 from ..writing.png import encode_png
 
-BARS, CURVE, CUT = "#b8bcc4", "#0072b2", "#d55e00"
-PANEL_INCHES, DPI = (5.0, 3.8), 200
+BARS = "#b8bcc4"
+CURVE = "#0072b2"
+CUT = "#d55e00"
+PANEL_INCHES = (5.0, 3.8)
+DPI = 200
 MOST_BARS = 512
 # A peak this many times the typical bar hides the rest on a linear axis.
 LOG_FROM = 50
@@ -43,13 +50,13 @@ def plot(title: str, method: Method, segmentation: Segmentation) -> bytes:
         axes = canvas.subplots(1, count, squeeze=False)[0]
         canvas.suptitle(f"{title}: {method.name}", parse_math=False, fontsize=11)
         if decision and cut:
-            _searched(axes[0], decision, cut, grey)
+            _draw_search(axes[0], decision, cut, grey)
             if paired:
-                _table(axes[1], decision, cut, segmentation, grey)
+                _draw_table(axes[1], decision, cut, segmentation, grey)
             if cut.trace is not None:
-                _convergence(axes[2], cut.trace, decision)
+                _draw_convergence(axes[2], cut.trace, decision)
         else:
-            _classes(axes[0], segmentation, grey)
+            _draw_classes(axes[0], segmentation, grey)
         pixels = io.BytesIO()
         canvas.savefig(pixels, format="rgba", dpi=DPI)
         width, height = canvas.canvas.get_width_height()
@@ -88,14 +95,14 @@ def _legend(*axes: Axes) -> None:
     )  # fmt: skip
 
 
-def _searched(axes: Axes, decision: Decision, cut: Cut, grey: str) -> None:
+def _draw_search(axes: Axes, decision: Decision, cut: Cut, grey: str) -> None:
     """The histogram along the threshold's own axis, with the criterion over it."""
     method, scale, counts = decision.method, decision.scale, decision.counts
     assert counts is not None
     scores = method.criterion(counts)
     label, terms, name = grey, 1, "criterion"
     if isinstance(method, PairMethod):
-        label, terms, counts = method.projection(counts)
+        label, terms, counts = _projection(method, counts)
         label = label.replace("grey level", grey)
     if scores.ndim == 2:
         scores, name = scores.max(axis=1), "best criterion"
@@ -116,17 +123,28 @@ def _searched(axes: Axes, decision: Decision, cut: Cut, grey: str) -> None:
     _legend(axes, right)
 
 
-def _table(axes: Axes, decision: Decision, cut: Cut, segmentation: Segmentation, grey: str) -> None:
+def _projection(method: PairMethod, counts: np.ndarray) -> tuple[str, int, np.ndarray]:
+    """Name what a 2-D method's threshold cuts, with the levels that add up in it, and count it."""
+    if isinstance(method, ThetaEntropy):
+        return "weighted grey level and neighbourhood mean", 1, method.by_line(counts)[0]
+    if isinstance(method, Otsu2d) and method.split == "line":
+        counts = np.diff(method.scatter(counts).first[0], prepend=0)
+    if counts.ndim == 1:
+        return "grey level + neighbourhood mean", 2, counts
+    return "grey level", 1, counts.sum(axis=1)
+
+
+def _draw_table(
+    axes: Axes, decision: Decision, cut: Cut, segmentation: Segmentation, grey: str
+) -> None:
     """The 2-D histogram with the corner or line that divides it."""
     method, scale, counts = decision.method, decision.scale, decision.counts
     assert isinstance(method, PairMethod) and counts is not None
     if counts.ndim == 1:
         # The method needs no table, so one is counted for the picture.
-        from ..methods.otsu2d import Otsu2d
-
         scale = Scale.table(scale.extent)
         counts = Otsu2d(method.window, method.neighbours).count(Levels(segmentation.plane, scale))
-    gradient = method.second_axis == "gradient"
+    gradient = isinstance(method.target if isinstance(method, Pso) else method, GradOtsu)
     edges = np.arange(TABLE_LEVELS + 1) - 0.5
     x = _positions(edges, scale)
     y = edges * scale.step if gradient else x
@@ -134,7 +152,7 @@ def _table(axes: Axes, decision: Decision, cut: Cut, segmentation: Segmentation,
     mesh = axes.pcolormesh(x, y, np.ma.masked_equal(counts.T, 0), norm=norm, cmap="viridis")
     axes.figure.colorbar(mesh, ax=axes, label="pixels", pad=0.02)
     f, second = (np.flatnonzero(counts.any(axis=other)) for other in (1, 0))
-    axes.set(xlabel=grey, ylabel=method.second_axis)
+    axes.set(xlabel=grey, ylabel="gradient" if gradient else "neighbourhood mean")
     axes.set(xlim=(x[f[0]], x[f[-1] + 1]), ylim=(y[second[0]], y[second[-1] + 1]))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
@@ -147,7 +165,11 @@ def _table(axes: Axes, decision: Decision, cut: Cut, segmentation: Segmentation,
         axes.plot([threshold, x[-1]], [other, other], color=CUT, ls="-" if gradient else ":", lw=1)
         axes.plot(threshold, other, "o", color=CUT, ms=5, clip_on=False)
     else:
-        a, b = method.line_weights
+        # The line is a·f + b·g = threshold.
+        a = b = 1.0
+        if isinstance(method, ThetaEntropy):
+            a = grey_weight(method.theta)
+            b = 1 - a
         through = threshold / (a + b)
         reach = (x[-1] - x[0]) * np.array([-2, 2]) / max(a, b)
         equation = "f + g" if a + b == 2 else f"{a:.2f} f + {b:.2f} g"
@@ -156,7 +178,7 @@ def _table(axes: Axes, decision: Decision, cut: Cut, segmentation: Segmentation,
     _legend(axes)
 
 
-def _convergence(axes: Axes, trace: np.ndarray, decision: Decision) -> None:
+def _draw_convergence(axes: Axes, trace: np.ndarray, decision: Decision) -> None:
     assert decision.counts is not None
     optimum = decision.method.criterion(decision.counts).max()
     axes.plot(np.arange(1, trace.size + 1), trace, "o-", color=CURVE, ms=3, label="swarm's best")
@@ -167,8 +189,8 @@ def _convergence(axes: Axes, trace: np.ndarray, decision: Decision) -> None:
     _legend(axes)
 
 
-def _classes(axes: Axes, segmentation: Segmentation, grey: str) -> None:
-    """With no search to show: the greys that became black, and those that became white."""
+def _draw_classes(axes: Axes, segmentation: Segmentation, grey: str) -> None:
+    """With no search to show, draw the greys that became black and those that became white."""
     plane, result = segmentation.plane, segmentation.result
     scale = Scale.fine(plane.extent)
     levels = scale.levels(plane.values) if plane.extent.low < plane.extent.high else None

@@ -17,6 +17,15 @@ from .pictures import THUMBNAIL_SIDE, as_bytes, thumbnail
 
 # A sheet of more images is too tall for viewers to open.
 SHEET_IMAGES = 24
+MAX_COLUMNS = 6
+# In pixels: between panels, and the height of a line of text.
+GAP = 14
+LINE = 20
+INK = (20, 20, 20)
+FAINT = (110, 110, 110)
+BEST = (0, 114, 178)
+
+Font = ImageFont.ImageFont | ImageFont.FreeTypeFont
 
 
 class Panel(NamedTuple):
@@ -33,6 +42,8 @@ class Thumbnails(NamedTuple):
 
 
 class Sheet(Output[Thumbnails]):
+    option = "sheet"
+
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> Thumbnails:
         is_first = masked.method is job.methods[0]
@@ -41,8 +52,7 @@ class Sheet(Output[Thumbnails]):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        assert job.sheet
-        self.path = job.sheet
+        self.path = job.outputs[self.option].path
         self.blocks: list[list[Panel]] = []
         self.left_off = 0
 
@@ -66,9 +76,9 @@ class Sheet(Output[Thumbnails]):
 
 def _panels(original: np.ndarray, results: list[PageResult]) -> list[Panel]:
     first = results[0].record
-    about = f"{first.width} x {first.height}, {first.dtype}" + f", page {first.page}" * bool(
-        first.page
-    )
+    about = f"{first.width} x {first.height}, {first.dtype}"
+    if first.page:
+        about += f", page {first.page}"
     panels = [Panel(original, visible(first.input), about)]
     scores = [result.record.number(("scores", "f_measure")) for result in results]
     top = max((f for f in scores if f is not None), default=None)
@@ -79,12 +89,6 @@ def _panels(original: np.ndarray, results: list[PageResult]) -> list[Panel]:
             best = f is not None and f == top
             panels.append(Panel(sent.mask, result.record.method, caption, best))
     return panels
-
-
-Font = ImageFont.ImageFont | ImageFont.FreeTypeFont
-MAX_COLUMNS = 6
-GAP, LINE = 14, 20
-INK, FAINT, BEST = (20, 20, 20), (110, 110, 110), (0, 114, 178)
 
 
 def draw_sheet(blocks: list[list[Panel]]) -> bytes:

@@ -12,13 +12,15 @@ from ..reading.image_file import unreadable
 from ..reading.sniff import NEWCOMERS, is_left_out, is_offered, is_thumbnail, is_zarr, is_zarr_image
 from .naming import identity
 
-# The names in a `--files-from` list, however it was saved.
-
 NOT_UTF8 = Notice(
     "not-found",
     "no such file, and its line in the list is not UTF-8 (it may be Windows-1252, which Notepad"
     " and Excel call ANSI); save the list as UTF-8",
 )
+STDIN = "-"
+MAGIC = re.compile(r"[*?[]")
+DIGITS = re.compile(r"(\d+)", re.ASCII)
+SEPARATORS = re.compile(r"[/\\]" if os.altsep else "/")
 
 
 def read_list(path: str) -> list[str]:
@@ -30,6 +32,7 @@ def read_list(path: str) -> list[str]:
 
 
 def parse_list(data: bytes) -> list[str]:
+    """Read the names in a `--files-from` list, whatever its encoding and its separators."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32", "replace")
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -45,7 +48,7 @@ def parse_list(data: bytes) -> list[str]:
 
 
 def _unwrapped(name: str) -> str:
-    """Windows' "Copy as path" adds quotes, and people leave spaces; a real name is kept."""
+    """Strip the quotes of Windows' "Copy as path", and stray spaces, unless the name exists."""
     return name if os.path.lexists(name) else name.strip().strip('"')
 
 
@@ -58,16 +61,8 @@ def is_miscoded(name: str) -> bool:
     return False
 
 
-# From arguments to the image files that they mean.
-
-STDIN = "-"
-MAGIC = re.compile(r"[*?[]")
-DIGITS = re.compile(r"(\d+)", re.ASCII)
-SEPARATORS = re.compile(r"[/\\]" if os.altsep else "/")
-
-
 class Found(NamedTuple):
-    """`named` is False for a file that a folder or a glob gave."""
+    """A file that an argument led to. `named` is False if a folder or a glob gave it."""
 
     path: str
     named: bool = False
@@ -86,7 +81,7 @@ def suffix_of(name: str) -> str:
 
 
 def listing(folder: str) -> dict[str, bool]:
-    """Whether each entry is a folder. Pipes and devices are left out, but not a broken link."""
+    """Map each entry to whether it is a folder. Pipes and devices are left out, but not links."""
     entries = {}
     with os.scandir(folder or os.curdir) as scan:
         for entry in scan:
@@ -99,7 +94,7 @@ def listing(folder: str) -> dict[str, bool]:
 
 
 def split_glob(pattern: str) -> tuple[str, str]:
-    """The folder that exists, which is literal even with brackets in it, and the rest."""
+    """Split a pattern into the folder that exists, even with brackets in it, and the rest."""
     root = os.path.dirname(pattern)
     while root and not _is_folder(root) and root != os.path.dirname(root):
         root = os.path.dirname(root)
@@ -144,8 +139,10 @@ class Finder:
                 if key not in found or (item.named and not found[key].named):
                     found[key] = item
         thumbnails = [key for key, item in found.items() if is_thumbnail(item.path)]
-        for key in thumbnails if len(thumbnails) < len(found) else ():
-            self.left_out[found.pop(key).path] = None
+        # A plate reader's thumbnails are left out, unless nothing else was asked for.
+        if len(thumbnails) < len(found):
+            for key in thumbnails:
+                self.left_out[found.pop(key).path] = None
         # A link to another input is that input. Links to one stored object are distinct names.
         return [
             item
@@ -156,14 +153,14 @@ class Finder:
 
     @property
     def common_folder(self) -> str | None:
-        """Of the arguments that matched; None where they share none, as on two drives."""
+        """The folder that holds all the arguments that matched, or None, as on two drives."""
         try:
             return os.path.commonpath([os.path.abspath(root) for root in self.roots])
         except ValueError:
             return None
 
     def is_excluded(self, path: str, with_folders: bool = False) -> bool:
-        """A pattern may match the name, or the end of the path."""
+        """Whether an `--exclude` matches the end of the path, or `with_folders`, of a parent."""
         if not self.excludes:
             return False
         parts = os.path.abspath(path).split(os.sep)
@@ -175,9 +172,10 @@ class Finder:
         return any(_ends_like(end, glob.split(os.sep)) for end in ends for glob in self.excludes)
 
     def _expand(self, argument: str) -> list[Found]:
+        """Give the files that one argument means, or one that carries an error."""
         if argument == STDIN:
             return [Found(STDIN, named=True)]
-        before = len(self.excluded), len(self.left_out)
+        excluded_before, left_out_before = len(self.excluded), len(self.left_out)
         if is_zarr(argument):
             path = os.path.normpath(argument)
             root, items = os.path.dirname(path), list(self._file(path, any_name=True))
@@ -195,29 +193,31 @@ class Finder:
             problem = "no image file matches this pattern; check the path"
         else:
             return [Found(argument, True, unreadable(FileNotFoundError()).notice)]
-        if not items and len(self.excluded) == before[0]:
-            if len(self.left_out) > before[1]:
+        if not items and len(self.excluded) == excluded_before:
+            if len(self.left_out) > left_out_before:
                 problem = "it has only files that are left out; name one to read it, or learn why"
             return [Found(argument, True, Notice("no-match", problem))]
         self.roots.add(root)
         return items
 
     def _admits(self, path: str, with_folders: bool = False) -> bool:
+        """Whether a path escapes `--exclude`. One that does not is noted."""
         if excluded := self.is_excluded(path, with_folders):
             self.excluded.append(path)
         return not excluded
 
     def _file(self, path: str, any_name: bool = False) -> Iterator[Found]:
+        """Give the file if it is an image by its ending, and note one that is left out."""
         suffix = suffix_of(path)
         if any_name or is_offered(suffix):
             if self._admits(path):
-                # A pattern with such an ending always gave these, so they need not give way.
+                # For compatibility, such a file counts as named, and its mask keeps its name.
                 yield Found(path, any_name and suffix in NEWCOMERS - {".zarr"})
         elif is_left_out(suffix) and not self.is_excluded(path):
             self.left_out[path] = None
 
     def _enters(self, folder: str, visited: set[Hashable]) -> bool:
-        """Once only, so that links cannot lead round in a circle."""
+        """Whether to go into a folder. Each is entered once, so that links cannot loop."""
         key = identity(folder)
         if key in visited or key in self.avoided or not self._admits(folder):
             return False
@@ -248,7 +248,9 @@ class Finder:
         matches = self._match(root, parts, {identity(root)}, items)
         for path, is_folder in sorted(set(matches), key=lambda match: natural_key(match[0])):
             if not is_folder:
-                items += [] if SEPARATORS.match(rest[-1]) else self._file(path, any_name)
+                # A pattern that ends in a slash matches only folders.
+                if not SEPARATORS.match(rest[-1]):
+                    items += self._file(path, any_name)
             elif "**" not in os.path.basename(pattern) and self._enters(path, set()):
                 items += self._walk(path, {identity(path)})
         return root, items
@@ -256,7 +258,10 @@ class Finder:
     def _match(
         self, folder: str, parts: list[str], visited: set[Hashable], problems: list[Found]
     ) -> Iterator[tuple[str, bool]]:
-        """As `glob` does, but for its endless descent into links that loop."""
+        """Give each path below `folder` that fits these parts of a glob, and if it is a folder.
+
+        The standard `glob` would descend for ever into links that loop.
+        """
         part, *rest = parts
         try:
             entries = listing(folder)

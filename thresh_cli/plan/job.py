@@ -1,7 +1,7 @@
 """Everything that a run does to each page, validated once and safe to send to a worker."""
 
 import os
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..conditions import Expectation
 from ..engine.base import Method
@@ -62,18 +62,28 @@ class Checks(NamedTuple):
     blur: float = 0
     # What the examples of a tuned job were like.
     like: tuple[Expectation, ...] = ()
+    # Whether a reference file that does not exist makes a new image, and not an error.
+    may_be_absent: bool = False
 
 
 class Objects(NamedTuple):
     counted: bool = False
-    # The table's path, and the folder for label images.
-    table: str | None = None
-    labels: str | None = None
     volume: bool = False
-    rois: str | None = None
     # `--measure`: numbers, names or "all".
     channels: tuple[int | str, ...] = ()
     where: tuple[Expectation, ...] = ()
+
+
+# What an output is made from. One that needs the colours or the objects needs the mask too.
+Needs = Literal["records", "mask", "colours", "objects"]
+
+
+class WantedOutput(NamedTuple):
+    """An output that was asked for, besides the masks. Its option declares all but the path."""
+
+    path: str
+    is_folder: bool
+    needs: Needs
 
 
 class Job(NamedTuple):
@@ -87,10 +97,8 @@ class Job(NamedTuple):
     destination: Destination = Destination()
     checks: Checks = Checks()
     objects: Objects = Objects()
-    # The folder for each kind of picture that is wanted: "diff", "overlay", "plot" or "html".
-    pictures: dict[str, str] = {}
-    sheet: str | None = None
-    junit: str | None = None
+    # By the name of each one's option, such as "overlay".
+    outputs: dict[str, WantedOutput] = {}
     # The subcommand, as the title of a report.
     command: str = ""
     dry_run: bool = False
@@ -102,25 +110,51 @@ class Job(NamedTuple):
     cwd: str = ""
     debug: bool = False
 
+    def path_of(self, option: str) -> str | None:
+        """Where an output is to go, or None if it was not asked for."""
+        return self.outputs[option].path if option in self.outputs else None
+
     @property
     def written_folders(self) -> list[str]:
-        folders = (self.destination.folder, self.objects.labels, self.objects.rois)
-        return [folder for folder in (*folders, *self.pictures.values()) if folder]
+        folders = [output.path for output in self.outputs.values() if output.is_folder]
+        return [self.destination.folder, *folders] if self.destination.folder else folders
+
+    @property
+    def written_files(self) -> list[str]:
+        """The single files that the run writes, such as a table, or one PDF of all the masks."""
+        files = [output.path for output in self.outputs.values() if not output.is_folder]
+        return [self.destination.file, *files] if self.destination.file else files
+
+    @property
+    def draws_masks(self) -> bool:
+        """Whether any picture of a mask is to be drawn."""
+        return any(output.needs in ("mask", "colours") for output in self.outputs.values())
 
     @property
     def looks_at_masks(self) -> bool:
         """Whether anything but the mask's own file needs the mask."""
         checks = self.checks.truth or self.checks.reference or self.checks.expectations
-        return bool(checks or self.pictures or self.sheet or self.objects.counted)
+        return bool(checks or self.draws_masks or self.objects.counted)
+
+    @property
+    def needs_colour(self) -> bool:
+        return (
+            self.destination.drop_blank
+            or self.destination.keep_pictures
+            or any(output.needs == "colours" for output in self.outputs.values())
+            or any(method.wants_colour for method in self.methods)
+        )
 
     @property
     def upscale(self) -> int:
         return max((method.upscale for method in self.methods), default=1)
 
     def locate(self, path: str) -> str:
+        """Spell a path so that it holds in this process's working folder."""
         return os.path.join(self.cwd, path) if self.cwd else path
 
     def source(self, path: str) -> Source:
+        """What to open for an input: a path, the bytes of standard input, or a stack of files."""
         if stack := self.named.stacks.get(path):
             return stack._replace(folder=self.locate(stack.folder))
         return self.stdin if path == "-" else self.locate(path)

@@ -10,10 +10,13 @@ from ..errors import Notice, require
 from ..reading.sniff import EXTENSIONS
 
 # Whether two paths are one file, whatever their spelling: by device and inode.
+FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")
+KINDS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf"}
+SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf"}
 
 
 def identity(path: str, follow_links: bool = True) -> Hashable:
-    """Equal for two spellings of one file or folder, even one that does not exist yet."""
+    """Give a key that is equal for two spellings of one file or folder, even an absent one."""
     try:
         info = os.stat(path or os.curdir, follow_symlinks=follow_links)
     except (OSError, ValueError):
@@ -39,7 +42,8 @@ def upwards(folder: str) -> Iterator[str]:
     """An absolute folder, and then each one above it."""
     yield folder
     while (parent := os.path.dirname(folder)) != folder:
-        yield (folder := parent)
+        folder = parent
+        yield folder
 
 
 def _inode(path: str) -> int | None:
@@ -76,13 +80,6 @@ def ignores_case(folder: str) -> bool:
             return os.path.exists(probe.name.removesuffix(".tmp") + ".TMP")
     except OSError:
         return False
-
-
-# The name of each mask, below the output folder.
-
-FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")
-KINDS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf"}
-SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf"}
 
 
 class InputFile(NamedTuple):
@@ -129,7 +126,7 @@ class Template(NamedTuple):
         return cls(text, SUFFIXES[kind])
 
     def name(self, input_file: InputFile, method: str, page: int | None) -> str:
-        """With no ending, as the names of a page's pictures start."""
+        """Give a page's name with no ending, from which its mask's and its pictures' are made."""
         suffix = "" if "{page}" in self.body else page_suffix(page)
         number, stem = f"{page or 1:03d}", input_file.stem + suffix
         name = self.body.format(stem=stem, method=method, ext=input_file.extension, page=number)
@@ -141,6 +138,6 @@ class Template(NamedTuple):
         return self.name(input_file, method, page) + ending
 
     def mask_name(self, input_file: InputFile, method: str, page: int | None) -> str:
-        """A TIFF or PDF holds all of an input's pages, unless the name has `{page}` in it."""
+        """Name a page's mask. A TIFF or PDF holds all the pages, unless the name has `{page}`."""
         paged = self.suffix.lower() == ".png" or "{page}" in self.body
         return self.name(input_file, method, page if paged else None) + self.suffix

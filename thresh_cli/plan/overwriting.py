@@ -26,11 +26,8 @@ def refuse_overwriting(
     # Only a name that the user typed in full may cost a document.
     if path != job.destination.file and is_foreign(place):
         # `--keep-pdf` copies a signed PDF with no scan exactly, since our mark would break it.
-        if (
-            job.destination.keep_pdf
-            and os.path.isfile(source)
-            and filecmp.cmp(source, place, False)
-        ):
+        may_be_copy = job.destination.keep_pdf and os.path.isfile(source)
+        if may_be_copy and filecmp.cmp(source, place, shallow=False):
             return
         problem = f"{path} was not written by thresh, and is kept; choose another -o or --name"
         raise ThreshError("overwrite", problem)

@@ -50,7 +50,7 @@ def parse_pattern(text: str) -> Pattern:
 
 
 def apply_pattern(pattern: Pattern, found: list[Found]) -> tuple[list[Found], NameFields]:
-    """The inputs, with each stack in the place of its first file."""
+    """Read the fields of each input's name, and put each stack in the place of its first file."""
     matched = _matched(pattern, found)
     numbering = _Numbering(pattern, matched.values())
     named = NameFields(tuple(pattern.columns), {}, {})
@@ -83,6 +83,7 @@ def apply_pattern(pattern: Pattern, found: list[Found]) -> tuple[list[Found], Na
 
 
 def _matched(pattern: Pattern, found: list[Found]) -> dict[str, Fields]:
+    """Give the fields of each file whose name fits the pattern."""
     matched = {}
     for item in found:
         stem = os.path.splitext(os.path.basename(item.path))[0]
@@ -94,6 +95,7 @@ def _matched(pattern: Pattern, found: list[Found]) -> dict[str, Fields]:
 
 
 def _filled(text: str, fields: Fields) -> str:
+    """Put these fields into a pattern, and leave the others as they are."""
     return PARTS.sub(lambda part: fields.get(part[0][1:-1], part[0]), text)
 
 
@@ -105,6 +107,7 @@ class _Numbering:
         self.seen = {axis: {_value(fields[axis]) for fields in files} for axis in self.axes}
 
     def places(self, files: dict[str, Fields]) -> dict[str, Place] | Notice:
+        """Give each file's place in its stack, or the error if two overlap or one is missing."""
         names: dict[tuple[int | str, ...], str] = {}
         for name, fields in files.items():
             key = tuple(_value(fields[axis]) for axis in self.axes)
@@ -130,7 +133,7 @@ class _Numbering:
             ordered = sorted(seen, key=lambda value: natural_key(str(value)))
             return {value: at for at, value in enumerate(ordered, 1)}
         # Stacks may differ in depth, but where any counts from 0 or 1, they all do.
-        first = 0 if 0 in seen else 1 if 1 in seen else numbers[0]
+        first = next((start for start in (0, 1) if start in seen), numbers[0])
         # No further than the first gap, since a time stamp may be huge.
         values = range(first, min(numbers[-1], first + len(numbers)) + 1)
         # Channel 2 is still channel 2 in a run without the first.

@@ -10,7 +10,13 @@ from ..text import visible
 from .table import COLUMNS, SCORE_DETAIL, Row, Table, counts_line, fixed, print_grid
 from .tally import FIGURES, Tally, method_ms
 
-# What `thresh compare` adds to a run: the ranking.
+# With more images than this, each gets one line and not one for each method.
+LISTED_IMAGES = 3
+NEXT = """\
+With no truth, nothing can say which is best. Next, either
+  look:   run thresh suggest IMAGES --html look/, which also tries colours
+  score:  correct a few masks, then run thresh tune IMAGES --truth DIR
+"""
 
 
 class Comparison:
@@ -22,7 +28,7 @@ class Comparison:
         self.tallies[record.method].add(record)
 
     def summary(self) -> dict[str, Any]:
-        """Best first. A method that failed on an image ranks below those that did not."""
+        """Rank the methods, best first. One that failed on any image ranks below the others."""
 
         def standing(name: str) -> tuple[int, float]:
             tally = self.tallies[name]
@@ -47,17 +53,6 @@ class Comparison:
         }
 
 
-# The table of `thresh compare`.
-
-# With more images than this, each gets one line and not one for each method.
-LISTED_IMAGES = 3
-NEXT = """\
-With no truth, nothing can say which is best. Next, either
-  look:   run thresh suggest IMAGES --html look/, which also tries colours
-  score:  correct a few masks, then run thresh tune IMAGES --truth DIR
-"""
-
-
 class ComparisonTable(Table):
     """The methods side by side under each image, then their means over all images."""
 
@@ -74,6 +69,7 @@ class ComparisonTable(Table):
 
     def close(self, summary: dict[str, Any]) -> None:
         labels = self.labels()
+        # For each image, the numbers of its rows.
         images = [list(at) for _, at in groupby(range(len(labels)), self.names.__getitem__)]
         if len(images) > LISTED_IMAGES:
             self._print_winners(images, labels)
@@ -97,14 +93,16 @@ class ComparisonTable(Table):
         rows: list[Row] = []
         blank = [""] * len(COLUMNS)
         for image in images:
-            rows += [Row(["", *blank])] * bool(rows) + [Row([labels[image[0]], *blank], "bold")]
+            if rows:
+                rows.append(Row(["", *blank]))
+            rows.append(Row([labels[image[0]], *blank], "bold"))
             best = self._winners(image)
             for at in sorted(image, key=lambda at: -(self.scores[at] or 0)):
                 cells, style = self.rows[at]
                 name = f"{'*' if at in best else ' '} {cells[0]}"
                 rows.append(Row([name, *cells[1:]], "bold" if at in best else style))
         scored = any(f is not None for f in self.scores)
-        self.print_rows("Image, method" + " (* best)" * scored, rows)
+        self.print_rows("Image, method (* best)" if scored else "Image, method", rows)
 
     def _print_winners(self, images: list[list[int]], labels: list[str]) -> None:
         rows = []
@@ -112,7 +110,7 @@ class ComparisonTable(Table):
             whites = [white for at in image if (white := self.whites[at]) is not None]
             cells = [labels[image[0]], f"{min(whites):.1%} to {max(whites):.1%}" if whites else "-"]
             if best := self._winners(image):
-                tied = f" +{len(best) - 1}" * (len(best) > 1)
+                tied = f" +{len(best) - 1}" if len(best) > 1 else ""
                 cells += [
                     f"* {self.rows[best[0]].cells[0]}{tied}",
                     fixed(self.scores[best[0]], ".3f"),

@@ -20,8 +20,8 @@ class Format:
 
     def __init__(self, out: TextIO) -> None:
         self.out = out
-        # False if a file that is written at the end, such as the object table, could not be.
-        self.outputs_closed = True
+        # The options of the outputs that were written to their end without an error.
+        self.closed_outputs: set[str] = set()
 
     def add(self, record: Record) -> None:
         pass
@@ -33,6 +33,7 @@ class Format:
 def _line(record: Record) -> str:
     fields = record.as_json()
     text = _json(fields)
+    # Under an ASCII locale, the letters of a path come as escaped bytes.
     if "\\udc" in text:
         return _json(fields | {name: as_unicode(fields[name]) for name in PATHS if fields[name]})
     return text

@@ -10,10 +10,11 @@ from ..errors import Notice
 from ..results import Record
 from ..text import visible
 
-# The words for what went wrong with a record, shared by standard error and JUnit.
-
 # A stack, or a comparison, can repeat one problem hundreds of times.
 MOST_REPEATS = 3
+# A run shorter than this shows no bar, and never pays for importing one.
+BAR_AFTER_SECONDS = 0.4
+REDRAW_SECONDS = 0.1
 
 
 def subject(record: Record) -> str:
@@ -21,9 +22,10 @@ def subject(record: Record) -> str:
 
 
 def failures(record: Record) -> list[str]:
+    """Describe each check that the record failed."""
     against = f" (changed from {record.reference})" if record.reference else ""
     failed = (check for check in record.checks if not check.passed)
-    return [visible(str(check) + against * (not check.why)) for check in failed]
+    return [visible(str(check) if check.why else f"{check}{against}") for check in failed]
 
 
 def described(notice: Notice) -> str:
@@ -45,7 +47,7 @@ class Problems:
         if not (record.warnings or record.error or record.checks or record.updated):
             return
         self.input = record.input
-        who = subject(record) + f" ({record.method})" * self.comparing
+        who = f"{subject(record)} ({record.method})" if self.comparing else subject(record)
         notices = [("warning", notice) for notice in record.warnings]
         if record.error and record.error.code != "incomplete":
             notices.append(("error", record.error))
@@ -66,6 +68,7 @@ class Problems:
             yield kind, text
 
     def rest(self) -> Iterator[tuple[str, str]]:
+        """Say how many repeats of each problem were held back for the last input."""
         for (kind, code), count in self.repeats.items():
             if count > MOST_REPEATS:
                 more = f"{count - MOST_REPEATS} more of this kind, which --json lists"
@@ -73,15 +76,11 @@ class Problems:
         self.repeats.clear()
 
 
-# Standard error: problems as they arise, and a progress bar on a terminal.
-
-# A run shorter than this shows no bar, and never pays for importing one.
-BAR_AFTER_SECONDS = 0.4
-REDRAW_SECONDS = 0.1
-
-
 class Status:
-    """Watches a run. It starts no thread, since a fork must not inherit one's locks."""
+    """Prints problems and the progress bar.
+
+    It starts no thread, since a fork must not inherit a thread's locks.
+    """
 
     def __init__(self, show_bar: bool, on_wait: Callable[[], None] | None = None) -> None:
         self.show_bar = show_bar and sys.stderr.isatty()

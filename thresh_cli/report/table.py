@@ -9,17 +9,22 @@ from typing import Any, NamedTuple, TextIO
 
 from ..plan.job import Job
 from ..results import MEASURED, UNMEASURED, Record
-from ..text import figure, visible
+from ..text import figure, plural, visible
 from ..writing.atomic import STDOUT
 from .formats import Format
 from .tally import STATUSES
-
-# Lay out rows of text to fit the screen: Rich on a terminal, plain columns in a pipe or log.
 
 DEFAULT_WIDTH = 80
 GAP = "  "
 # Below this, names are unreadable, and columns are dropped instead.
 NARROWEST_NAME = 30
+STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
+SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
+# A folder that all the names share is said once, where a path is longer than this.
+SHORT_PATH = 28
+SCORE_DETAIL = ("PSNR", "DRD", "Recall", "Prec.")
+# The columns that go, in this order, when the screen is narrow.
+SPARE = (*SCORE_DETAIL, "ms", "White")
 
 
 class Row(NamedTuple):
@@ -36,6 +41,7 @@ def screen_width(out: TextIO) -> int:
 
 
 def text_width(text: str) -> int:
+    """Count a terminal's cells: none for an accent, and two for a wide East Asian letter."""
     if text.isascii():
         return len(text)
     letters = (char for char in text if not unicodedata.combining(char))
@@ -43,7 +49,7 @@ def text_width(text: str) -> int:
 
 
 def print_grid(out: TextIO, heads: list[str], rows: list[Row], spare: tuple[str, ...] = ()) -> None:
-    """The first column is a name, and is never cut. `spare` columns go first if room is short."""
+    """Print rows to fit the screen. The first column is never cut, and `spare` ones may go."""
     columns = list(zip(heads, *(row.cells for row in rows), strict=True))
     widths = {at: max(map(text_width, column)) for at, column in enumerate(columns)}
     name_width = widths.pop(0)
@@ -66,7 +72,9 @@ def print_grid(out: TextIO, heads: list[str], rows: list[Row], spare: tuple[str,
             name = ""
         line = name + " " * (name_width - text_width(name))
         line += "".join(GAP + cells[at].rjust(width) for at, width in widths.items())
-        out.write(line.rstrip() + "\n" if line.strip() or not cells[0] else "")
+        # A long name with no figures has had its line already.
+        if line.strip() or not cells[0]:
+            out.write(line.rstrip() + "\n")
 
 
 def _print_rich(
@@ -87,30 +95,15 @@ def _print_rich(
     Console(file=out, width=screen_width(out)).print(table)
 
 
-# The report that people read.
-
-STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
-SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
-# A folder that all the names share is said once, where a path is longer than this.
-SHORT_PATH = 28
-SCORE_DETAIL = ("PSNR", "DRD", "Recall", "Prec.")
-# The columns that go, in this order, when the screen is narrow.
-SPARE = (*SCORE_DETAIL, "ms", "White")
-
-
 def fixed(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def threshold_text(record: Record) -> str:
     details = record.details
     if details.get("thresholds"):
         many = details["thresholds"]
-        return figure(many[:4]) + " ..." * (len(many) > 4)
+        return f"{figure(many[:4])} ..." if len(many) > 4 else figure(many)
     second = [details[name] for name in SECOND_THRESHOLDS if details.get(name) is not None]
     if record.threshold is None and record.threshold_units:
         return "local"
@@ -124,7 +117,9 @@ def _score(name: str, form: str) -> Callable[[Record], str]:
 def _status(record: Record) -> str:
     if record.status != "ok":
         return record.status
-    return "updated" if record.updated else "warning" if record.warnings else "ok"
+    if record.updated:
+        return "updated"
+    return "warning" if record.warnings else "ok"
 
 
 COLUMNS: dict[str, Callable[[Record], str]] = {
@@ -172,9 +167,9 @@ class Table(Format):
         self.names: list[tuple[str, int | None]] = []
         self.rows: list[Row] = []
         self.wrote = False
-        self.hidden = set(SCORE_DETAIL if job.methods else ()) | (
-            {"Changed"} if job.steps.invert else set()
-        )
+        self.hidden = set(SCORE_DETAIL if job.methods else ())
+        if job.steps.invert:
+            self.hidden.add("Changed")
         self.units: set[str] = set()
         self.notes: Counter[str] = Counter()
 
@@ -205,7 +200,7 @@ class Table(Format):
         ]
 
     def print_rows(self, first: str, rows: list[Row]) -> None:
-        """Leaves out the columns that have nothing to say."""
+        """Print the rows, without the columns that have nothing to say."""
         heads = [first, *COLUMNS]
         keep = [
             at
@@ -233,22 +228,20 @@ class Table(Format):
         self.print_places(summary)
 
     def print_places(self, summary: dict[str, Any]) -> None:
-        job = self.job
-        folders = [
-            job.destination.folder * self.wrote if job.destination.folder else None,
-            job.objects.labels,
-            job.objects.rois,
-        ]
-        places = [job.destination.file if self.wrote else None]
-        places += [
-            os.path.join(folder, "") for folder in folders if folder and os.path.isdir(folder)
-        ]
-        if summary["complete"] and self.outputs_closed:
-            review = job.pictures.get("html")
-            places += [
-                job.objects.table if summary["error"] < summary["total"] else None,
-                job.sheet,
-                review and os.path.join(review, "index.html"),
-            ]
-        if written := [visible(p) for p in places if p and p != STDOUT and os.path.exists(p)]:
+        """Say where the masks and the other results went."""
+        job, places = self.job, []
+        if self.wrote and job.destination.file:
+            places.append(job.destination.file)
+        folders = [job.destination.folder] if self.wrote else []
+        for folder in filter(None, [*folders, job.path_of("labels"), job.path_of("rois")]):
+            places.append(os.path.join(folder, ""))
+        # These are written at the end. If that failed, an earlier run's file may be in their place.
+        finished = set(job.outputs) & self.closed_outputs if summary["complete"] else set()
+        if "objects" in finished and summary["error"] < summary["total"]:
+            places.append(job.outputs["objects"].path)
+        if "sheet" in finished:
+            places.append(job.outputs["sheet"].path)
+        if "html" in finished:
+            places.append(os.path.join(job.outputs["html"].path, "index.html"))
+        if written := [visible(p) for p in places if p != STDOUT and os.path.exists(p)]:
             self.out.write(f"Written to {', '.join(written)}\n")

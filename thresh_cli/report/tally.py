@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
-from ..errors import Notice
+from ..errors import CHECK_FAILED, IO_FAILED, Notice
 from ..results import SCORE_NAMES, Record
 
-# Notice masks that score badly only because their colours are the truth's the other way round.
-
+STATUSES = ("ok", "failed", "error", "skipped")
+FIGURES = ("white_fraction", "separability", "uniformity")
 # Swapping a mask's colours negates its correlation with the truth. It is plainly swapped where it
 # would then have this correlation and this F-measure.
-LEAST_MCC, LEAST_F = 0.3, 0.5
+LEAST_MCC = 0.3
+LEAST_F_MEASURE = 0.5
 
 
 class BothWays(NamedTuple):
@@ -22,10 +23,12 @@ class BothWays(NamedTuple):
 
     @property
     def plainly_swapped(self) -> bool:
-        return self.mcc <= -LEAST_MCC and self.swapped >= LEAST_F
+        return self.mcc <= -LEAST_MCC and self.swapped >= LEAST_F_MEASURE
 
 
 class SwappedColours:
+    """Notices masks that score badly only because black and white are the wrong way round."""
+
     def __init__(self, inverted: bool) -> None:
         self.remedy = "leave out --invert" if inverted else "add --invert"
         self.methods: dict[str, list[BothWays]] = defaultdict(list)
@@ -43,15 +46,15 @@ class SwappedColours:
 
     def warning(self) -> Notice | None:
         if len(self.methods) > 1:
-            return self._of_methods()
+            return self._warning_for_compare()
         masks = next(iter(self.methods.values()), [])
         if swapped := [mask for mask in masks if mask.plainly_swapped]:
-            which = f"{len(swapped):,} of {len(masks):,} masks" if masks[1:] else "the mask"
+            which = f"{len(swapped):,} of {len(masks):,} masks" if len(masks) > 1 else "the mask"
             remedy = self.remedy if 2 * len(swapped) > len(masks) else "check their truths"
             return _notice(which, _mean(swapped), remedy)
         return None
 
-    def _of_methods(self) -> Notice | None:
+    def _warning_for_compare(self) -> Notice | None:
         means = {name: _mean(masks) for name, masks in self.methods.items()}
         name = max(means, key=lambda name: means[name].swapped)
         # A preset has colours of its own, so one method may be swapped where all is well.
@@ -72,13 +75,6 @@ def _notice(which: str, mean: BothWays, remedy: str) -> Notice:
         f" and would be {mean.swapped:.2f} the other way round; {remedy}"
     )
     return Notice("swapped-colours", message)
-
-
-# Counts and means over a run, kept without the records themselves.
-
-OK, CHECK_FAILED, IO_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 3, 130, 141
-STATUSES = ("ok", "failed", "error", "skipped")
-FIGURES = ("white_fraction", "separability", "uniformity")
 
 
 def method_ms(record: Record) -> float:
@@ -108,7 +104,7 @@ class Tally:
                 self._counts[name] += 1
 
     def mean(self, name: str) -> float | None:
-        """Over the records where the field is not null."""
+        """Average a field over the records where it is not null."""
         return self._sums[name] / self._counts[name] if name in self._sums else None
 
     def summary(self) -> dict[str, Any]:
@@ -122,6 +118,6 @@ class Tally:
 
     @property
     def exit_code(self) -> int:
-        return (
-            IO_FAILED if self.statuses["error"] else CHECK_FAILED if self.statuses["failed"] else OK
-        )
+        if self.statuses["error"]:
+            return IO_FAILED
+        return CHECK_FAILED if self.statuses["failed"] else 0

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from thresh_cli.outputs.review import Review
-from thresh_cli.plan.job import Job
+from thresh_cli.plan.job import Job, WantedOutput
 from thresh_cli.results import Record
 from tools.browser import CHROMIUM, address, chromium, settle
 
@@ -193,7 +193,9 @@ def test_methods_stand_side_by_side(thresh, tab):
 
 
 def test_a_long_stopped_run_on_a_narrow_screen(thresh, tab):
-    review = Review(Job((), pictures={"html": "review"}, command="score"))
+    review = Review(
+        Job((), outputs={"html": WantedOutput("review", True, "colours")}, command="score")
+    )
     tab.open(360)
     assert "still running" in tab.texts("#incomplete")[0]
     for number in range(5000):

@@ -10,13 +10,13 @@ from ...engine.base import Method
 from ...engine.validation import require_whole
 from ...errors import require
 
-# The options of `thresh diff`. They stand in a job and in a record as a method's do.
-
 MAX_SHIFT = 50
 
 
 @dataclass(frozen=True)
 class Diff(Method):
+    """The options of `thresh diff`. They stand in a record where a method's parameters do."""
+
     name = "diff"
     bytes_per_pixel = 12
     exact: bool = False

@@ -1,20 +1,21 @@
 """Compare a page with an approved one, and give `thresh diff` its record and mask."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.base import Method
 from ...engine.plane import Plane
 from ...errors import Box, ThreshError
 from ...plan.job import Job
 from ...plan.naming import InputFile
 from ...reading.formats.png import PngReader
 from ...reading.image_file import GreyPage, ImageFile
-from ...results import LoadedPage, Mask, MaskedPage, PageResult
+from ...results import LoadedPage, Mask, MaskedPage, OpenPages
+from ...text import plural
 from ..matching import Match, find_reference, names_a_folder, own_reference
 from ..reference import CHANGE_SPAN, open_reference, pages_changed
 from . import Diff
@@ -22,9 +23,10 @@ from .alignment import Gap, Insertions, of_columns, of_rows
 from .appearance import StoredPage, colour_space, comparable
 from .noise import changed_pixels, regions
 
-# The outcome of a comparison, and the words for it.
-
+# A message names this many places, and counts the rest.
 NAMED_PLACES = 3
+# Marks that lie no farther apart than this share a box.
+BOX_GAP_PIXELS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,37 +53,33 @@ class Difference:
 
     @classmethod
     def total(cls, shape: tuple[int, ...], why: str) -> "Difference":
-        """For an image that cannot be compared."""
+        """Mark all of an image that cannot be compared."""
         return cls(np.ones(shape[:2], bool), why, [(0, 0, shape[1], shape[0])])
 
 
 def places_text(boxes: list[Box]) -> str:
-    """The largest first, each as `--ignore` takes it."""
+    """Name the boxes, the largest first, each as `--ignore` takes it."""
     largest = sorted(boxes, key=lambda box: -box[2] * box[3])
-    places = _some([",".join(map(str, box)) for box in largest])
-    return places and f"changed at X,Y,W,H {places}"
+    places = _first_few([",".join(map(str, box)) for box in largest])
+    return f"changed at X,Y,W,H {places}" if places else ""
 
 
 def gaps_text(gaps: list[Gap], noun: str, axis: str) -> str:
     def text(at: int, count: int) -> str:
         how = "added" if count > 0 else "removed"
-        return f"{abs(count):,} {noun}{'s' * (abs(count) > 1)} {how} at {axis} = {at}"
+        return f"{plural(abs(count), noun)} {how} at {axis} = {at}"
 
-    return _some([text(*gap) for gap in sorted(gaps, key=lambda gap: -abs(gap.rows))])
-
-
-def _some(texts: list[str]) -> str:
-    more = len(texts) - NAMED_PLACES
-    return " and ".join(texts[:NAMED_PLACES] + [f"{more:,} more"] * (more > 0))
+    return _first_few([text(*gap) for gap in sorted(gaps, key=lambda gap: -abs(gap.rows))])
 
 
-# Compare a page with an approved one: in place for the verdict, then aligned to say what's new.
-
-# Marks that lie no farther apart share a box.
-BOX_GAP = 12
+def _first_few(texts: list[str]) -> str:
+    if len(texts) > NAMED_PLACES:
+        texts = [*texts[:NAMED_PLACES], f"{len(texts) - NAMED_PLACES:,} more"]
+    return " and ".join(texts)
 
 
 def compare_pages(new: StoredPage, approved: StoredPage, options: Diff) -> Difference:
+    """Compare two pages in place for the verdict, and then aligned to say what is new."""
     ours, theirs = comparable(new, approved, options.exact)
     if ours.shape[2] == theirs.shape[2] and ours.dtype == theirs.dtype:
         return _compare(ours, theirs, options)
@@ -111,7 +109,8 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
     words.append(places_text(boxes))
     if new_width or new_height:
         words.append(f"resized from {old_width} × {old_height} to {width} × {height}")
-    added, removed = (sum(max(sign * gap.rows, 0) for gap in rows.gaps) for sign in (1, -1))
+    added = sum(gap.rows for gap in rows.gaps if gap.rows > 0)
+    removed = sum(-gap.rows for gap in rows.gaps if gap.rows < 0)
     boxes = _boxes(mask) if rows.gaps or columns.gaps else boxes
     return Difference(mask, "; ".join(filter(None, words)), boxes, added, removed)
 
@@ -119,11 +118,8 @@ def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference
 def _boxes(marks: np.ndarray) -> list[Box]:
     return [
         (columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
-        for rows, columns in regions(marks, BOX_GAP)
+        for rows, columns in regions(marks, BOX_GAP_PIXELS)
     ]
-
-
-# One page of a `thresh diff` run, from its file to its record and its mask.
 
 
 class _Approved(NamedTuple):
@@ -134,10 +130,10 @@ class _Approved(NamedTuple):
     mismatch: str | None = None
 
 
-def diff_page(
-    job: Job, method: Method, input_file: InputFile, file: ImageFile, index: int, result: PageResult
-) -> MaskedPage:
-    """It takes the place of loading and thresholding."""
+def diff_pages(pages: OpenPages) -> Iterator[list[MaskedPage]]:
+    """For `thresh diff`, whose mask is what changed from the approved image."""
+    job, input_file, file = pages.job, pages.input_file, pages.file
+    index, result, (method,) = pages.indices[0], pages.results[0], job.methods
     assert isinstance(method, Diff)
     record, match = result.record, find_reference(job, input_file, file.page_number(index))
     record.reference = match.path if match else None
@@ -148,16 +144,16 @@ def diff_page(
             place = own_reference(job, input_file) if names_a_folder(job, place) else place
             why = f"new image: there is no approved image {place}; --update adds it"
             approved = _Approved(mismatch=why)
-        elif file.pages == 1 and "html" not in job.pictures and _is_copy(job, input_file, match):
+        elif file.pages == 1 and "html" not in job.outputs and _is_copy(job, input_file, match):
             approved = _Approved(new)
         else:
-            approved = _read(job, match, file, index, new)
+            approved = _read_approved(job, match, file, index, new)
         found = Difference.total(new.raster.samples.shape, "")
         if approved.page:
             found = compare_pages(new, approved.page, method)
         # A grey page takes longer to make than the comparison, and only pictures need one.
         grey = GreyPage(found.mask, None, CHANGE_SPAN, new.raster.dpi, [])
-        if "html" in job.pictures or (job.pictures and found.mask.any()):
+        if "html" in job.outputs or (job.draws_masks and found.mask.any()):
             grey = file.grey_page(index, colour=True)
 
     record.height, record.width = found.mask.shape
@@ -171,11 +167,13 @@ def diff_page(
         record.reject("reference", found.message)
     plane = Plane(found.mask.view(np.uint8), None, CHANGE_SPAN)
     page = LoadedPage(input_file, file, index, grey, plane, None, record.reference, *approved[1:])
-    return MaskedPage(page, result, Mask(found.mask, None, []), method)
+    result.clock = pages.clock
+    pages.clock.lap("check")
+    yield [MaskedPage(page, result, Mask.of(found.mask), method)]
 
 
 def _is_copy(job: Job, input_file: InputFile, match: Match) -> bool:
-    """Most images are, and then only one of the two has to be decoded."""
+    """Whether the two files have the same bytes. Most do, and then only one is decoded."""
     ours, theirs = job.locate(input_file.path), job.locate(match.path)
     try:
         if not os.path.isfile(ours) or os.path.getsize(ours) != os.path.getsize(theirs):
@@ -186,20 +184,22 @@ def _is_copy(job: Job, input_file: InputFile, match: Match) -> bool:
         return False
 
 
-def _read(job: Job, match: Match, file: ImageFile, index: int, new: StoredPage) -> _Approved:
-    """Pages are compared as far as both files have them. The last one answers for any lost."""
+def _read_approved(
+    job: Job, match: Match, file: ImageFile, index: int, new: StoredPage
+) -> _Approved:
+    """Read the approved page. If the new file is shorter, its last page reports that."""
     with open_reference(job, match, file) as other:
         at = index if other.pages > 1 or match.whole_stack else 0
         if at >= other.pages:
             return _Approved(mismatch=pages_changed(match, other, file))
-        shown = other.grey_page(at, colour=True) if "html" in job.pictures else None
-        page = (not shown and _from_twin(other, file, new)) or StoredPage.of(other, at)
-        shortened = index == file.pages - 1 < other.pages - 1
+        shown = other.grey_page(at, colour=True) if "html" in job.outputs else None
+        page = (not shown and _decode_changed_rows(other, file, new)) or StoredPage.of(other, at)
+        shortened = index == file.pages - 1 and file.pages < other.pages
         return _Approved(page, shown, pages_changed(match, other, file) if shortened else None)
 
 
-def _from_twin(other: ImageFile, file: ImageFile, new: StoredPage) -> StoredPage | None:
-    """Decoding is most of the time, and two screenshots mostly share their rows."""
+def _decode_changed_rows(other: ImageFile, file: ImageFile, new: StoredPage) -> StoredPage | None:
+    """Decode the approved PNG quickly, by copying the rows that it shares with the new one."""
     if isinstance(other.reader, PngReader) and isinstance(file.reader, PngReader):
         # The ordinary way will meet any fault again, and name it.
         with suppress(Exception):

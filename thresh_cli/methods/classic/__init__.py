@@ -7,7 +7,7 @@ from ...engine.criteria import sums_above
 from ...engine.plane import Levels, histogram
 from ...engine.scale import TABLE_LEVELS, Extent, Scale
 
-# What several classic methods ask of a histogram: class means, two peaks, and valid splits.
+MAX_SMOOTHING_PASSES = 10_000
 
 
 def class_means(counts: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
@@ -23,7 +23,7 @@ def class_means(counts: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
 
 
 def placed(scores: np.ndarray, low: int, size: int) -> np.ndarray:
-    """Scores that start at level `low`, on the whole scale."""
+    """Pad scores that start at level `low` with -inf, to cover the whole scale."""
     return np.pad(scores, (low, size - low - scores.size), constant_values=-np.inf)
 
 
@@ -31,14 +31,11 @@ def mean_level(counts: np.ndarray) -> float:
     return int((counts * np.arange(counts.size)).sum()) / int(counts.sum())
 
 
-MAX_PASSES = 10_000
-
-
 def two_peaks(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The smoothed counts and their two peaks, or None if no pass leaves exactly two."""
     padded = np.pad(counts.astype(float), 1)
     curve = padded[1:-1]
-    for _ in range(MAX_PASSES):
+    for _ in range(MAX_SMOOTHING_PASSES):
         slope = curve[1:] - curve[:-1]
         rises, falls = slope > 0, slope < 0
         peaks = rises[:-1] & falls[1:]
@@ -59,6 +56,7 @@ def ends(counts: np.ndarray) -> tuple[int, int]:
 
 
 def nearest_split(counts: np.ndarray, level: float) -> int:
+    """Move a level as little as will leave some pixels in each class."""
     low, high = ends(counts)
     return max(low, min(int(level), high - 1))
 
@@ -70,11 +68,11 @@ def only_splits(counts: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return np.where((low <= levels) & (levels < high), scores, -np.inf)
 
 
-# 1-D methods that are defined on 256 levels, or whose work grows with the square of them.
-
-
 class CoarseMethod(GreyMethod):
-    """Counts a deep image in 256 levels over its range, as ImageJ's Threshold window does."""
+    """A method that is defined on 256 levels, or whose work grows with the square of them.
+
+    It counts a deep image in 256 levels over its range, as ImageJ's Threshold window does.
+    """
 
     def scale(self, extent: Extent) -> Scale:
         dtype, low, high, _ = extent

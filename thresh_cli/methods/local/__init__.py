@@ -14,8 +14,6 @@ from ...engine.steps import Steps
 from ...engine.validation import require_window
 from ...errors import require
 
-# What the classic local methods share: a square window, and the figures of its pixels.
-
 
 def _full_scale(top: float, is_float: bool) -> float:
     """The white that the data implies, since 12-bit and 0-to-255 pictures come in wider types."""

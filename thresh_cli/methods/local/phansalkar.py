@@ -12,7 +12,8 @@ from ...engine.steps import Options
 from . import Bands, Thresholds, WindowMethod, require_k
 
 # The paper's p and q: how far the threshold rises at black, and how soon that fades.
-LIFT, FADE = 2, 10
+LIFT = 2
+FADE = 10
 
 
 @dataclass(frozen=True)

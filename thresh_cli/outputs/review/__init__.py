@@ -19,46 +19,21 @@ from . import layers
 from .layers import ReviewEntry, entry_of, entry_of_orphan
 from .rows import KINDS, Row, Rows
 
-# Join the page's files and a run's data into one `index.html`.
-
 # In this order, as one script: browsers load no modules from a disk.
 SCRIPTS = ("data.js", "paint.js", "grid.js", "viewer.js", "controls.js")
-
-
-def index_html(data: dict[str, Any]) -> bytes:
-    style = _read("style.css")
-    script = "\n".join(['"use strict";', *map(_read, SCRIPTS)])
-    policy = (
-        f"default-src 'none'; img-src 'self' file: data:; style-src {_allowed(style)};"
-        f" script-src {_allowed(script)}; base-uri 'none'; form-action 'none'"
-    )
-    # With no "<" in it, no text can end the element that holds it.
-    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    page = Template(_read("index.html"))
-    return page.substitute(policy=policy, style=style, script=script, data=text).encode()
-
-
-def _read(name: str) -> str:
-    return (files("thresh_cli.outputs.review") / "page" / name).read_text("utf-8")
-
-
-def _allowed(source: str) -> str:
-    return f"'sha256-{b64encode(sha256(source.encode()).digest()).decode()}'"
-
-
-# Gather the records, write the page, and clear out earlier pictures.
-
 UNFINISHED = "it is still running, or it was killed"
 
 
 class Review(Output[ReviewEntry]):
+    option = "html"
+
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> ReviewEntry:
         return entry_of(job, masked)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.folder, self.command = job.pictures["html"], f"thresh {job.command}"
+        self.folder, self.command = job.outputs[self.option].path, f"thresh {job.command}"
         self.path = os.path.join(self.folder, "index.html")
         self.started = time.strftime("%Y-%m-%d %H:%M")
         self.rows = Rows()
@@ -73,7 +48,7 @@ class Review(Output[ReviewEntry]):
         self.rows.add(record, self.entries.pop(record, None) or self._orphan(record))
 
     def _orphan(self, record: Record) -> ReviewEntry | None:
-        """The record of a truth or reference with no image has that file as its input."""
+        """Draw a truth or reference that has no image. Its record has that file as its input."""
         kind = "truth" if record.truth else "reference"
         if getattr(record, kind) == record.input and not record.error:
             # The record has failed already, and says why.
@@ -119,3 +94,26 @@ class Review(Output[ReviewEntry]):
             "records": rows,
         }
         write_atomically(self.path, index_html(run))
+
+
+def index_html(data: dict[str, Any]) -> bytes:
+    """Join the page's files and a run's data into one `index.html`."""
+    style = _read("style.css")
+    script = "\n".join(['"use strict";', *map(_read, SCRIPTS)])
+    policy = (
+        f"default-src 'none'; img-src 'self' file: data:; style-src {_policy_hash(style)};"
+        f" script-src {_policy_hash(script)}; base-uri 'none'; form-action 'none'"
+    )
+    # With no "<" in it, no text can end the element that holds it.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    page = Template(_read("index.html"))
+    return page.substitute(policy=policy, style=style, script=script, data=text).encode()
+
+
+def _read(name: str) -> str:
+    return (files("thresh_cli.outputs.review") / "page" / name).read_text("utf-8")
+
+
+def _policy_hash(source: str) -> str:
+    """Name a script or style by its hash, so that the browser runs no other."""
+    return f"'sha256-{b64encode(sha256(source.encode()).digest()).decode()}'"

@@ -7,17 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 # A few cheap numbers about a mask and its image, which are alike in a batch of like images.
-
 Features = dict[str, float]
 SAMPLE_PIXELS = 1 << 16
 # Edges are counted on rows that hold about this many pixels, and placed on a grid of this side.
-EDGE_PIXELS, GRID = 1 << 20, 16
+EDGE_PIXELS = 1 << 20
+GRID = 16
 # So few edges or specks say nothing.
 FEW = 20
 # Added to grey levels, so that noise near black is no great ratio.
 DARK = 10
 # A side of the mask is bare while it holds less than this share of the edges.
 BARE_SHARE = 0.02
+# Fewer images do not show what is usual.
+LEAST_BATCH = 8
+# How many of the batch's standard deviations make a trait unusual.
+LIMIT = 5.0
+# The spread on each side is read at this quantile, so that a fifth of a batch may be bad. In a
+# normal distribution, it lies this many standard deviations from the median.
+QUANTILE = 0.8
+QUANTILE_DEVIATIONS = 0.8416
 
 
 def sample(pixels: np.ndarray) -> np.ndarray:
@@ -28,6 +36,7 @@ def sample(pixels: np.ndarray) -> np.ndarray:
 
 
 def image_features(grey: np.ndarray) -> Features:
+    """Measure brightness, contrast, and how uneven the light is."""
     features = {"brightness": float(grey.mean()) / 255, "contrast": float(grey.std()) / 255 + 0.01}
     if min(grey.shape) >= GRID:
         thirds = np.array_split(grey[::2, ::2], 3)
@@ -41,7 +50,7 @@ def image_features(grey: np.ndarray) -> Features:
 
 
 def mask_features(white: np.ndarray, grey: np.ndarray | None) -> Features:
-    """`grey` is a `sample` of the image. A blank mask has no shape to measure."""
+    """Measure a mask's shapes, and how it fits `grey`, which is a `sample` of the image."""
     count = int(np.count_nonzero(white))
     blank = count in (0, white.size)
     features = {"white": (count + 1) / (white.size - count + 1), "blank": float(blank)}
@@ -63,6 +72,7 @@ def _sharpness(white: np.ndarray, grey: np.ndarray) -> float:
 
 
 def _shape_features(white: np.ndarray) -> Features:
+    """Measure the width of strokes, lone specks, a bare side and the densest patch."""
     step = min(math.ceil(white.size / EDGE_PIXELS), (len(white) - 2) // GRID)
     rows, above, below = white[1:-1:step], white[:-2:step, 1:-1], white[2::step, 1:-1]
     middle = rows[:, 1:-1]
@@ -100,21 +110,11 @@ def _bare_side(edges: np.ndarray) -> float:
     return most / edges.size
 
 
-# Which records of a batch are unlike the rest, and in what way.
-
-# Fewer images do not show what is usual.
-LEAST_BATCH = 8
-# How many of the batch's standard deviations make a trait unusual.
-LIMIT = 5.0
-# The spread on each side is read at this quantile, so that a fifth of a batch may be bad. In a
-# normal distribution, it lies this many standard deviations from the median.
-QUANTILE, QUANTILE_DEVIATIONS = 0.8, 0.8416
-
-
 class Rule(NamedTuple):
-    """`least` is the smallest gap that matters, however alike the rest of the batch is.
+    """When a feature is unusual, and the words for a `low` and a `high` one; None if that is fine.
 
-    With `by_ratio`, gaps are between logarithms. A side with no words is no fault.
+    `least` is the smallest gap from the median that matters, however alike the batch is. With
+    `by_ratio`, gaps are between logarithms.
     """
 
     least: float
@@ -146,12 +146,12 @@ RULES = {
     "score": Rule(0.1, False, "Low F-measure", None, "{:.3f}".format),
     "brightness": Rule(0.2, False, "Dark image", "Bright image", _percent, of_mask=False),
     "light": Rule(0.35, True, None, "Uneven light", "{:.1f} to 1".format, of_mask=False),
-    "contrast": Rule(0.9, True, "Low contrast", "High contrast", "{:.0%}".format, False),
+    "contrast": Rule(0.9, True, "Low contrast", "High contrast", "{:.0%}".format, of_mask=False),
 }
 
 
 class Outlier(NamedTuple):
-    """What is odd in a mask outranks what is odd in an image."""
+    """One way in which a record is unusual. An odd mask sorts above an odd image."""
 
     of_mask: bool
     # Above 1, it is unusual.
@@ -160,7 +160,7 @@ class Outlier(NamedTuple):
 
 
 def outliers(batch: Sequence[Features], beyond: float = 1) -> list[list[Outlier]]:
-    """For each record, those of a degree `beyond` this, the strongest first."""
+    """For each record, list the ways in which it deviates by more than `beyond`, worst first."""
     found: list[list[Outlier]] = [[] for _ in batch]
     for name, rule in RULES.items():
         having = [at for at, features in enumerate(batch) if name in features]
@@ -169,11 +169,13 @@ def outliers(batch: Sequence[Features], beyond: float = 1) -> list[list[Outlier]
         raw = np.array([batch[at][name] for at in having])
         values, usual = np.log(raw) if rule.by_ratio else raw, rule.show(float(np.median(raw)))
         for sign, words in ((-1, rule.low), (1, rule.high)):
+            if not words:
+                continue
             gaps = sign * (values - np.median(values))
             spread = np.quantile(gaps, QUANTILE) / QUANTILE_DEVIATIONS
             # A small batch tells its spread less surely.
             degrees = gaps / max(LIMIT * spread * (1 + LEAST_BATCH / len(gaps)), rule.least)
-            for at in np.flatnonzero(degrees > beyond) if words else ():
+            for at in np.flatnonzero(degrees > beyond):
                 why = f"{words}: {rule.show(float(raw[at]))}; usually {usual}"
                 found[having[at]].append(Outlier(rule.of_mask, float(degrees[at]), why))
     return [sorted(each, reverse=True) for each in found]

@@ -10,7 +10,7 @@ from ...report.status import described, failures
 from ...report.table import threshold_text
 from ...report.tally import method_ms
 from ...results import Record
-from ...text import figure, visible
+from ...text import figure, plural, visible
 from .layers import ReviewEntry
 from .outliers import Features, outliers
 
@@ -48,13 +48,13 @@ class Rows:
             self.batches[record.method, record.channel].append((row, entry.features))
 
     def ranked(self) -> list[Row]:
-        """In the run's order, each with its `kind` and its `rank` by urgency. Call it once."""
+        """Give the rows in the run's order, each with its `kind` and `rank`. Call it only once."""
         for batch in self.batches.values():
             every = outliers([features for _, features in batch], beyond=0)
-            for (row, _), slight_too in zip(batch, every, strict=True):
-                if slight_too:
-                    row["figures"]["oddness"] = round(max(o.degree for o in slight_too), 2)
-                odd = [outlier for outlier in slight_too if outlier.degree > 1]
+            for (row, _), deviations in zip(batch, every, strict=True):
+                if deviations:
+                    row["figures"]["oddness"] = round(max(o.degree for o in deviations), 2)
+                odd = [outlier for outlier in deviations if outlier.degree > 1]
                 row["reasons"] += [("unusual", outlier.why) for outlier in odd]
                 row["oddest"] = odd[0][:2] if odd else row["oddest"]
         for row in self.rows:
@@ -67,6 +67,7 @@ class Rows:
 
 
 def _urgency(row: Row) -> tuple[float, ...]:
+    """Sort by the kind of problem, then by how unusual a record is, then by how much differs."""
     figures = row["figures"]
     differing = figures.get("changed_pixels") or 0
     if row["kind"] == "failed":
@@ -81,9 +82,7 @@ def _reasons(record: Record, entry: ReviewEntry | None) -> list[tuple[str, str]]
     if record.updated:
         reasons.append(("updated", f"wrote {visible(record.updated)}"))
     if entry and (count := entry.changed_pixels):
-        reasons.append(
-            ("changed", f"differs from its reference in {count:,} pixel{'s' * (count > 1)}")
-        )
+        reasons.append(("changed", f"differs from its reference in {plural(count, 'pixel')}"))
     if record.note:
         reasons.append(("skipped", record.note))
     return reasons

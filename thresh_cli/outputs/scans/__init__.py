@@ -1,4 +1,7 @@
-"""What only scans need: blank pages, pictures among the text, and a place in the user's PDF."""
+"""What only scans need: blank pages, pictures among the text, and a place in the user's PDF.
+
+This file has what they share: a page's tones before any `--upscale`, and the paper under them.
+"""
 
 import numpy as np
 from PIL import Image
@@ -6,9 +9,7 @@ from PIL import Image
 from ...reading.colour import to_rgb
 from ...results import LoadedPage
 
-# A page's tones before any `--upscale`, their scale, and the paper that they lie on.
-
-MM_PER_INCH, A4_WIDTH = 25.4, 210
+MM_PER_INCH, A4_WIDTH_MM = 25.4, 210
 # Under this, a stated resolution is most likely a camera's or a screen's.
 LEAST_DPI = 150
 # Differences on darker paper are measured against this level, since there they are mostly noise.
@@ -16,7 +17,7 @@ DARKEST_PAPER = 100
 
 
 def tones_of(page: LoadedPage) -> np.ndarray:
-    """Height × width × 1 or 3, in 8 bits, whichever channel was thresholded."""
+    """Give the page as height × width × 1 or 3 bytes, whichever channel was thresholded."""
     values, reading = page.as_read.colour, page.file.reading
     if values is None and reading.channel is not None:
         values = to_rgb(page.file.raster(page.at, luma=False), reading.alpha)
@@ -30,11 +31,11 @@ def tones_of(page: LoadedPage) -> np.ndarray:
 
 
 def pixels_per_mm(page: LoadedPage) -> float:
-    """With no resolution to trust, the page is taken for A4, scanned at 75 to 300 dpi."""
+    """Give the page's scale. With no resolution to trust, it is taken for A4 at 75 to 300 dpi."""
     grey = page.as_read
     if grey.dpi and min(grey.dpi) >= LEAST_DPI:
         return min(grey.dpi) / MM_PER_INCH
-    return float(np.clip(min(grey.values.shape) / A4_WIDTH, 3, 12))
+    return float(np.clip(min(grey.values.shape) / A4_WIDTH_MM, 3, 12))
 
 
 def odd(length: float) -> int:
@@ -55,7 +56,7 @@ def against(tones: np.ndarray, paper: np.ndarray) -> np.ndarray:
 
 
 def paper_of(tones: np.ndarray, percentile: float) -> np.ndarray:
-    """A smooth surface through the tones that are near this percentile of brightness."""
+    """Fit a quadratic surface to the tones near this percentile of brightness: the bare paper."""
     rows, columns = np.meshgrid(*(np.linspace(-1, 1, n) for n in tones.shape[:2]), indexing="ij")
     terms = np.dstack([rows**a * columns**b for a in range(3) for b in range(3 - a)])
     step = max(max(tones.shape) // 100, 1)

@@ -12,21 +12,27 @@ from ...results import MaskedPage
 from . import against, odd, paper_of, pixels_per_mm, reduced, tones_of
 
 # Pixels in a millimetre that are enough to see the smallest print.
-SCALE = 6
+PIXELS_PER_MM = 6
 # The share of each side in which a scanner's border or the sheet's edge may lie.
 MARGIN = 0.06
 # A mark has at least the first contrast, and show-through at most the second.
-FAINTEST, SHOW_THROUGH = 0.03, 0.1
+FAINTEST = 0.03
+SHOW_THROUGH = 0.1
 # A wider mark, or so many square millimetres of marks, needs no closer look.
-WIDEST_STROKE, LARGE_AREA = 7, 300
+WIDEST_STROKE_MM = 7
+LARGE_AREA_MM2 = 300
 # A speck is under the first size, or round and under the second.
-SPECK, ROUND_SPECK = 0.9, 2
-PUNCHED_HOLE, HOLE_FROM_EDGE = (4, 9), 22
+SPECK_MM = 0.9
+ROUND_SPECK_MM = 2
+PUNCHED_HOLE_MM = (4, 9)
+HOLE_FROM_EDGE_MM = 22
 # A sheet's edge is straight for this long.
-EDGE_LENGTH = 15
+EDGE_LENGTH_MM = 15
 # A faint mark is writing if a blur of 0.3 mm leaves less than this share of its slopes. Among so
 # many others, as when a page of print shows through, it has to be sharper.
-SHARP, MANY_MARKS, SHARP_AMONG_MANY = 0.3, 30, 0.15
+SHARP = 0.3
+MANY_MARKS = 30
+SHARP_AMONG_MANY = 0.15
 # A mask with more ink than this, on a page with no clear mark, is speckle.
 MOST_INK = 0.2
 # Part of such a page could not be seen.
@@ -41,22 +47,24 @@ def is_blank(masked: MaskedPage) -> bool:
 
 
 def has_writing(tones: np.ndarray, mask: np.ndarray, scale: float) -> bool:
-    """`scale` is pixels in a millimetre. Either colour of the mask may be the ink."""
+    """Whether a page of `scale` pixels a millimetre has writing. Its ink may be either colour."""
     coarse = reduced(tones, max(round(scale), 1))
     off = np.abs(against(coarse, paper_of(coarse, 50))).max(axis=2)
     marked = off[_inside(off.shape)] > 1.5 * SHOW_THROUGH
-    wide = ndimage.minimum_filter(marked, WIDEST_STROKE - 1, mode="constant")
-    if marked.sum() > LARGE_AREA or wide.any():
+    wide = ndimage.minimum_filter(marked, WIDEST_STROKE_MM - 1, mode="constant")
+    if marked.sum() > LARGE_AREA_MM2 or wide.any():
         return True
-    factor = max(round(scale / SCALE), 1)
+    factor = max(round(scale / PIXELS_PER_MM), 1)
     small, ink = reduced(tones, factor), reduced(mask, factor)[..., 0] > 127
-    ink ^= ink[_inside(ink.shape)].mean() > 0.5
-    ink &= ink[_inside(ink.shape)].mean() < MOST_INK
+    if ink[_inside(ink.shape)].mean() > 0.5:
+        ink = ~ink
+    if ink[_inside(ink.shape)].mean() >= MOST_INK:
+        ink[:] = False
     scale /= factor
     relative = against(small, np.median(coarse, axis=(0, 1)))
-    return _has_marks(relative.min(axis=2), ink, scale, True) or _has_marks(
-        relative.max(axis=2), ink, scale, False
-    )
+    if _has_marks(relative.min(axis=2), ink, scale, dark=True):
+        return True
+    return _has_marks(relative.max(axis=2), ink, scale, dark=False)
 
 
 def _inside(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -64,8 +72,9 @@ def _inside(shape: tuple[int, ...]) -> tuple[slice, ...]:
 
 
 def _has_marks(plane: np.ndarray, ink: np.ndarray, scale: float, dark: bool) -> bool:
+    """Whether a dark, or light, mark is clear, sharp or in the mask, and is not dirt."""
     smooth = ndimage.gaussian_filter(plane, max(0.1 * scale, 0.5))
-    stroke = odd(WIDEST_STROKE * scale)
+    stroke = odd(WIDEST_STROKE_MM * scale)
     if dark:
         paper = ndimage.grey_closing(smooth, stroke)
     else:
@@ -102,20 +111,20 @@ def _has_marks(plane: np.ndarray, ink: np.ndarray, scale: float, dark: bool) -> 
 
 
 def _slopes(plane: np.ndarray) -> np.ndarray:
-    """Squared, and less what the grain of the paper gives."""
+    """Give the squared gradient, less what the paper's grain gives."""
     squares = sum(ndimage.sobel(plane, axis) ** 2 for axis in (0, 1))
     return squares - np.median(squares) / np.log(2)
 
 
 def _sheet_edges(cores: np.ndarray, paper: np.ndarray, scale: float) -> np.ndarray:
-    """In the margins: long lines with the ragged ends that a slant gives, and a border's rim."""
-    edges, length, rim = np.zeros_like(cores), odd(EDGE_LENGTH * scale), odd(0.7 * scale)
-    for marks, ground, found in ((cores, paper, edges), (cores.T, paper.T, edges.T)):
+    """Mark the sheet's edges in the margins: long lines with ragged ends, and a border's rim."""
+    edges, length, rim = np.zeros_like(cores), odd(EDGE_LENGTH_MM * scale), odd(0.7 * scale)
+    for marks, background, found in ((cores, paper, edges), (cores.T, paper.T, edges.T)):
         band = max(int(MARGIN * len(marks)), 1)
         for rows in (slice(band), slice(-band, None)):
             lines = ndimage.minimum_filter(ndimage.maximum_filter(marks[rows], (3, 1)), (1, length))
             found[rows] |= ndimage.maximum_filter(lines, (rim, 2 * length))
-            found[rows] |= ndimage.morphological_gradient(ground[rows], rim) > 2 * SHOW_THROUGH
+            found[rows] |= ndimage.morphological_gradient(background[rows], rim) > 2 * SHOW_THROUGH
         found[:rim] = found[-rim:] = True
     return edges
 
@@ -123,7 +132,7 @@ def _sheet_edges(cores: np.ndarray, paper: np.ndarray, scale: float) -> np.ndarr
 def _is_dirt(
     core: np.ndarray, box: tuple[slice, ...], shape: tuple[int, ...], scale: float
 ) -> bool:
-    """A speck, or a punched hole."""
+    """Whether a mark is a speck or a punched hole."""
     height, width = (np.ptp(places) + 1 for places in np.nonzero(core))
     short, long = sorted((height, width))
     fill, size = core.sum() / (height * width), long / scale
@@ -132,5 +141,6 @@ def _is_dirt(
     from_edge = min(min(s.start, n - s.stop) for s, n in zip(box, shape, strict=True)) / scale
     # A digit in a black disc is a page number.
     solid = core.sum() == ndimage.binary_fill_holes(core).sum()
-    is_hole = PUNCHED_HOLE[0] < size < PUNCHED_HOLE[1] and from_edge < HOLE_FROM_EDGE
-    return bool(size <= SPECK or (is_round and solid and (size < ROUND_SPECK or is_hole)))
+    smallest, largest = PUNCHED_HOLE_MM
+    is_hole = smallest < size < largest and from_edge < HOLE_FROM_EDGE_MM
+    return bool(size <= SPECK_MM or (is_round and solid and (size < ROUND_SPECK_MM or is_hole)))

@@ -11,47 +11,53 @@ from scipy import ndimage
 from . import DARKEST_PAPER, against, odd, paper_of, reduced
 
 # Pixels in a millimetre, at which the dots of a halftone have run together.
-SCALE = 3
-STROKE, NARROWEST = 2, 3
+PIXELS_PER_MM = 3
+STROKE_MM = 2
+NARROWEST_MM = 3
 # Differences from the paper: the least for a tint, and the most for anything but black ink.
-TINT, INK = 0.07, 0.65
+TINT = 0.07
+INK = 0.65
 # In square millimetres.
 LEAST_AREA = 50
 # A change within a millimetre that no shadow has, and the share of an outline or inside with it.
-STEP, OUTLINE, DETAIL = 0.05, 0.6, 0.15
+STEP = 0.05
+OUTLINE = 0.6
+DETAIL = 0.15
 # The range of tones in a photograph, which close print over show-through does not reach.
 SPREAD = 0.25
-# A black picture is this wide each way. This share of it is lighter than its ground by MARK.
-BLACK_SIDE, MARKED, MARK = 15, 0.005, 0.1
+# A black picture is this wide each way. This share of it is lighter than its background by MARK.
+BLACK_SIDE_MM = 15
+MARKED = 0.005
+MARK = 0.1
 
 
 def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarray | None:
     """True inside the pictures' rectangles, which do not touch. `scale` is pixels a millimetre."""
     if not np.count_nonzero((tones[::3, ::3] > 0) & (tones[::3, ::3] < 255)):
         return None
-    factor = max(round(scale / SCALE), 1)
+    factor = max(round(scale / PIXELS_PER_MM), 1)
     small, scale = reduced(tones, factor), scale / factor
     ink, light = reduced(mask, factor)[..., 0], small.max(axis=2)
     white = max(float(np.percentile(light, 99.9)), DARKEST_PAPER)
-    found = _toned(small, ink, scale) | _black(light / white, scale)
+    found = _toned_pictures(small, ink, scale) | _black_pictures(light / white, scale)
     if np.median(light) < (1 - INK) * white:
         # On a dark page, such as a slide, the pictures are lighter than the paper.
-        found |= _toned(255 - small, ink, scale)
+        found |= _toned_pictures(255 - small, ink, scale)
     if not found.any():
         return None
-    found = _rectangles(found, odd(NARROWEST * scale))
+    found = _rectangles(found, odd(NARROWEST_MM * scale))
     return found.repeat(factor, axis=0).repeat(factor, axis=1)[: len(mask), : mask.shape[1]]
 
 
-def _black(light: np.ndarray, scale: float) -> np.ndarray:
-    """Pictures such as micrographs, whose light spots are as small as letters."""
-    ground = ndimage.grey_opening(light, odd(STROKE * scale))
-    # Close, heavy print has a dark ground too, but more paper than ink.
-    mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), odd(NARROWEST * scale)) > 0.4
-    dark = ndimage.grey_closing((ground < 1 - INK) & mostly, odd(STROKE * scale))
-    labels, _ = ndimage.label(ndimage.grey_opening(dark, odd(BLACK_SIDE * scale)))
-    marks = light - ground > MARK
-    inner = ndimage.minimum_filter(labels > 0, odd(NARROWEST * scale))
+def _black_pictures(light: np.ndarray, scale: float) -> np.ndarray:
+    """Find pictures such as micrographs, whose light spots are as small as letters."""
+    background = ndimage.grey_opening(light, odd(STROKE_MM * scale))
+    # Close, heavy print has a dark background too, but more paper than ink.
+    mostly = ndimage.uniform_filter(np.float32(light < 1 - INK), odd(NARROWEST_MM * scale)) > 0.4
+    dark = ndimage.grey_closing((background < 1 - INK) & mostly, odd(STROKE_MM * scale))
+    labels, _ = ndimage.label(ndimage.grey_opening(dark, odd(BLACK_SIDE_MM * scale)))
+    marks = light - background > MARK
+    inner = ndimage.minimum_filter(labels > 0, odd(NARROWEST_MM * scale))
     found = np.zeros_like(dark)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         if not _meets_edge(box, labels.shape):
@@ -63,9 +69,9 @@ def _meets_edge(box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
     return any(s.start == 0 or s.stop == n for s, n in zip(box, shape, strict=True))
 
 
-def _toned(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndarray:
-    """Pictures with tones between those of light paper and black ink."""
-    stroke, narrowest = odd(STROKE * scale), odd(NARROWEST * scale)
+def _toned_pictures(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndarray:
+    """Find pictures with tones between those of light paper and black ink."""
+    stroke, narrowest = odd(STROKE_MM * scale), odd(NARROWEST_MM * scale)
     unwritten = ndimage.grey_closing(small, (stroke, stroke, 1))
     unwritten = ndimage.gaussian_filter(unwritten, (0.7, 0.7, 0))
     paper = paper_of(unwritten, 90)
@@ -97,11 +103,12 @@ def _toned(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndarray:
 
 
 def _share(holds: np.ndarray, among: np.ndarray) -> float:
+    """The share of the pixels of `among` at which `holds` is true."""
     return float(holds[among].mean()) if among.any() else 0
 
 
 def _rectangles(found: np.ndarray, gap: int) -> np.ndarray:
-    """Joins those that nearly touch, and takes in the pixels that an outline only crosses."""
+    """Grow the pictures into rectangles, and join those that are within `gap` of each other."""
     found = ndimage.maximum_filter(found, 3)
     while True:
         joined = np.zeros_like(found)
