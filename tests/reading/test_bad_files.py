@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from thresh_cli.reading import failures
-from thresh_cli.reading.formats.tiff import reader
+from thresh_cli.reading.formats import tiff
 
 from ..helpers import finish, load, picture, save, shape, spawn, written
 from .test_formats import STACKS, WAYS
@@ -102,9 +102,7 @@ def test_pillows_own_pixel_limit_does_not_strike(thresh):
 
 
 def test_too_many_pages(thresh, monkeypatch):
-    # Imported before the patch, or it would keep a limit derived from it.
-
-    monkeypatch.setattr(reader, "MAX_DIRECTORIES", 4)
+    monkeypatch.setattr(tiff, "MAX_DIRECTORIES", 4)
     monkeypatch.setattr(failures, "MAX_PAGES", 2)
     for way in ("pages", "ImageJ, one directory", "gif"):
         record = thresh("otsu", "-", "--json", stdin=STACKS[way]()).record

@@ -296,7 +296,7 @@ def test_text_where_a_number_belongs_is_ignored():
 
 
 def test_a_described_plain_page_is_read_directly():
-    from thresh_cli.reading.formats.tiff import PlainTiffReader
+    from thresh_cli.reading.formats.ifd import PlainTiffReader
 
     reader = PlainTiffReader.attempt(io.BytesIO(tiff(GREY, metadata={})))
     assert np.array_equal(reader.read(0, luma=False).samples[..., 0], GREY)

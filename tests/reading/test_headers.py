@@ -11,8 +11,8 @@ import tifffile
 from PIL import Image
 
 from thresh_cli.errors import ThreshError
+from thresh_cli.reading.formats import EXTENSIONS, LEFT_OUT
 from thresh_cli.reading.formats.jpeg import check_restarts
-from thresh_cli.reading.sniff import EXTENSIONS, LEFT_OUT
 
 from .reading import opened, read, refusal, warned
 from .test_bad_files import chunk, png

@@ -10,7 +10,7 @@ import pytest
 from skimage.filters import threshold_otsu
 
 from thresh_cli.errors import ThreshError
-from thresh_cli.reading import sniff
+from thresh_cli.reading import formats
 from tools.format_writers import CziBlock, czi, lif, nd2, ome_zarr
 
 from ..helpers import codes, load, picture, save, written
@@ -204,7 +204,7 @@ def test_without_the_extra_the_message_says_how_to_install_it(thresh, monkeypatc
     Path("in/b.nd2").write_bytes(STACKS["ND2"]())
     monkeypatch.setitem(sys.modules, "nd2", None)
     monkeypatch.delitem(sys.modules, "thresh_cli.reading.formats.nd2", raising=False)
-    monkeypatch.setattr(sniff, "_has_library", sniff._has_library.__wrapped__)
+    monkeypatch.setattr(formats, "_has_library", formats._has_library.__wrapped__)
     for argument, code in (("in", 0), ("in/b.nd2", 3)):
         run = thresh("otsu", argument)
         assert run.code == code and "pip install" in run.err and "av nd2 zarr" in run.err

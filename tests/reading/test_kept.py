@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 import thresh_cli
-from thresh_cli.batch import pipeline, streaming
+from thresh_cli.batch import loading, streaming
 from thresh_cli.reading.page import Origin
 from thresh_cli.reading.raster import PixelSize
 from thresh_cli.writing.tiff import encode_labels
@@ -87,8 +87,8 @@ def test_a_maps_mask_marks_its_nodata(thresh, monkeypatch, words, in_bands):
     values[:100] = values[600:, 30:] = 0
     save("a.tif", values, rowsperstrip=50, extratags=[*geo(1, 9001), (42113, "s", 0, "0")])
     if in_bands:
-        monkeypatch.setattr(pipeline, "STREAM_PIXELS", 1)
-        monkeypatch.setattr(streaming, "BAND_PIXELS", 1)
+        monkeypatch.setattr(loading, "STREAM_PIXELS", 1)
+        monkeypatch.setattr(streaming, "PIXELS_PER_BAND", 1)
     record = thresh(*words, "a.tif", "-o", "o/x.tif", "--json").record
     with opened("o/x.tif") as file:
         mask = file.grey_page(0)

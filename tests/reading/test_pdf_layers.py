@@ -7,7 +7,7 @@ import pikepdf
 import pytest
 from pikepdf import Dictionary, Name
 
-from thresh_cli.reading.formats.pdf import reader
+from thresh_cli.reading.formats import pdf as reader
 
 from .pdf_drawing import (
     BITS,

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from thresh_cli.batch import loading
-from thresh_cli.workers import limits
-from thresh_cli.workers.order import AHEAD_PER_JOB, Pace, Split, Work, in_order
-from thresh_cli.workers.threads import Threads
+from thresh_cli.workers import Threads, limits
+from thresh_cli.workers.order import AHEAD_PER_JOB, Split, Work, in_order
 
 from ..helpers import AUTOMATIC, GLOBAL, codes, function, load, picture, save
 from ..methods.test_depth import TYPES, any_array
@@ -84,7 +83,8 @@ each_runner = pytest.mark.parametrize("runner", [Threads, pytest.param(forked, m
 
 @each_runner
 def test_runners_keep_order_and_bound_the_work_ahead(runner, tmp_path, monkeypatch):
-    monkeypatch.setattr(Pace, "MOST", 2)
+    if runner is forked:
+        monkeypatch.setattr("thresh_cli.workers.forked.Pace.MAX_DEPTH", 2)
 
     def work(task):
         (tmp_path / str(task)).touch()
@@ -119,9 +119,7 @@ def test_a_worker_that_dies_costs_only_its_own_file():
 @linux
 @pytest.mark.parametrize("stage", ["make", "commit"])
 def test_quick_items_that_are_done_together_outlive_one_that_kills(stage, monkeypatch, tmp_path):
-    from thresh_cli.workers import forked as child
-
-    monkeypatch.setattr(child, "MAKING_SECONDS", 60)
+    monkeypatch.setattr("thresh_cli.workers.forked.MAKING_SECONDS", 60)
     seen = []
 
     def step(name):
@@ -136,7 +134,7 @@ def test_quick_items_that_are_done_together_outlive_one_that_kills(stage, monkey
         return do
 
     workers = forked(Work(step("make"), step("commit")), 2)
-    workers.pace.depth, workers.pace.note = Pace.MOST, lambda answers: None
+    workers.pace.depth, workers.pace.note = workers.pace.MAX_DEPTH, lambda answers: None
     results = list(in_order(workers, range(300), lambda task, notice: (notice.code, 0)))
     wanted = ["out-of-memory" if task in (5, 6, 77) else task for task in range(300)]
     assert [result for result, _ in results] == wanted
@@ -168,7 +166,7 @@ def test_each_page_is_read_inside_the_budget(thresh, monkeypatch):
         held.append(limits.budget.used)
         return loading.load_page(*arguments)
 
-    monkeypatch.setattr("thresh_cli.batch.pipeline.load_page", load_page)
+    monkeypatch.setattr("thresh_cli.batch.masking.load_page", load_page)
     save("a.tif", np.stack([np.tile(picture(), (4, 4))] * 2))
     assert thresh("otsu", "a.tif").code == 0
     assert held[0] == held[1] > picture().size and limits.budget.used == 0

@@ -23,8 +23,8 @@ from ..results import (
 )
 from ..workers import limits
 from ..workers.order import Split
+from ..writing import is_ours
 from ..writing.atomic import Staged, write_atomically, write_if_new
-from ..writing.png import is_ours
 from .groups import PageGroup, divide, open_input, volumes
 from .loading import is_giant, memory_needed
 

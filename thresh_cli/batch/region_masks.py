@@ -14,7 +14,8 @@ from ..methods import NAMES
 from ..plan.job import Job
 from ..plan.naming import InputFile, page_suffix, same_file
 from ..reading.colour import to_grey, to_rgb
-from ..reading.image_file import ImageFile, Reading, opened, unreadable
+from ..reading.failures import unreadable
+from ..reading.image_file import ImageFile, Reading, opened
 from ..results import RegionMask
 
 CASES = (str.lower, str.upper)

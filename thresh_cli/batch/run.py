@@ -13,8 +13,8 @@ from ..outputs.masks import Masks
 from ..plan.job import Job
 from ..plan.naming import InputFile
 from ..plan.plan import Plan
+from ..reading.formats import left_out_lines
 from ..reading.image_file import close_idle
-from ..reading.sniff import left_out_lines
 from ..report import formats
 from ..report.status import Problems, Status, described
 from ..report.tally import SwappedColours, Tally

@@ -12,8 +12,9 @@ from ..plan.naming import same_file
 from ..plan.overwriting import refuse_overwriting
 from ..reading.image_file import ImageFile, Reading, close_idle
 from ..results import FailRecordsOnError, GroupResult, MaskedPage, Output, PageResult, Record
+from ..writing import is_ours
 from ..writing.atomic import Staged
-from ..writing.png import encode_png, is_ours
+from ..writing.png import encode_png
 from .matching import names_a_folder, own_reference, own_truth
 
 

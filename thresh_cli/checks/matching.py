@@ -8,7 +8,7 @@ from ..methods import NAMES
 from ..plan.inputs import Finder, suffix_of
 from ..plan.job import Job
 from ..plan.naming import InputFile, identity, page_suffix, same_file
-from ..reading.sniff import EXTENSIONS
+from ..reading.formats import EXTENSIONS
 
 # Lossless formats first.
 SUFFIXES = "png tif tiff bmp pbm pgm pnm ppm gif jp2 webp jpg jpeg".split()

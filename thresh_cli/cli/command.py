@@ -12,7 +12,7 @@ from ..errors import INTERRUPTED, IO_FAILED, Notice, ThreshError, explain, insta
 from ..methods import NAMES
 from ..plan.inputs import MAGIC, suffix_of
 from ..plan.naming import KINDS, InputFile
-from ..reading.sniff import EXTENSIONS
+from ..reading.formats import EXTENSIONS
 from ..text import command_text, visible
 
 if TYPE_CHECKING:

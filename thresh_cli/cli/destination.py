@@ -10,10 +10,10 @@ from ..plan.inputs import suffix_of
 from ..plan.job import Destination, Job
 from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
 from ..plan.plan import count_images
-from ..reading.sniff import EXTENSIONS
+from ..reading.formats import EXTENSIONS
 from ..text import flag_of
+from ..writing import is_ours
 from ..writing.atomic import STDOUT
-from ..writing.png import is_ours
 
 
 def destination_of(given: dict[str, Any]) -> Destination:

@@ -20,9 +20,9 @@ from ..plan.naming import InputFile
 from ..plan.pattern import Pattern, parse_pattern
 from ..plan.plan import Inputs, make_plan
 from ..reading.channels import CHANNEL_NAMES
+from ..reading.formats import EXTENSIONS
 from ..reading.image_file import Reading
 from ..reading.raster import PixelSize
-from ..reading.sniff import EXTENSIONS
 from ..report.formats import csv_row
 from ..results import Record, numeric_fields
 from ..text import flag_of

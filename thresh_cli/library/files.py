@@ -18,10 +18,10 @@ from ..reading.image_file import ImageFile, Reading
 from ..reading.page import Origin, Page, origin_of
 from ..reading.raster import DEFAULT_MAX_PIXELS
 from ..writing.atomic import write_atomically
-from ..writing.containers import open_container
 from ..writing.encoded_page import encode_page
+from ..writing.pdf import PdfWriter
 from ..writing.png import encode_png
-from ..writing.tiff import encode_map
+from ..writing.tiff import TiffWriter, encode_map
 
 Path = str | os.PathLike[str]
 MaskPage = Result | PixelsLike
@@ -124,7 +124,8 @@ def write_mask(
         require(len(first) == 1, "a PNG holds one mask; write several to a .tif or .pdf")
         write_atomically(target, encode_png(first[0][0], first[0][1].dpi, bit_depth))
         return
-    container, count = open_container(kind, target, DEFAULT_DPI), 0
+    container = PdfWriter(target, DEFAULT_DPI) if kind == "pdf" else TiffWriter(target)
+    count = 0
     try:
         for count, (pixels, origin, valid) in enumerate(pages, 1):  # noqa: B007
             if kind == "tiff" and valid is not None and origin.geo_tags:

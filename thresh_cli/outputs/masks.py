@@ -30,9 +30,10 @@ from ..writing.atomic import STDOUT, is_closed_pipe
 from ..writing.png import encode_png, is_whole_png
 
 if TYPE_CHECKING:
-    from ..writing.containers import Container
     from ..writing.encoded_page import EncodedPage
     from ..writing.kept_pdf import KeptPdf, NewScan
+    from ..writing.pdf import PdfWriter
+    from ..writing.tiff import TiffWriter
 
 
 TEXT_DROPPED = Notice(
@@ -88,7 +89,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
         super().__init__(job)
         self.path: str | None = None
         # One of these is the file in hand.
-        self.container: Container | None = None
+        self.container: PdfWriter | TiffWriter | None = None
         self.kept: KeptPdf | None = None
         self.problem: Notice | None = None
         self.held: list[Record] = []
@@ -138,15 +139,21 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             if isinstance(sent, EncodedPage) and isinstance(sent.data, Spool):
                 sent.data.remove()
 
+    def _start_file(self, path: str) -> "PdfWriter | TiffWriter":
+        if self.job.destination.kind == "pdf":
+            from ..writing.pdf import PdfWriter
+
+            return PdfWriter(path, self.job.reading.dpi, self.job.destination.paper)
+        from ..writing.tiff import TiffWriter
+
+        return TiffWriter(path)
+
     def _put_in_file(self, sent: "EncodedPage | NewScan", path: str, input_path: str) -> None:
-        from ..writing.containers import open_container
         from ..writing.encoded_page import EncodedPage
 
-        job, destination = self.job, self.job.destination
+        job = self.job
         if isinstance(sent, EncodedPage):
-            if not self.container:
-                kind, paper = destination.kind, destination.paper
-                self.container = open_container(kind, path, job.reading.dpi, paper)
+            self.container = self.container or self._start_file(path)
             self.container.add(sent)
             return
         from ..writing.kept_pdf import KeptPdf

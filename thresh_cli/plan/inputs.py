@@ -8,8 +8,15 @@ from fnmatch import fnmatch
 from typing import NamedTuple
 
 from ..errors import Notice, ThreshError
-from ..reading.image_file import unreadable
-from ..reading.sniff import NEWCOMERS, is_left_out, is_offered, is_thumbnail, is_zarr, is_zarr_image
+from ..reading.failures import unreadable
+from ..reading.formats import (
+    NEWCOMERS,
+    is_left_out,
+    is_offered,
+    is_thumbnail,
+    is_zarr,
+    is_zarr_image,
+)
 from .naming import identity
 
 NOT_UTF8 = Notice(

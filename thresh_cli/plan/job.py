@@ -7,9 +7,9 @@ from ..conditions import Expectation
 from ..engine.base import Method
 from ..engine.segment import Decision
 from ..engine.steps import Steps
+from ..reading.formats import can_reopen
 from ..reading.image_file import Pages, Reading
 from ..reading.raster import FileStack, Source
-from ..reading.sniff import can_reopen
 from .naming import InputFile, Protected, Template
 
 

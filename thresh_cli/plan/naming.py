@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple, Self
 
 from ..errors import Notice, require
-from ..reading.sniff import EXTENSIONS
+from ..reading.formats import EXTENSIONS
 
 # Whether two paths are one file, whatever their spelling: by device and inode.
 FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 
 from ..errors import ThreshError
-from ..writing.png import is_foreign
+from ..writing import is_foreign
 from .job import Job
 from .naming import same_file
 

@@ -7,8 +7,8 @@ from itertools import product
 from typing import NamedTuple
 
 from ..errors import Notice, require
+from ..reading.formats import EXTENSIONS
 from ..reading.raster import FileStack, Place
-from ..reading.sniff import EXTENSIONS
 from .inputs import STDIN, Found, natural_key, suffix_of
 from .job import NameFields
 

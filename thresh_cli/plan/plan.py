@@ -10,10 +10,10 @@ from functools import cache
 from typing import NamedTuple
 
 from ..errors import Notice, ThreshError, require
+from ..reading.formats import EXTENSIONS, NEWCOMERS
 from ..reading.image_file import ImageFile, Pages, Reading
 from ..reading.raster import Source
-from ..reading.sniff import EXTENSIONS, NEWCOMERS
-from ..writing.png import is_ours
+from ..writing import is_ours
 from .inputs import NOT_UTF8, STDIN, Finder, Found, is_miscoded, suffix_of
 from .job import Destination, Job, NameFields
 from .naming import InputFile, Protected, identity, ignores_case, same_file, upwards

@@ -26,18 +26,22 @@ from .raster import (
 if TYPE_CHECKING:
     from .image_file import ImageFile
 
-# The base of the readers whose pages are made from those of other readers.
+# Enough for the channels of one plane, which are read in turn.
+MAX_OPEN_FILES = 8
+
+# The running result and its count, for each byte of a plane.
+WORKING_COPIES = 4
 
 
 class DerivedReader(Reader):
-    """Each page declares what the page that it comes from does."""
+    """A reader whose pages come from other readers' pages, and declare what those do."""
 
     def __init__(self, places: list[Place]) -> None:
         self.places, self.pages = places, len(places)
 
     @abstractmethod
     def source(self, page: int) -> AbstractContextManager[tuple[Reader, int]]:
-        """The reader that the page comes from, and its index there."""
+        """Give the reader that the page comes from, and its index there."""
 
     def place(self, page: int) -> Place:
         return self.places[page]
@@ -59,41 +63,36 @@ class DerivedReader(Reader):
             return reader.geo_tags(index)
 
 
-# Several files as one stack, as `--pattern` joins them.
-
-# Enough for the channels of one plane, which are read in turn.
-KEPT_OPEN = 8
-
-
 class JoinedReader(DerivedReader):
-    """The pages are in ImageJ's order: channels, then z, then time.
+    """Several files as one stack, as `--pattern` joins them.
 
-    Every file must be laid out as the first. Each is opened only when one of its pages is wanted.
+    The pages are in ImageJ's order: channels, then z, then time. Every file must be laid out as the
+    first. Each is opened only when one of its pages is wanted.
     """
 
     def __init__(self, stack: FileStack, open_file: Callable[[str], "ImageFile"]) -> None:
         self.stack, self.open_file = stack, open_file
         self.open: dict[str, ImageFile] = {}
         first, axes = next(iter(stack.files.items()))
-        with _naming(first), open_file(os.path.join(stack.folder, first)) as file:
+        with _errors_naming(first), open_file(os.path.join(stack.folder, first)) as file:
             self.layout = _layout(file, axes)
             # A file that was cut short does not say what the others hold, so its error is raised.
             if file.reader.cut_short:
                 file.raster(file.pages - 1, luma=False)
         check_pages(len(stack.files) * len(self.layout))
         pages = [
-            (_placed(own, place), name, index)
+            (_merged_place(own, place), name, index)
             for name, place in stack.files.items()
             for index, own in enumerate(self.layout)
         ]
-        pages.sort(key=lambda page: (page[0].series, *(at or 0 for at in page[0][:0:-1])))
+        pages.sort(key=lambda page: _imagej_order(page[0]))
         super().__init__([place for place, _, _ in pages])
         self.members = [(name, index) for _, name, index in pages]
 
     @contextmanager
     def source(self, page: int) -> Iterator[tuple[Reader, int]]:
         name, index = self.members[page]
-        with _naming(name):
+        with _errors_naming(name):
             file = self._opened(name)
             explained = Explained()
             explained.kind = file.kind
@@ -102,8 +101,9 @@ class JoinedReader(DerivedReader):
 
     def _opened(self, name: str) -> "ImageFile":
         if name not in self.open:
-            if len(self.open) == KEPT_OPEN:
-                self.open.pop(next(iter(self.open))).__exit__()
+            if len(self.open) == MAX_OPEN_FILES:
+                oldest = next(iter(self.open))
+                self.open.pop(oldest).__exit__()
             self.open[name] = self.open_file(os.path.join(self.stack.folder, name))
         file = self.open[name]
         if file.pages != len(self.layout):
@@ -131,40 +131,11 @@ class JoinedReader(DerivedReader):
             self.open.popitem()[1].__exit__()
 
 
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ThreshError as error:
-        raise ThreshError(error.code, f"{name}: {error}") from error
-
-
-def _placed(own: Place, named: Place) -> Place:
-    return Place(own.series, named.channel or own.channel, named.z or own.z, named.t or own.t)
-
-
-def _layout(file: "ImageFile", named: Place) -> list[Place]:
-    """The places of a file's own pages. With no axes they are z, or else time."""
-    if file.pages == 1:
-        return [Place()]
-    places = [file.place(index) for index in range(file.pages)]
-    if set(places) == {Place()}:
-        numbers = range(1, file.pages + 1)
-        places = [Place(t=number) if named.z else Place(z=number) for number in numbers]
-    if len({_placed(place, named) for place in places}) < file.pages:
-        problem = "its own pages run along an axis that --pattern names too; rename that field"
-        raise ThreshError("stack-overlap", problem)
-    return places
-
-
-# `--project`: each channel and time point of a stack as one page, its projection along z.
-
-# The running result and its count, for each byte of a plane.
-WORKING_COPIES = 4
-
-
 class ProjectedReader(DerivedReader):
-    """`how` is "max" or "mean", of the `planes` of `stack`. It holds one plane at a time."""
+    """`--project`: each channel and time point of a stack as one page, its projection along z.
+
+    `how` is "max" or "mean", of the `planes` of `stack`. It holds one plane at a time.
+    """
 
     def __init__(
         self, stack: Reader, how: str, planes: Sequence[int], ignored: Sequence[float]
@@ -200,17 +171,18 @@ class ProjectedReader(DerivedReader):
         self.stack.close()
 
     def read(self, page: int, luma: bool) -> Raster:
-        """A sample that is excluded in some planes is projected from the others."""
+        """Project one page. A sample that is excluded in some planes comes from the others."""
         start, *rest = self.planes[page]
         first, known = self._plane(start)
         dtype, is_max = first.samples.dtype, self.how == "max"
         result = np.where(known, first.samples, 0).astype(dtype if is_max else float)
-        count, warnings = known.astype(np.uint32), first.warnings
+        count = known.astype(np.uint32)
+        warnings = first.warnings
         for index in rest:
             # The size is asked first, since only the first plane's was held to the limit.
             same = self.stack.size(index) == self.stack.size(start)
             plane, known = self._plane(index) if same else (first, known)
-            if not same or _kind(plane) != _kind(first):
+            if not same or _sample_layout(plane) != _sample_layout(first):
                 problem = f"page {index + 1} differs from page {start + 1} in size or depth"
                 raise ThreshError("volume-size", f"{problem}; leave out --project")
             if is_max:
@@ -229,7 +201,7 @@ class ProjectedReader(DerivedReader):
         return first._replace(samples=result, valid=valid, warnings=tuple(dict.fromkeys(warnings)))
 
     def _plane(self, index: int) -> tuple[Raster, np.ndarray]:
-        """With the brightest as the highest, and which of its samples count."""
+        """Return a plane whose brightest values are its highest, and which of its samples count."""
         raster = self.stack.read(index, luma=False)
         samples, colours = raster.samples, COLOUR_SAMPLES[raster.model]
         known = np.isfinite(samples)
@@ -242,12 +214,45 @@ class ProjectedReader(DerivedReader):
         elif colours > 1 and raster.model != "rgb":
             samples, known = as_rgb(raster)[..., :3], known[..., :3]
             raster = Raster(samples, "rgb", orientation=raster.orientation, valid=raster.valid)
-        for value in self.ignored if samples.shape[2] == 1 else ():
-            known &= ~equals(samples, value)
+        if samples.shape[2] == 1:
+            for value in self.ignored:
+                known &= ~equals(samples, value)
         if raster.valid is not None:
             known = both(known, raster.valid[..., None])
         return raster._replace(samples=samples, nodata=None), known
 
 
-def _kind(raster: Raster) -> object:
+@contextmanager
+def _errors_naming(name: str) -> Iterator[None]:
+    """Put a file's name before the message of any error inside."""
+    try:
+        yield
+    except ThreshError as error:
+        raise ThreshError(error.code, f"{name}: {error}") from error
+
+
+def _merged_place(own: Place, named: Place) -> Place:
+    """Combine a page's place in its file with the place that the file's name gives."""
+    return Place(own.series, named.channel or own.channel, named.z or own.z, named.t or own.t)
+
+
+def _layout(file: "ImageFile", named: Place) -> list[Place]:
+    """Return the places of a file's own pages. With no axes they are z, or else time."""
+    if file.pages == 1:
+        return [Place()]
+    places = [file.place(index) for index in range(file.pages)]
+    if set(places) == {Place()}:
+        numbers = range(1, file.pages + 1)
+        places = [Place(t=number) if named.z else Place(z=number) for number in numbers]
+    if len({_merged_place(place, named) for place in places}) < file.pages:
+        problem = "its own pages run along an axis that --pattern names too; rename that field"
+        raise ThreshError("stack-overlap", problem)
+    return places
+
+
+def _sample_layout(raster: Raster) -> object:
     return raster.samples.shape, raster.samples.dtype.name, raster.model
+
+
+def _imagej_order(place: Place) -> tuple[int, int, int, int]:
+    return place.series, place.t or 0, place.z or 0, place.channel or 0

@@ -21,13 +21,14 @@ def repeated(pixels: np.ndarray, factor: int) -> np.ndarray:
 
 
 def require_no_map(origin: Origin) -> None:
+    """Refuse a georeferenced page, whose tags would no longer fit it."""
     if origin.geo_tags:
         remedy = "enlarge it with `gdal_translate -outsize`, which keeps it in place"
         raise unsupported("--upscale of a georeferenced image", remedy)
 
 
 def enlarge(grey: GreyPage, factor: int, region: np.ndarray | None = None) -> GreyPage:
-    """Enlarge a page and its resolution. Nothing excluded, or outside `region`, spreads."""
+    """Enlarge a page and its resolution. Pixels excluded or outside `region` affect no others."""
     counted = both(grey.valid, np.isfinite(grey.values))
     counted = both(region, counted)
     colour, size = grey.colour, grey.pixel_size
@@ -43,7 +44,7 @@ def enlarge(grey: GreyPage, factor: int, region: np.ndarray | None = None) -> Gr
 
 
 def enlarge_page(page: Page, factor: int) -> Page:
-    """Do the same for a page of the library."""
+    """Enlarge a page of the library, as `enlarge` does."""
     require_no_map(page._origin)
     grey = GreyPage(page.values, page.valid, (0, 1), page.dpi, [], None, page.pixel_size)
     grey = enlarge(grey._replace(colour=page.colour), factor)
@@ -60,6 +61,7 @@ def enlarge_page(page: Page, factor: int) -> Page:
 
 
 def _enlarge_plane(values: np.ndarray, counted: np.ndarray, factor: int) -> np.ndarray:
+    """Interpolate a plane, but only repeat the pixels near one that is not `counted`."""
     used = values[counted]
     if not used.size:
         return repeated(values, factor)
@@ -88,6 +90,7 @@ def _bicubic(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def _more_rows(values: np.ndarray, factor: int) -> np.ndarray:
+    """Return `factor` times as many rows, by cubic interpolation."""
     padded = np.pad(values, ((REACH_PIXELS, REACH_PIXELS), (0, 0)), mode="edge")
     result = np.zeros((len(values) * factor, values.shape[1]), values.dtype)
     for phase in range(factor):
@@ -101,4 +104,6 @@ def _cubic(x: float) -> float:
     """Return the weight at a distance of `x` pixels, by the kernel that Pillow uses."""
     if x < 1:
         return (1.5 * x - 2.5) * x * x + 1
-    return ((2.5 - 0.5 * x) * x - 4) * x + 2 if x < 2 else 0
+    if x < 2:
+        return ((2.5 - 0.5 * x) * x - 4) * x + 2
+    return 0

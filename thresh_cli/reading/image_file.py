@@ -11,9 +11,18 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..errors import Notice, ThreshError
-from .colour import AlphaCounts, both, equals, one_channel, settle, tally, to_grey, to_rgb
+from .colour import (
+    AlphaCounts,
+    both,
+    count_alpha,
+    equals,
+    one_channel_warnings,
+    settle_alpha,
+    to_grey,
+    to_rgb,
+)
 from .failures import Explained, check_pixels, corrupt
-from .failures import unreadable as unreadable
+from .formats import HEAD_BYTES, SniffedFile, can_reopen, identify, is_zarr, zarr_reader
 from .raster import (
     DEFAULT_MAX_PIXELS,
     SIDEWAYS,
@@ -29,12 +38,17 @@ from .raster import (
     Span,
     StackShape,
 )
-from .sniff import HEAD_BYTES, can_reopen, identify, is_zarr, reader_for, zarr_reader
-
-# An image file, opened by content, whose pages come out as the viewer shows them.
 
 # One page, or inclusive ranges of pages, counted from 1. None is every page.
 Pages = int | tuple[tuple[int, int], ...] | None
+
+# Files stay open from one page to the next, since opening one reads all its headers. A thread
+# needs three: an input, its truth and its reference.
+IDLE_FILES_PER_THREAD = 3
+
+# The open files that nobody is using, oldest first, each with its `_reuse_key`.
+_idle: list[tuple[object, "ImageFile"]] = []
+_idle_lock = threading.Lock()
 
 
 class Reading(NamedTuple):
@@ -69,32 +83,17 @@ class GreyPage(NamedTuple):
     colour: np.ndarray | None = None
 
 
-def orient(array: np.ndarray, orientation: int) -> np.ndarray:
-    """Turn stored rows and columns upright, by the EXIF numbering."""
-    if orientation in SIDEWAYS:
-        array = array.swapaxes(0, 1)
-    down = -1 if orientation in (3, 4, 7, 8) else 1
-    across = -1 if orientation in (2, 3, 6, 7) else 1
-    return array[::down, ::across]
-
-
-def _open(source: str | bytes) -> IO[bytes]:
-    if isinstance(source, bytes):
-        return io.BytesIO(source)
-    file = open(source, "rb")  # noqa: SIM115
-    if file.seekable():
-        return file
-    with file:
-        return io.BytesIO(file.read())
-
-
 class ImageFile:
-    """Use it in a `with` block. Every failure is a `ThreshError` or a `MemoryError`."""
+    """An open image file.
+
+    Use it in a `with` block. Every failure is a `ThreshError` or a `MemoryError`.
+    """
 
     def __init__(self, source: Source, reading: Reading) -> None:
         self.reading = reading
         self._explained = Explained()
-        self._tallies: dict[int, AlphaCounts] = {}
+        self._alpha_counts: dict[int, AlphaCounts] = {}
+        # The decoded pages, while inside `decoding_once`.
         self._kept: dict[int, Raster] | None = None
         self._selected: dict[Pages, list[int]] = {}
         if isinstance(source, FileStack):
@@ -117,8 +116,10 @@ class ImageFile:
             return zarr_reader(source)
         try:
             head = file.read(HEAD_BYTES)
-            self.kind = self._explained.kind = identify(head)
-            return reader_for(self.kind, head, file, self.reading.dpi, self.reading.max_pixels)
+            file_format = identify(head)
+            self.kind = self._explained.kind = file_format.name
+            found = SniffedFile(self.kind, head, file, self.reading.dpi, self.reading.max_pixels)
+            return file_format.open(found)
         except BaseException:
             file.close()
             raise
@@ -136,7 +137,7 @@ class ImageFile:
         try:
             with self._explained:
                 ignored = self.reading.ignore_values
-                self.reader = ProjectedReader(self.reader, how, self._asked(planes), ignored)
+                self.reader = ProjectedReader(self.reader, how, self._indices_of(planes), ignored)
         except BaseException:
             self.reader.close()
             raise
@@ -148,7 +149,8 @@ class ImageFile:
     def __exit__(self, *_: object) -> None:
         self.reader.close()
 
-    def _asked(self, pages: Pages) -> list[int]:
+    def _indices_of(self, pages: Pages) -> list[int]:
+        """Turn page numbers and ranges into indices from 0."""
         chosen = list(range(self.pages))
         if pages is not None:
             ranges = ((pages, pages),) if isinstance(pages, int) else pages
@@ -158,16 +160,17 @@ class ImageFile:
         return chosen
 
     def select(self, pages: Pages) -> list[int]:
-        """The pages to work on, from 0: those asked for that are of the chosen channel."""
+        """Return the pages to work on, from 0: those asked for that are of the chosen channel."""
         if pages not in self._selected:
             self._selected[pages] = self._select(pages)
         return self._selected[pages]
 
     def _select(self, pages: Pages) -> list[int]:
-        chosen, channel = self._asked(pages), self.reading.channel
+        chosen, channel = self._indices_of(pages), self.reading.channel
         if not isinstance(channel, int):
             return chosen
         if self._has_channel_planes:
+            # The page that stands for what a cut lost is kept, so that its error is reported.
             lost = self.pages - 1 if self.reader.cut_short else None
             chosen = [at for at in chosen if at == lost or (self.place(at).channel or 1) == channel]
         if not chosen:
@@ -180,12 +183,12 @@ class ImageFile:
         return any(self.place(index).channel for index in range(self.pages))
 
     def place(self, index: int) -> Place:
-        """The page's series, channel, z and t, from metadata alone."""
+        """Return the page's series, channel, z and t, from metadata alone."""
         with self._explained:
             return self.reader.place(index)
 
     def pages_at(self, place: Place) -> dict[int | None, int]:
-        """The page of each channel, in this place's series, z and t."""
+        """Return the page of each channel in this place's series, z and t."""
         return self._pages_by_place.get(place._replace(channel=None), {})
 
     @cached_property
@@ -196,16 +199,18 @@ class ImageFile:
         return pages
 
     def page_number(self, index: int) -> int | None:
-        """As a record has it: from 1, or None in a file of one page."""
+        """Return the page's number in a record: from 1, or None in a file of one page."""
         return index + 1 if self.pages > 1 else None
 
     def depth_of(self, index: int) -> int:
-        """A plane's place along z, from 0. The pages of a file with no axes are its planes."""
+        """Return a plane's place along z, from 0. In a file with no axes, that is its index."""
         place = self.place(index)
-        return place.z - 1 if place.z else 0 if place.t or place.channel else index
+        if place.z:
+            return place.z - 1
+        return 0 if place.t or place.channel else index
 
     def stack_shape(self, series: int) -> StackShape | None:
-        """A microscope series' axes but Y, X and samples, as stored: ("TZC", (5, 7, 2))."""
+        """Return the axes that a series' pages run along, as stored: ("TZC", (5, 7, 2))."""
         with self._explained:
             return self.reader.stack_shape(series)
 
@@ -220,14 +225,14 @@ class ImageFile:
         with self._explained:
             return None if self.reading.pixel_size else self.reader.imagej_unit()
 
-    def _turn(self, index: int) -> int:
+    def _orientation(self, index: int) -> int:
         return self.reader.orientation(index) if self.reading.auto_orient else 1
 
     def pixel_size(self, index: int) -> PixelSize | None:
-        """The calibration of the upright page. A scan's DPI is not one."""
+        """Return the calibration of the upright page. A scan's DPI is not one."""
         with self._explained:
             size = self.reader.pixel_size(index)
-            if size and self._turn(index) in SIDEWAYS:
+            if size and self._orientation(index) in SIDEWAYS:
                 size = size._replace(x=size.y, y=size.x)
         given = self.reading.pixel_size
         if given and size and not given.z and size.unit == given.unit:
@@ -235,9 +240,9 @@ class ImageFile:
         return given or size
 
     def geo_tags(self, index: int) -> list[ExtraTag]:
-        """Georeferencing as tifffile's `extratags`; none for a turned page, which it won't fit."""
+        """Return georeferencing as tifffile's `extratags`. A turned page gets none."""
         with self._explained:
-            return self.reader.geo_tags(index) if self._turn(index) == 1 else []
+            return self.reader.geo_tags(index) if self._orientation(index) == 1 else []
 
     def has_text(self, index: int) -> bool:
         """Whether a PDF page has text that can be searched."""
@@ -245,7 +250,7 @@ class ImageFile:
             return self.reader.has_text(index)
 
     def size(self, index: int) -> Size:
-        """From the header alone. Refuses a page over the limit."""
+        """Return the page's size, from the header alone. Refuses a page over the limit."""
         with self._explained:
             size = self.reader.size(index)
             if size.width <= 0 or size.height <= 0:
@@ -255,7 +260,7 @@ class ImageFile:
 
     @contextmanager
     def decoding_once(self) -> Iterator[None]:
-        """Inside, a page's samples are kept, for a caller that wants them in several forms."""
+        """Keep each page's samples inside this block, for a caller that wants several forms."""
         self._kept = {}
         try:
             yield
@@ -263,8 +268,8 @@ class ImageFile:
             self._kept = None
 
     def raster(self, index: int, luma: bool) -> Raster:
-        """The samples, upright. With `luma`, colour may come back as its grey."""
-        # A decoder's own luma can differ by a level from that of its colours, so it is asked.
+        """Return the samples, upright. With `luma`, colour may come back as its grey."""
+        # Kept colours do not serve for luma, since the decoder's own can differ by a level.
         if self._kept and index in self._kept and not luma:
             return self._kept[index]
         raster = self._decode(index, luma)
@@ -273,11 +278,12 @@ class ImageFile:
         return raster
 
     def _decode(self, index: int, luma: bool) -> Raster:
+        # This refuses a page over the limit, before any memory is taken for it.
         self.size(index)
         with self._explained:
             raster = self.reader.read(index, luma)
         if raster.alpha is not None:
-            raster = self._settled(index, raster, tally([raster]))
+            raster = self._settled(index, raster, count_alpha([raster]))
         turn, dpi, valid = raster.orientation, raster.dpi, raster.valid
         if turn == 1 or not self.reading.auto_orient:
             return raster
@@ -288,12 +294,12 @@ class ImageFile:
         )
 
     def grey_page(self, index: int, colour: bool = False) -> GreyPage:
-        """The page's grey values; with `colour`, also its RGB."""
+        """Return the page's grey values, and with `colour` also its RGB."""
         as_grey = self._sample_channel(index) is None
         raster = self.raster(index, luma=as_grey)
         grey = self._to_grey(index, raster)
         if as_grey:
-            grey.warnings.extend(one_channel(raster))
+            grey.warnings.extend(one_channel_warnings(raster))
         if colour and self.reading.channel is None:
             raster = self.raster(index, luma=False) if raster.luma_only else raster
             return grey._replace(colour=to_rgb(raster, self.reading.alpha))
@@ -307,15 +313,15 @@ class ImageFile:
     def streamable(self, index: int) -> bool:
         """Whether `grey_rows` can read this page without holding all of it."""
         with self._explained:
-            return self.has_bands(index) and self._turn(index) == 1
+            return self.has_bands(index) and self._orientation(index) == 1
 
     def band_rows(self, index: int) -> int:
-        """Rows are cheapest to read in multiples of this, the height of a tile or strip."""
+        """Return the height of a tile or strip. Rows are cheapest to read in multiples of it."""
         with self._explained:
             return self.reader.band_rows(index) or self.size(index).height
 
     def grey_rows(self, index: int, top: int, bottom: int) -> GreyPage:
-        """Rows `top` to `bottom - 1` of a streamable page, as `grey_page` gives them.
+        """Return rows `top` to `bottom - 1` of a streamable page, as `grey_page` gives them.
 
         The first call on a page with alpha reads all of it, in parts, to judge that band.
         The warning `one-channel` is about a whole picture, and is never given here.
@@ -324,18 +330,18 @@ class ImageFile:
         with self._explained:
             raster = read(index, top, min(bottom, height))
             if raster.alpha is not None:
-                if index not in self._tallies:
+                if index not in self._alpha_counts:
                     step = self.band_rows(index)
                     parts = ((row, min(row + step, height)) for row in range(0, height, step))
-                    self._tallies[index] = tally(read(index, *part) for part in parts)
-                raster = self._settled(index, raster, self._tallies[index])
+                    self._alpha_counts[index] = count_alpha(read(index, *part) for part in parts)
+                raster = self._settled(index, raster, self._alpha_counts[index])
         return self._to_grey(index, raster)
 
     def _settled(self, index: int, raster: Raster, found: AlphaCounts) -> Raster:
-        return settle(raster, found, self._sample_channel(index), self.reading.alpha)
+        return settle_alpha(raster, found, self._sample_channel(index), self.reading.alpha)
 
     def _sample_channel(self, index: int) -> str | int | None:
-        """What `--channel` picks within the page, once `select` has picked among the pages."""
+        """Return what `--channel` picks within the page, or None if it picked the page itself."""
         channel = self.reading.channel
         return None if isinstance(channel, int) and self.place(index).channel else channel
 
@@ -349,42 +355,65 @@ class ImageFile:
         return GreyPage(values, valid, span, raster.dpi, warnings, channel, self.pixel_size(index))
 
 
-# Files that stay open from one page to the next, since opening reads all their headers.
-
-# An input, its truth and its reference.
-KEPT_OPEN = 3
-
-_idle: list[tuple[object, ImageFile]] = []
-_idle_lock = threading.Lock()
-
-
 @contextmanager
 def opened(source: Source, reading: Reading, keep: bool) -> Iterator[ImageFile]:
-    """With `keep`, the file stays open for its next page."""
-    key: object = None
-    file = None
-    if keep and isinstance(source, FileStack):
-        key = source, reading
-    elif keep and isinstance(source, str) and can_reopen(source):
-        info = os.stat(source)
-        key = source, reading, info.st_ino, info.st_size, info.st_mtime_ns
-    if key:
-        with _idle_lock:
-            at = next((at for at, (other, _) in enumerate(_idle) if other == key), None)
-            file = None if at is None else _idle.pop(at)[1]
-    file = file or ImageFile(source, reading)
+    """Open a file for a `with` block. With `keep`, it stays open for its next page."""
+    key = _reuse_key(source, reading) if keep else None
+    file = _take_idle(key) if key else None
+    if file is None:
+        file = ImageFile(source, reading)
     try:
         yield file
     finally:
         if key and file.pages > 1:
             with _idle_lock:
                 _idle.append((key, file))
-            close_idle(KEPT_OPEN * threading.active_count())
+            close_idle(IDLE_FILES_PER_THREAD * threading.active_count())
         else:
             file.__exit__()
 
 
 def close_idle(but: int = 0) -> None:
+    """Close the files that were kept open, except for the newest `but`."""
     with _idle_lock:
         while len(_idle) > but:
             _idle.pop(0)[1].__exit__()
+
+
+def orient(array: np.ndarray, orientation: int) -> np.ndarray:
+    """Turn stored rows and columns upright, by the EXIF numbering."""
+    if orientation in SIDEWAYS:
+        array = array.swapaxes(0, 1)
+    down = -1 if orientation in (3, 4, 7, 8) else 1
+    across = -1 if orientation in (2, 3, 6, 7) else 1
+    return array[::down, ::across]
+
+
+def _open(source: str | bytes) -> IO[bytes]:
+    """Open a path or bytes as a file that can seek. A pipe is read into memory."""
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    file = open(source, "rb")  # noqa: SIM115
+    if file.seekable():
+        return file
+    with file:
+        return io.BytesIO(file.read())
+
+
+def _reuse_key(source: Source, reading: Reading) -> object:
+    """Return what must be equal for an open file to be used again, or None if it cannot be."""
+    if isinstance(source, FileStack):
+        return source, reading
+    if isinstance(source, str) and can_reopen(source):
+        info = os.stat(source)
+        return source, reading, info.st_ino, info.st_size, info.st_mtime_ns
+    return None
+
+
+def _take_idle(key: object) -> ImageFile | None:
+    with _idle_lock:
+        for at, (other, file) in enumerate(_idle):
+            if other == key:
+                del _idle[at]
+                return file
+    return None

@@ -28,21 +28,31 @@ class Origin(NamedTuple):
     upscale: int = 1
 
     def imagej_scale(self) -> dict[str, Any]:
-        """The calibration, as the entries of an ImageJ description, which is ASCII."""
+        """Return the calibration as the entries of an ImageJ description, which is ASCII."""
         if not (size := self.pixel_size):
             return {}
         letters = size.unit.replace("µ", "u")
-        unit = self.imagej_unit or "".join(
-            c if c.isascii() else f"\\u{ord(c):04X}" for c in letters
-        )
-        return {"unit": unit} | ({"spacing": size.z} if size.z else {})
+        escaped = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in letters)
+        entries: dict[str, Any] = {"unit": self.imagej_unit or escaped}
+        if size.z:
+            entries["spacing"] = size.z
+        return entries
 
 
 def origin_of(path: str, file: "ImageFile", index: int, picture: "GreyPage") -> Origin:
+    """Gather what an open file declares about one of its pages."""
     place = file.place(index)
     axes, _ = file.stack_shape(place.series) or ("", ())
-    scale = picture.dpi, picture.pixel_size, tuple(file.geo_tags(index))
-    return Origin(*scale, path, place, axes, file.frame_interval, file.imagej_unit)
+    return Origin(
+        dpi=picture.dpi,
+        pixel_size=picture.pixel_size,
+        geo_tags=tuple(file.geo_tags(index)),
+        source=path,
+        place=place,
+        axes=axes,
+        frame_interval=file.frame_interval,
+        imagej_unit=file.imagej_unit,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,16 +25,18 @@ AHEAD_PER_THREAD = 4
 
 
 class _Sealed:
-    """Dask would search plain arguments for keys and collections."""
+    """Hides a value from Dask, which would search a plain argument for keys and collections."""
 
     def __init__(self, content: Any) -> None:
         self.content, self.version = content, __version__
 
     def __call__(self) -> "_Sealed":
+        """Return itself, so that it can be submitted as a task whose result the workers share."""
         return self
 
 
 def _perform(work: _Sealed, item: _Sealed) -> _Sealed:
+    """Make and commit one item. This runs on a Dask worker."""
     if work.version != __version__:
         problem = f"a worker has thresh {__version__}, not {work.version}; install the same"
         return _Sealed(Notice("cluster", problem))
@@ -42,7 +44,7 @@ def _perform(work: _Sealed, item: _Sealed) -> _Sealed:
 
 
 class Cluster:
-    """The connection. Use it in a `with` block."""
+    """The connection to a Dask scheduler. Use it in a `with` block."""
 
     def __init__(self, address: str) -> None:
         self.address = address
@@ -66,11 +68,12 @@ class Cluster:
             self.client.close(timeout=2)
 
     def everywhere(self, function: Callable[[], None]) -> None:
-        """Call it on each worker that can be reached."""
+        """Call the function on each worker that can be reached."""
         with suppress(Exception):
             self.client.run(function, on_error="ignore", callback_timeout=2)
 
     def threads(self) -> int:
+        """Return how many threads the workers have. Raises if the scheduler is lost."""
         try:
             if self.client.status != "running":
                 raise OSError("the connection closed")
@@ -83,6 +86,7 @@ class Cluster:
             ) from error
 
     def await_workers(self) -> int:
+        """Wait until the cluster has a worker, and return its number of threads."""
         deadline = time.monotonic() + NO_WORKER_SECONDS
         while not (threads := self.threads()):
             if time.monotonic() > deadline:
@@ -96,12 +100,16 @@ class Cluster:
 
 
 class Remote:
-    """The scheduler reruns a dead worker's items; a repeated write is atomic and equal."""
+    """Workers on a cluster.
+
+    The scheduler reruns a dead worker's items, which is safe since a repeated write is atomic and
+    gives the same bytes.
+    """
 
     def __init__(self, work: Work, cluster: Cluster) -> None:
         self.cluster, self.run = cluster, f"thresh-{os.urandom(8).hex()}"
         self.futures: dict[int, Any] = {}
-        self.bell: SimpleQueue[None] = SimpleQueue()
+        self.wakeup: SimpleQueue[None] = SimpleQueue()
         self._count_threads()
         # Sent once, and not with every item.
         self.work = cluster.client.submit(_Sealed(work), key=f"{self.run}-work")
@@ -116,19 +124,21 @@ class Remote:
             key = f"{self.run}-{ticket}"
             future = self.cluster.client.submit(_perform, self.work, _Sealed(item), key=key)
         except Exception:
+            # If the scheduler is lost, this raises the clearer error.
             self.cluster.threads()
             raise
         self.futures[ticket] = future
-        future.add_done_callback(lambda _: self.bell.put(None))
+        future.add_done_callback(lambda _: self.wakeup.put(None))
 
     def wait(self, seconds: float) -> list[Answer]:
         if time.monotonic() - self.counted > POLL_SECONDS:
             self._count_threads()
         with signals.interruptible(), suppress(Empty):
-            self.bell.get(timeout=seconds)
+            self.wakeup.get(timeout=seconds)
         return self._collected()
 
     def _collected(self) -> list[Answer]:
+        """Return the answers of the tasks that have finished, and forget those tasks."""
         answers = {}
         for ticket, future in self.futures.items():
             try:
@@ -137,6 +147,7 @@ class Remote:
                     with suppress(TimeoutError):
                         answers[ticket] = future.result(timeout=CONNECT_SECONDS).content
             except Exception as error:
+                # A lost scheduler ends the run here. Any other failure costs only this item.
                 self.cluster.threads()
                 answers[ticket] = Notice(
                     "cluster",

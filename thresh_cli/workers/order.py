@@ -1,7 +1,6 @@
 """Share items among any kind of workers, and give their results in the items' order."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from itertools import count, islice
@@ -9,9 +8,15 @@ from typing import Any, NamedTuple, Protocol
 
 from ..errors import Notice
 
-# Results wait for slower, earlier ones; this bounds how many.
+# Results wait for slower, earlier ones. This bounds how many do, for each job.
 AHEAD_PER_JOB = 8
 WATCH_SECONDS = 0.1
+
+# Each item is given a number, its ticket. An answer is a ticket with the item's result, a `Split`,
+# a `Progress`, or the `Notice` of why the item was lost.
+Answer = tuple[int, Any]
+# A worker sets `reporter.send` to the function that passes on its current item's progress.
+reporter = threading.local()
 
 
 class Work(NamedTuple):
@@ -25,7 +30,10 @@ class Work(NamedTuple):
     commit: Callable[[Any], Any] | None = None
 
     def finished(self, made: Any) -> Any:
-        return self.commit(made) if self.commit and not isinstance(made, Split) else made
+        """Commit what `make` returned, if there is anything to commit, and return the result."""
+        if self.commit and not isinstance(made, Split):
+            return self.commit(made)
+        return made
 
 
 class Split(NamedTuple):
@@ -34,38 +42,39 @@ class Split(NamedTuple):
     items: Sequence[Any]
 
 
-class Pulse(NamedTuple):
-    """Word from an item that takes long: the share of it that is done, or a line for the user."""
+class Progress(NamedTuple):
+    """News from a slow item: the share of it that is done, or a line for the user."""
 
     share: float | None = None
     text: str = ""
 
 
-# A ticket with its item's result, a `Split`, a `Pulse`, or the `Notice` of why it was lost.
-Answer = tuple[int, Any]
-# Where the pulses of this thread's item go.
-line = threading.local()
-
-
 def pulse(share: float | None = None, text: str = "") -> None:
-    if send := getattr(line, "send", None):
-        send(Pulse(share, text))
+    """Tell the main process how far the current item has come. Outside a worker, do nothing."""
+    if send := getattr(reporter, "send", None):
+        send(Progress(share, text))
 
 
 class Workers(Protocol):
+    """What `in_order` needs of threads, forked processes or a cluster."""
+
     @property
     def ahead(self) -> int:
         """How many items may be under way or waiting for earlier ones."""
 
-    def give(self, ticket: int, item: Any) -> None: ...
+    def give(self, ticket: int, item: Any) -> None:
+        """Queue an item, without waiting for it."""
 
-    def wait(self, seconds: float) -> list[Answer]: ...
+    def wait(self, seconds: float) -> list[Answer]:
+        """Return the answers that have come, after waiting at most this long for one."""
 
     def stop(self) -> list[Answer]:
         """End the work, and give the answers that were committed and not yet collected."""
 
 
 class Watcher(Protocol):
+    """Shows the user how a run is going."""
+
     def progress(self, done: float, total: int) -> None:
         """Called before each wait."""
 
@@ -78,20 +87,25 @@ def in_order(
     lost: Callable[[Any, Notice], Any],
     watcher: Watcher | None = None,
 ) -> Generator[Any, None, None]:
-    """`lost` gives the result for an item that could not be run."""
+    """Yield the result of each item, in the items' order.
+
+    `lost` gives the result for an item that could not be run.
+    """
     tickets = count()
     unseen = iter(items)
+    # The tickets whose results are still to be yielded, in order.
     queue: deque[int] = deque()
-    # An item is in one of these three.
+    # Each of them is in one of these three: not yet given to a worker, under way, or finished.
     held: dict[int, Any] = {}
     given: dict[int, Any] = {}
     results: dict[int, Any] = {}
+    # How much of each slow item is done.
     shares: dict[int, float] = {}
     done, total = 0, len(items)
 
     def take(ticket: int, answer: Any) -> None:
         nonlocal total
-        if isinstance(answer, Pulse):
+        if isinstance(answer, Progress):
             if answer.share is not None:
                 shares[ticket] = answer.share
             if answer.text and watcher:
@@ -103,19 +117,23 @@ def in_order(
             parts = dict(zip(tickets, answer.items, strict=False))
             held.update(parts)
             total += len(parts) - 1
+            # The parts take the item's place in the queue.
             at = queue.index(ticket)
             queue.rotate(-at)
             queue.popleft()
             queue.extendleft(reversed(parts))
             queue.rotate(at)
+        elif isinstance(answer, Notice):
+            results[ticket] = lost(item, answer)
         else:
-            results[ticket] = lost(item, answer) if isinstance(answer, Notice) else answer
+            results[ticket] = answer
 
     try:
         while done < total:
             ahead = workers.ahead
             for item in islice(unseen, max(ahead - len(queue), 0)):
-                queue.append(ticket := next(tickets))
+                ticket = next(tickets)
+                queue.append(ticket)
                 held[ticket] = item
             for ticket in [t for t in islice(queue, ahead) if t in held]:
                 given[ticket] = held.pop(ticket)
@@ -136,30 +154,3 @@ def in_order(
         raise
     finally:
         workers.stop()
-
-
-class Pace:
-    """How many items to keep in a worker's hands, so that quick ones are not waited for singly."""
-
-    BUNCH_SECONDS, MOST = 0.05, 128
-
-    def __init__(self, jobs: int) -> None:
-        self.jobs, self.depth = jobs, 2
-        self._mark, self._count = time.monotonic(), 0
-
-    def note(self, answers: int) -> None:
-        self._count += answers
-        elapsed = time.monotonic() - self._mark
-        if elapsed > self.BUNCH_SECONDS:
-            each = int(self._count / self.jobs * self.BUNCH_SECONDS / elapsed)
-            self.depth = max(2, min(each, self.MOST))
-            self._mark, self._count = self._mark + elapsed, 0
-
-    @property
-    def ahead(self) -> int:
-        return self.jobs * max(AHEAD_PER_JOB, 2 * self.depth)
-
-    def rest(self) -> None:
-        """Let quick answers pile up, since waking for each takes a core from the workers."""
-        if self.depth > AHEAD_PER_JOB:
-            time.sleep(self.BUNCH_SECONDS / 5)

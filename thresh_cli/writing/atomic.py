@@ -17,6 +17,7 @@ OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 # Reentrant, since a signal handler may abandon the write that its own thread is starting.
 _lock = threading.RLock()
+# The hidden files that must be removed if the process has to exit.
 _unfinished: set[str] = set()
 _stopped = threading.Event()
 if hasattr(os, "register_at_fork"):
@@ -35,9 +36,11 @@ class Staged:
         self.path = self.target = path
         self.temporary = ""
         with self.guarded():
+            # The status of the file that will be replaced, if there is one.
             self.earlier = None if path == STDOUT else _status(path, os.lstat)
             if self.earlier and stat.S_ISLNK(self.earlier.st_mode):
-                self.target, self.earlier = os.path.realpath(path), _status(path, os.stat)
+                self.target = os.path.realpath(path)
+                self.earlier = _status(path, os.stat)
             mode = self.earlier.st_mode if self.earlier else stat.S_IFREG
             self.is_stream = path == STDOUT or path.startswith(OPEN_STREAMS)
             self.is_stream |= not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
@@ -51,7 +54,7 @@ class Staged:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """Any failure inside removes the hidden file, and a failure of the disk names `path`."""
+        """Remove the hidden file on any failure inside. An error of the disk names `path`."""
         try:
             yield
         except BaseException as error:
@@ -61,6 +64,7 @@ class Staged:
             raise
 
     def commit(self, last_bytes: bytes = b"") -> None:
+        """Write any last bytes, and give the file its name."""
         with self.guarded():
             if last_bytes:
                 self.file.write(last_bytes)
@@ -79,6 +83,7 @@ class Staged:
             _unfinished.discard(self.temporary)
 
     def _send(self) -> None:
+        """Copy the finished bytes to the stream."""
         from shutil import copyfileobj
 
         with open(self.temporary, "rb") as source:
@@ -102,61 +107,27 @@ class Staged:
         return self.temporary
 
 
-def _create(folder: str) -> tuple[str, int]:
-    with _lock:
-        if _stopped.is_set():
-            raise ThreshError("interrupted", "the run was interrupted")
-        temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
-        _unfinished.add(temporary)
-        try:
-            return temporary, os.open(temporary, NEW_FILE, 0o666)
-        except (FileNotFoundError, NotADirectoryError):
-            os.makedirs(folder, exist_ok=True)
-            return temporary, os.open(temporary, NEW_FILE, 0o666)
-
-
-def _replace(temporary: str, target: str) -> None:
-    """Windows refuses while anything has the target open, as another worker or a scanner may."""
-    for pause in (0.01, 0.05, 0.2, 0.5) if os.name == "nt" else ():
-        with suppress(PermissionError):
-            return os.replace(temporary, target)
-        time.sleep(pause)
-    os.replace(temporary, target)
-
-
-def _remove(temporary: str) -> None:
-    with suppress(OSError):
-        os.unlink(temporary)
-    _unfinished.discard(temporary)
-
-
-def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result | None:
-    try:
-        return ask(path)
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-
-
 def write_atomically(path: str, data: bytes) -> None:
     Staged(path).commit(data)
 
 
-class _New:
+class _NamelessFiles:
     # False once a name was taken or the disk could not do it; the next file will be the same.
     worth_trying = hasattr(os, "O_TMPFILE")
 
 
 def write_if_new(path: str, data: bytes) -> bool:
-    """Linux can fill a file that has no name, and then name it only if that name is free.
+    """Try a quicker way to write a file that does not exist yet, and return whether it worked.
 
-    That changes the folder once and not three times, which is much of a thumbnail's time.
+    Linux can fill a file that has no name, and then name it only if that name is free. That changes
+    the folder once and not three times, which is much of a thumbnail's time.
     """
-    if not _New.worth_trying or _stopped.is_set():
+    if not _NamelessFiles.worth_trying or _stopped.is_set():
         return False
     try:
         file = os.open(os.path.dirname(path) or os.curdir, os.O_WRONLY | os.O_TMPFILE, 0o666)
     except OSError as error:
-        _New.worth_trying = error.errno == errno.ENOENT
+        _NamelessFiles.worth_trying = error.errno == errno.ENOENT
         return False
     try:
         if os.write(file, data) < len(data):
@@ -164,20 +135,31 @@ def write_if_new(path: str, data: bytes) -> bool:
         # Only with a descriptor does Python call `linkat`, which follows this link.
         os.link(f"/proc/self/fd/{file}", path, src_dir_fd=file)
     except OSError:
-        _New.worth_trying = False
+        _NamelessFiles.worth_trying = False
         return False
     finally:
         os.close(file)
     return True
 
 
+def abandon_writes() -> None:
+    """Remove the files in progress and let no new one start, since the process is about to exit."""
+    with _lock:
+        _stopped.set()
+        for temporary in list(_unfinished):
+            with suppress(OSError):
+                os.unlink(temporary)
+
+
 def is_closed_pipe(error: BaseException) -> bool:
-    """Windows calls a write to a pipe whose reader has left an invalid argument."""
+    """Whether the error says that a pipe's reader has left."""
+    # Windows calls that an invalid argument.
     invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
     return isinstance(error, BrokenPipeError) or (invalid and os.name == "nt")
 
 
 def write_error(path: str, error: OSError) -> ThreshError:
+    """Return the error for a failed write, with its remedy."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return ThreshError(
             "disk-full",
@@ -192,10 +174,40 @@ def write_error(path: str, error: OSError) -> ThreshError:
     return ThreshError("unwritable", f"cannot write {path}: {cause}; choose another place")
 
 
-def abandon_writes() -> None:
-    """For a process about to exit: remove the files in progress and let no new one start."""
+def _create(folder: str) -> tuple[str, int]:
+    """Create a hidden file, and its folder if need be. Return its path and descriptor."""
     with _lock:
-        _stopped.set()
-        for temporary in list(_unfinished):
-            with suppress(OSError):
-                os.unlink(temporary)
+        if _stopped.is_set():
+            raise ThreshError("interrupted", "the run was interrupted")
+        temporary = os.path.join(folder, f".thresh-{os.urandom(8).hex()}.tmp")
+        _unfinished.add(temporary)
+        try:
+            return temporary, os.open(temporary, NEW_FILE, 0o666)
+        except (FileNotFoundError, NotADirectoryError):
+            os.makedirs(folder, exist_ok=True)
+            return temporary, os.open(temporary, NEW_FILE, 0o666)
+
+
+def _replace(temporary: str, target: str) -> None:
+    """Rename a file over the target."""
+    if os.name == "nt":
+        # Windows refuses while anything has the target open, as another worker or a scanner may.
+        for seconds in (0.01, 0.05, 0.2, 0.5):
+            with suppress(PermissionError):
+                return os.replace(temporary, target)
+            time.sleep(seconds)
+    os.replace(temporary, target)
+
+
+def _remove(temporary: str) -> None:
+    with suppress(OSError):
+        os.unlink(temporary)
+    _unfinished.discard(temporary)
+
+
+def _status(path: str, ask: Callable[[str], os.stat_result]) -> os.stat_result | None:
+    """Return what `os.stat` or `os.lstat` says of the path, or None if nothing is there."""
+    try:
+        return ask(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None

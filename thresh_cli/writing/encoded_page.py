@@ -9,6 +9,7 @@ import numpy as np
 
 from ..reading.page import Origin
 
+# The side of a tile, in pixels.
 TILE = 512
 
 
@@ -39,12 +40,12 @@ class JpegPicture(NamedTuple):
 
 
 class EncodedPage(NamedTuple):
-    """A 1-bit page is Group 4, and an 8-bit page deflated."""
+    """A compressed mask: in Group 4 if it has 1 bit, and deflated if it has 8."""
 
     width: int
     height: int
     bits: int
-    # Whether a 0 bit is white, as in a fax. Group 4 has shorter codes for a ground of zeros.
+    # Whether a 0 bit is white, as in a fax. Group 4 has shorter codes for a background of 0.
     zero_is_white: bool
     data: bytes | Spool
     origin: Origin
@@ -54,6 +55,7 @@ class EncodedPage(NamedTuple):
 
 
 def bits_of(mask: np.ndarray, bit_depth: int) -> int:
+    """Return the bits of a stored pixel. A mask with more than two levels always needs 8."""
     return bit_depth if mask.dtype == bool else 8
 
 
@@ -66,6 +68,7 @@ def encode_page(
 
 
 def compress(mask: np.ndarray, bits: int, zero_is_white: bool) -> bytes:
+    """Return a mask as one strip or tile: deflated for 8 bits, and in Group 4 for 1."""
     if bits == 8:
         from imagecodecs import deflate_encode
 
@@ -82,12 +85,13 @@ def compress(mask: np.ndarray, bits: int, zero_is_white: bool) -> bytes:
     tags = TiffImagePlugin.ImageFileDirectory_v2(file.read(8))
     file.seek(tags.next)
     tags.load(file)
-    (start,), (length,) = tags[TiffImagePlugin.STRIPOFFSETS], tags[TiffImagePlugin.STRIPBYTECOUNTS]
+    (start,) = tags[TiffImagePlugin.STRIPOFFSETS]
+    (length,) = tags[TiffImagePlugin.STRIPBYTECOUNTS]
     return file.getvalue()[start : start + length]
 
 
 def compress_tiles(rows: np.ndarray, bits: int, zero_is_white: bool) -> Iterator[bytes]:
-    """A row of tiles, from at most `TILE` rows of a mask."""
+    """Yield a row of compressed tiles, from at most `TILE` rows of a mask."""
     for left in range(0, rows.shape[1], TILE):
         tile = rows[:, left : left + TILE]
         padded = np.pad(tile, [(0, TILE - length) for length in tile.shape])

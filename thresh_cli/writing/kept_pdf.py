@@ -1,4 +1,7 @@
-"""`--keep-pdf`: a copy of the user's PDF, with new images in the places of its scans."""
+"""`--keep-pdf`: a copy of the user's PDF, with new images in the places of its scans.
+
+The copy is read back and compared with its source, before it is given its name.
+"""
 
 import io
 import os
@@ -15,88 +18,22 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pikepdf
 from pikepdf import Array, Dictionary, Name, Stream
+from PIL import Image
 
-from ..errors import Notice
-from ..reading.formats.pdf.reader import PdfReader, claims_pdfa, is_signed
+from ..errors import Notice, ThreshError
+from ..reading.formats.pdf import PdfReader, claims_pdfa, is_signed
 from ..reading.formats.pdf.streams import ObjectId, listed, whole_number
 from ..reading.image_file import Reading
+from . import mark_at_end
 from .atomic import Staged
 from .encoded_page import EncodedPage
 from .pdf import drawing, images_of
-from .png import mark_at_end
-from .read_back import not_kept, require_same_objects, same_overlay, shows_mask
-
-# Changes to an open PDF: another image in an image's place, and fewer pages.
 
 # What an image says of its own pixels. The rest, such as its metadata, stays.
 PIXEL_KEYS = (
     "/Width /Height /ColorSpace /BitsPerComponent /Decode /ImageMask /Mask /SMask /SMaskInData"
     " /Interpolate /Intent /Alternates /DL"
 ).split()
-
-
-def replace_image(pdf: pikepdf.Pdf, stream: ObjectId, encoded: EncodedPage | None) -> None:
-    """The object keeps its number, so nothing that draws it has to change.
-
-    It becomes a form if there are pictures too, and an empty one for None.
-    """
-    target = pdf.get_object(stream)
-    for key in set(PIXEL_KEYS) & set(target.keys()):
-        del target[key]
-    if encoded and not encoded.pictures:
-        _fill(target, *images_of(encoded)[0])
-        return
-    _fill(target, "/Subtype /Form /BBox [0 0 1 1]", drawing(encoded).encode() if encoded else b"")
-    images = enumerate(images_of(encoded) if encoded else [])
-    named = {f"/I{at}": _fill(pdf.make_stream(b""), *image) for at, image in images}
-    target.Resources = Dictionary(XObject=Dictionary(named))
-
-
-def _fill(stream: Any, entries: str, data: bytes) -> Any:
-    stream.write(data)
-    for key, value in pikepdf.Object.parse(f"<<{entries}>>".encode()).items():
-        stream[key] = value
-    return stream
-
-
-def pages_in_use(pdf: pikepdf.Pdf) -> set[int]:
-    """Those with an annotation, and those that a bookmark, a link or anything else leads to."""
-    targets = set()
-    waiting = [
-        o for o in pdf.objects if not isinstance(o, Dictionary) or o.get("/Type") != Name.Pages
-    ]
-    # The tree's lists of pages may be objects of their own.
-    kids = {o.Kids.objgen for o in pdf.objects if isinstance(o, Dictionary) and "/Kids" in o}
-    waiting = [o for o in waiting if not (isinstance(o, Array) and o.objgen in kids)]
-    while waiting:
-        each = waiting.pop()
-        inside = [v for _, v in each.items()] if isinstance(each, Dictionary | Stream) else []
-        for value in listed(each) if isinstance(each, Array) else inside:
-            if isinstance(value, Array | Dictionary) and value.is_indirect:
-                targets.add(value.objgen)
-            elif isinstance(value, Array | Dictionary):
-                waiting.append(value)
-    pages = enumerate(page.obj for page in pdf.pages)
-    return {at for at, page in pages if page.objgen in targets or listed(page.get("/Annots"))}
-
-
-def drop_pages(pdf: pikepdf.Pdf, dropped: Collection[int]) -> None:
-    """The others keep their labels, so that page iv is still called iv."""
-    if "/PageLabels" in pdf.Root:
-        ranges = dict(pikepdf.NumberTree(pdf.Root.PageLabels).items())
-        starts, numbers = sorted(ranges), []
-        for new, old in enumerate(at for at in range(len(pdf.pages)) if at not in dropped):
-            if (old in ranges or old - 1 in dropped) and (found := bisect_right(starts, old)):
-                start = starts[found - 1]
-                label = Dictionary(dict(ranges[start].items()))
-                label.St = whole_number(label, "/St", 1) + old - start
-                numbers += [new, label]
-        pdf.Root.PageLabels = Dictionary(Nums=numbers)
-    for at in sorted(dropped, reverse=True):
-        del pdf.pages[at]
-
-
-# `--keep-pdf`: a copy of the user's PDF, with new images in the places of its scans.
 
 # Why a page stays as it is.
 NO_SCAN = "the page has no scan to replace, and stays as it is"
@@ -110,8 +47,26 @@ PDFA_UNCHECKED = Notice(
     "pdfa-unchecked", "the result still claims to be PDF/A, and may not be; check it with veraPDF"
 )
 
+# A thumbnail's pixel is the mean of a square this wide.
+THUMBNAIL_CELL_PIXELS = 8
+THUMBNAIL_TOLERANCE_LEVELS = 64
+# What lies over a scan is looked at in squares of about 4 mm.
+OVERLAY_DPI = 100
+SQUARE_PIXELS = 16
+# A mark stands out by more than this, which a white field on old paper does not.
+VISIBLE_LEVELS = 90
+INVISIBLE_LEVELS = 20
+# A square holds a mark if it has this many visible pixels.
+MARK_PIXELS = 12
+# The mark is lost if more than this share of them turn invisible.
+LOST_SHARE = 0.8
+# How a stream is coded, and what qpdf derives from the file's version.
+RECODED = {"/Length", "/Filter", "/DecodeParms", "/DL", "/Extensions"}
+
 
 class NewImage(NamedTuple):
+    """What replaces one image of a scan."""
+
     stream: ObjectId
     # None empties a layer, since another shows its part of the mask.
     encoded: EncodedPage | None = None
@@ -132,9 +87,10 @@ class NewScan(NamedTuple):
 
 
 class KeptPdf:
-    """The new images wait on disk, since one page's may depend on any other page.
+    """Gathers the new scans, and writes the copy of the PDF on `close`.
 
-    After `close`, `notes` has the pages that stayed as they were, and `dropped` the blank ones.
+    The new images wait on disk, since one page's may depend on any other page. After `close`,
+    `notes` has the pages that stayed as they were, and `dropped` the blank ones.
     """
 
     def __init__(self, path: str, source: str | bytes, reading: Reading) -> None:
@@ -143,8 +99,9 @@ class KeptPdf:
         self.notes: dict[int, str] = {}
         self.dropped: set[int] = set()
         self.warnings: list[Notice] = []
-        # Where each page's `NewScan` lies in the spool, and its images without their data.
+        # Where each page's `NewScan` lies in the spool.
         self.places: dict[int, int] = {}
+        # Each page's images, as their streams and the digests of their sources.
         self.images: dict[int, list[tuple[ObjectId, bytes]]] = {}
         with self.staged.guarded():
             folder = os.path.dirname(self.staged.temporary) or os.curdir
@@ -162,11 +119,13 @@ class KeptPdf:
             pickle.dump(scan, self.spool)
 
     def _scans(self) -> Iterator[NewScan]:
+        """Load the new scans from the spool, one at a time."""
         for page in self._replaced():
             self.spool.seek(self.places[page])
             yield pickle.load(self.spool)
 
     def _replaced(self) -> list[int]:
+        """Return the pages whose scans are still to be replaced."""
         return [at for at in self.places if at not in self.notes and at not in self.dropped]
 
     def _open(self, source: str | bytes) -> IO[bytes]:
@@ -186,6 +145,7 @@ class KeptPdf:
         self.staged.commit()
 
     def _write(self, old: PdfReader) -> None:
+        """Write the copy, and write it again without any scan that proves not to be safe."""
         if not (pdf := old.objects):
             raise not_kept("its structure is damaged")
         if self.dropped:
@@ -193,10 +153,8 @@ class KeptPdf:
         if len(self.dropped) == old.pages:
             # A PDF must have a page.
             self.dropped.remove(0)
-        uses: Counter[ObjectId] = Counter()
-        for page in set(range(old.pages)) - self.dropped if self.places else ():
-            if streams := old.streams(page):
-                uses.update(image.about.objgen for image in streams.placed + streams.others)
+        uses = self._count_uses(old)
+        # Each round that fails leaves more pages as they are, so the loop ends.
         while True:
             self._keep_shared(uses)
             if not (self._replaced() or self.dropped):
@@ -209,10 +167,23 @@ class KeptPdf:
                 self.notes |= dict.fromkeys(unsafe, UNSAFE)
             else:
                 break
-        self.warnings += [SIGNATURE_INVALID] * is_signed(pdf) + [PDFA_UNCHECKED] * claims_pdfa(pdf)
+        if is_signed(pdf):
+            self.warnings.append(SIGNATURE_INVALID)
+        if claims_pdfa(pdf):
+            self.warnings.append(PDFA_UNCHECKED)
+
+    def _count_uses(self, old: PdfReader) -> Counter[ObjectId]:
+        """Count how often each image is shown on the pages that stay."""
+        uses: Counter[ObjectId] = Counter()
+        if not self.places:
+            return uses
+        for page in set(range(old.pages)) - self.dropped:
+            if streams := old.streams(page):
+                uses.update(image.about.objgen for image in streams.placed + streams.others)
+        return uses
 
     def _keep_shared(self, uses: Counter[ObjectId]) -> None:
-        """An image is replaced only if every place that shows it wants the same new one."""
+        """Leave a page as it is if another place shows its images and wants other new ones."""
         while True:
             wanted = Counter(image for page in self._replaced() for image in self.images[page])
             disputed = [
@@ -230,7 +201,7 @@ class KeptPdf:
         return self.staged.file
 
     def _copy(self, mark: bool) -> None:
-        """With nothing to change, the bytes stay, and so does a signature."""
+        """Copy the source, when there is nothing to change. Its signature then still holds."""
         with self._open(self.source) as source:
             shutil.copyfileobj(source, self._emptied())
         self.staged.file.flush()
@@ -238,6 +209,7 @@ class KeptPdf:
             mark_at_end(self.staged.temporary)
 
     def _rewrite(self) -> None:
+        """Save the source with the new images, and without the dropped pages."""
         with self._open(self.source) as source, pikepdf.open(source) as pdf:  # type: ignore[arg-type]
             done = set()
             for image in (image for scan in self._scans() for image in scan.images):
@@ -258,15 +230,17 @@ class KeptPdf:
         mark_at_end(self.staged.temporary)
 
     def _read_back(self, old: PdfReader) -> list[int]:
-        """The pages that do not look as they should. Any other difference is an error."""
+        """Return the pages that do not look as they should. Any other difference is an error."""
         kept = [page for page in range(old.pages) if page not in self.dropped]
-        numbers, unsafe = {page: at for at, page in enumerate(kept)}, []
+        new_numbers = {page: at for at, page in enumerate(kept)}
+        unsafe = []
         done: set[ObjectId] = set()
         with self._reader(self.staged.temporary) as new:
             if not (old.objects and new.objects):
                 raise not_kept("it cannot be read back")
             for scan in self._scans():
-                at, streams = numbers[scan.page], {image.stream for image in scan.images}
+                at = new_numbers[scan.page]
+                streams = {image.stream for image in scan.images}
                 assert scan.look is not None
                 # A scan that pages share has the mask of the first of them.
                 fine = streams <= done or shows_mask(new, at, scan.look)
@@ -275,3 +249,162 @@ class KeptPdf:
                 done |= streams
             require_same_objects(old.objects, new.objects, done, self.dropped)
         return unsafe
+
+
+def replace_image(pdf: pikepdf.Pdf, stream: ObjectId, encoded: EncodedPage | None) -> None:
+    """Put a new image in an old one's object, so that nothing that draws it has to change.
+
+    The object becomes a form if there are pictures too, and an empty form for None.
+    """
+    target = pdf.get_object(stream)
+    for key in set(PIXEL_KEYS) & set(target.keys()):
+        del target[key]
+    if encoded and not encoded.pictures:
+        _fill(target, *images_of(encoded)[0])
+        return
+    commands = drawing(encoded).encode() if encoded else b""
+    _fill(target, "/Subtype /Form /BBox [0 0 1 1]", commands)
+    images = images_of(encoded) if encoded else []
+    named = {f"/I{at}": _fill(pdf.make_stream(b""), *image) for at, image in enumerate(images)}
+    target.Resources = Dictionary(XObject=Dictionary(named))
+
+
+def pages_in_use(pdf: pikepdf.Pdf) -> set[int]:
+    """Return the pages that have an annotation, or that a bookmark, link or the like leads to."""
+    targets = set()
+    # The tree of pages leads to every page, so it is left out.
+    waiting = [
+        o for o in pdf.objects if not isinstance(o, Dictionary) or o.get("/Type") != Name.Pages
+    ]
+    # The tree's lists of pages may be objects of their own.
+    kids = {o.Kids.objgen for o in pdf.objects if isinstance(o, Dictionary) and "/Kids" in o}
+    waiting = [o for o in waiting if not (isinstance(o, Array) and o.objgen in kids)]
+    while waiting:
+        each = waiting.pop()
+        if isinstance(each, Array):
+            inside = listed(each)
+        elif isinstance(each, Dictionary | Stream):
+            inside = [value for _, value in each.items()]
+        else:
+            continue
+        for value in inside:
+            if isinstance(value, Array | Dictionary) and value.is_indirect:
+                targets.add(value.objgen)
+            elif isinstance(value, Array | Dictionary):
+                waiting.append(value)
+    pages = enumerate(page.obj for page in pdf.pages)
+    return {at for at, page in pages if page.objgen in targets or listed(page.get("/Annots"))}
+
+
+def drop_pages(pdf: pikepdf.Pdf, dropped: Collection[int]) -> None:
+    """Delete pages. The others keep their labels, so that page iv is still called iv."""
+    if "/PageLabels" in pdf.Root:
+        ranges = dict(pikepdf.NumberTree(pdf.Root.PageLabels).items())
+        starts, numbers = sorted(ranges), []
+        kept = [at for at in range(len(pdf.pages)) if at not in dropped]
+        for new, old in enumerate(kept):
+            # A range of labels starts where one did before, and after each gap.
+            starts_range = old in ranges or old - 1 in dropped
+            found = bisect_right(starts, old)
+            if starts_range and found:
+                start = starts[found - 1]
+                label = Dictionary(dict(ranges[start].items()))
+                label.St = whole_number(label, "/St", 1) + old - start
+                numbers += [new, label]
+        pdf.Root.PageLabels = Dictionary(Nums=numbers)
+    for at in sorted(dropped, reverse=True):
+        del pdf.pages[at]
+
+
+def _fill(stream: Any, entries: str, data: bytes) -> Any:
+    """Set a stream's data and dictionary entries, and return the stream."""
+    stream.write(data)
+    for key, value in pikepdf.Object.parse(f"<<{entries}>>".encode()).items():
+        stream[key] = value
+    return stream
+
+
+def thumbnail(pixels: np.ndarray) -> np.ndarray:
+    """Return a small grey copy of an image of height × width × 1 or 3."""
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    return np.asarray(image.reduce(THUMBNAIL_CELL_PIXELS).convert("L"))
+
+
+def shows_mask(new: PdfReader, page: int, look: np.ndarray) -> bool:
+    """Whether PDFium draws the new scan as the thumbnail has it."""
+    if not new.describe(page).only_scan:
+        return False
+    drawn = thumbnail(new.read(page, luma=False).samples)
+    if drawn.shape != look.shape:
+        return False
+    return np.abs(drawn - look.astype(int)).max() <= THUMBNAIL_TOLERANCE_LEVELS
+
+
+def same_overlay(old: PdfReader, old_page: int, new: PdfReader, page: int) -> bool:
+    """Whether the new scan neither hides nor reveals anything that is drawn over it.
+
+    White text, for example, vanishes where the background has turned white.
+    """
+    before, after = old.overlay(old_page, OVERLAY_DPI), new.overlay(page, OVERLAY_DPI)
+    for one, other in ((before, after), (after, before)):
+        visible = one > VISIBLE_LEVELS
+        marks = _count_by_square(visible)
+        gone = _count_by_square(visible & (other < INVISIBLE_LEVELS))
+        if ((marks >= MARK_PIXELS) & (gone > LOST_SHARE * marks)).any():
+            return False
+    return True
+
+
+def _count_by_square(marks: np.ndarray) -> np.ndarray:
+    for axis in (0, 1):
+        starts = range(0, marks.shape[axis], SQUARE_PIXELS)
+        marks = np.add.reduceat(marks, starts, axis, dtype=np.int16)
+    return marks
+
+
+def require_same_objects(
+    old: pikepdf.Pdf, new: pikepdf.Pdf, replaced: Collection[ObjectId], dropped: Collection[int]
+) -> None:
+    """Raise unless the two PDFs hold equal objects, apart from these images and pages."""
+    kept = [page for at, page in enumerate(old.pages) if at not in dropped]
+    _require(len(kept) == len(new.pages), "/Pages")
+    waiting: list[tuple[str, Any, Any]] = [
+        (key, old.trailer.get(key), new.trailer.get(key)) for key in ("/Root", "/Info")
+    ]
+    for before, after in zip(kept, new.pages, strict=True):
+        waiting.append(("/Page", before.obj, after.obj))
+        _require("/PageLabels" not in old.Root or before.label == after.label, "/PageLabels")
+    seen = set()
+    while waiting:
+        key, one, other = waiting.pop()
+        if not isinstance(one, Array | Dictionary | Stream):
+            _require(one == other, key)
+        elif not (one.objgen in replaced or (dropped and key == "/PageLabels")):
+            _require(isinstance(other, Array | Dictionary | Stream), key)
+            if not one.is_indirect or (one.objgen, other.objgen) not in seen:
+                seen.add((one.objgen, other.objgen))
+                waiting += _children(key, one, other)
+
+
+def _children(key: str, one: Any, other: Any) -> Iterator[tuple[str, Any, Any]]:
+    """Yield the pairs of values to compare inside two objects, each with its key."""
+    if isinstance(one, Array):
+        _require(isinstance(other, Array) and len(one) == len(other), key)
+        yield from ((key, *pair) for pair in zip(one, other, strict=True))
+    # The pages are paired already, and their tree may have another shape.
+    elif one.get("/Type") != Name.Pages:
+        if isinstance(one, Stream) and one.read_raw_bytes() != other.read_raw_bytes():
+            level = pikepdf.StreamDecodeLevel.specialized
+            _require(one.read_bytes(level) == other.read_bytes(level), key)
+        names = (set(one.keys()) | set(other.keys())) - RECODED
+        yield from ((name, one.get(name), other.get(name)) for name in names)
+
+
+def _require(same: bool, where: str) -> None:
+    if not same:
+        raise not_kept(f"read back, its {where} differs")
+
+
+def not_kept(why: object) -> ThreshError:
+    remedy = "repair it with `qpdf in.pdf out.pdf`, or leave out --keep-pdf"
+    return ThreshError("not-kept", f"the PDF cannot be rewritten faithfully ({why}); {remedy}")

@@ -12,7 +12,7 @@ from ...results import LoadedPage, MaskedPage
 from ...writing.encoded_page import EncodedPage, JpegPicture, encode_page
 
 if TYPE_CHECKING:
-    from ...reading.formats.pdf.reader import PdfReader
+    from ...reading.formats.pdf import PdfReader
 
 # What a camera states, whatever it saw. It is not believed of a page larger than A3 or tabloid.
 CAMERA_DPI = 72
@@ -71,7 +71,7 @@ def _jpeg(tones: np.ndarray, left: int, top: int) -> JpegPicture:
 def pdf_reader(file: ImageFile) -> "PdfReader | None":
     if file.kind != "PDF":
         return None
-    from ...reading.formats.pdf.reader import PdfReader
+    from ...reading.formats.pdf import PdfReader
 
     return file.reader if isinstance(file.reader, PdfReader) else None
 

@@ -8,14 +8,13 @@ import numpy as np
 from ...errors import ThreshError
 from ...plan.job import Job
 from ...reading.failures import Explained
-from ...reading.formats.pdf.reader import PdfReader
+from ...reading.formats.pdf import PdfReader
 from ...reading.formats.pdf.scan import Grid, ScanLayer
 from ...reading.page import Origin
 from ...results import MaskedPage
 from ...writing.encoded_page import EncodedPage
-from ...writing.kept_pdf import NO_GAIN, NO_SCAN, NewImage, NewScan
+from ...writing.kept_pdf import NO_GAIN, NO_SCAN, NewImage, NewScan, thumbnail
 from ...writing.pdf import images_of
-from ...writing.read_back import thumbnail
 from .pdf_pages import PageArrays
 
 # About what an image's dictionary takes.

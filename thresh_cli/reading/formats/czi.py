@@ -2,6 +2,9 @@
 
 import io
 import math
+import pickle
+import subprocess
+import sys
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
@@ -16,7 +19,6 @@ from tifffile import FileHandle
 from ..failures import BAD_METADATA, check_pages, corrupt, silence, truncated, unsupported
 from ..raster import PixelSize, Place, Raster, Reader, Size, calibration, positive
 from .jpeg import JpegReader
-from .jpegxr import JpegXrDecoder
 
 # Each step along one of these is a series: scene, block, view, illumination, rotation and phase.
 SERIES_AXES = "SBVIRH"
@@ -220,3 +222,49 @@ def _places(planes: list[tuple[int, ...]]) -> list[Place]:
     series: dict[tuple[int, ...], int] = {}
     numbers = [series.setdefault(plane[: len(SERIES_AXES)], len(series)) for plane in planes]
     return list(map(Place, numbers, numbered("C"), numbered("Z"), numbered("T")))
+
+
+# A tile takes under a second, so a decoder that is still at it after two minutes is stuck.
+JPEG_XR_SERVER = """
+import faulthandler, pickle, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+import imagecodecs
+while True:
+    data = pickle.load(sys.stdin.buffer)
+    faulthandler.dump_traceback_later(120, exit=True)
+    pixels = imagecodecs.jpegxr_decode(data)
+    faulthandler.cancel_dump_traceback_later()
+    pickle.dump(pixels, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+"""
+
+
+class JpegXrDecoder:
+    """The process starts when it is first needed, and ends at any error."""
+
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def decode(self, data: bytes) -> np.ndarray:
+        messages: list[object] = [data]
+        if not self.process:
+            pipe, command = subprocess.PIPE, [sys.executable, "-P", "-c", JPEG_XR_SERVER]
+            self.process = subprocess.Popen(
+                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
+            )
+            messages.insert(0, sys.path)
+        assert self.process.stdin and self.process.stdout
+        try:
+            for message in messages:
+                pickle.dump(message, self.process.stdin)
+            self.process.stdin.flush()
+            return pickle.load(self.process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            self.close()
+            raise corrupt("CZI", "a JPEG XR tile does not decode") from error
+
+    def close(self) -> None:
+        if self.process:
+            with suppress(OSError), self.process:
+                self.process.kill()
+        self.process = None

@@ -5,15 +5,14 @@ from typing import IO
 import numpy as np
 import pi_heif
 
-from ..failures import corrupt, truncated
+from ..failures import corrupt, ends_inside_box, truncated
 from ..raster import Raster, Reader, Size
-from . import is_cut
 
 
 class HeicReader(Reader):
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file)
-        if is_cut(file):
+        if ends_inside_box(file):
             raise truncated("HEIC")
         self.images = self._open()
         self.pages = len(self.images)

@@ -78,7 +78,7 @@ class PngReader(Reader):
         if name != b"IHDR" or not known:
             raise corrupt("PNG", "its header is not valid")
         # Pillow takes what libpng cannot.
-        self.is_ours = max(self.width, self.height) <= MAX_SIDE and not _is_animated(file)
+        self.suits_libpng = max(self.width, self.height) <= MAX_SIDE and not _is_animated(file)
 
     def size(self, page: int) -> Size:
         samples = 4 if self.colour == PALETTE else SAMPLES[self.colour]

@@ -11,9 +11,16 @@ import av
 import imageio.v3
 
 from ...errors import ThreshError
-from ..failures import check_pages, check_pixels, corrupt, suspect, truncated, unsupported
+from ..failures import (
+    check_pages,
+    check_pixels,
+    corrupt,
+    ends_inside_box,
+    suspect,
+    truncated,
+    unsupported,
+)
 from ..raster import Place, Raster, Reader, Size
-from . import is_cut
 
 # The EXIF orientation for each turn anticlockwise that a phone asks for.
 ORIENTATIONS = {90: 8, 180: 3, 270: 6}
@@ -41,7 +48,7 @@ class VideoReader(Reader):
         # A transport stream states no length, but all its packets have one of two.
         length = file.seek(0, io.SEEK_END)
         self.cut_short = (
-            bool(length % 188 and length % 192) if container == "mpegts" else is_cut(file)
+            bool(length % 188 and length % 192) if container == "mpegts" else ends_inside_box(file)
         )
         try:
             self.frames = self._count_frames(max_pixels)

@@ -21,7 +21,7 @@ from ...plan.naming import InputFile
 from ...reading.channels import colour_channel
 from ...reading.image_file import ImageFile
 from ...results import Record
-from ...writing.png import is_ours
+from ...writing import is_ours
 from ..example import COLOURS
 from ..recipe import Channel
 
