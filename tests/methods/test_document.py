@@ -231,3 +231,12 @@ def test_a_clean_page_needs_the_network_only_for_its_pencil_note():
     assert wanted[47:, 69:].any() and not wanted[:40].any() and plain[:40].any()
     mask = thresh_cli.document(image).mask
     assert mask[note].mean() < 0.1 and score(mask, written(), "black")["f_measure"] > 0.9
+
+
+def test_dense_small_print_keeps_its_words():
+    path = DATA / "cases" / "pages" / "small_print.jpg"
+    if not path.exists():
+        pytest.skip("the case is absent; set THRESH_DATA")
+    grey = np.asarray(Image.open(path).convert("L"))
+    near_ink = ndimage.binary_dilation(~thresh_cli.document(grey).mask, iterations=2)
+    assert near_ink[grey < np.percentile(grey, 3)].mean() > 0.95

@@ -176,9 +176,6 @@ def test_the_network_agrees_with_the_twin_that_is_trained():
         expected = twin.eval()(inputs)[0].numpy()
     found = Network(twin.arrays()).predict(inputs[0].numpy())
     assert np.abs(found - expected).max() < 0.15 * expected.std()
-    resumed = UNet(3, [[8], [12, 12], [16, 16]], 2)
-    resumed.resume(twin.arrays(), inputs)
-    assert np.abs(resumed(inputs)[0].detach().numpy() - expected).max() < 0.15 * expected.std()
 
 
 def test_the_presets_give_the_same_masks_without_numpys_code_for_newer_processors():

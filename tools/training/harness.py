@@ -10,8 +10,8 @@ from torch.optim.lr_scheduler import OneCycleLR
 
 from .twin import UNet
 
-# Inputs, the widths at each level, and outputs.
-Architecture = tuple[int, list[list[int]], int]
+# Inputs, the widths at each level, outputs, and perhaps inputs of context.
+Architecture = tuple[int, list[list[int]], int] | tuple[int, list[list[int]], int, int]
 Batch = Callable[[np.random.Generator], Sequence[np.ndarray]]
 Loss = Callable[..., torch.Tensor]
 
@@ -29,22 +29,18 @@ def train(
     decay: float = 0.02,
     watch: Callable[[int, UNet], None] | None = None,
     muon: bool = False,
-    after: Path | None = None,
 ) -> UNet:
     """A fitted `UNet(*shape)`.
 
-    `batch(rng)` gives arrays of (sample, channel, row, column): the inputs, then whatever
+    `batch(rng)` gives arrays of (sample, channel, row, column): the inputs, any context, then what
     `loss(logits, ...)` takes. `watch(step, model)` is called with each report of progress.
     With `muon`, that optimiser moves the 3 x 3 filters, and AdamW only the rest.
-    `after` is a file of weights to go on from.
     """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
     model = UNet(*shape).to(memory_format=torch.channels_last)
-    if after:
-        model.resume(dict(np.load(after)), torch.as_tensor(batch(rng)[0]).float())
     filters = [p for p in model.parameters() if muon and p.shape[2:] == (3, 3)]
     rest = [p for p in model.parameters() if not any(p is other for other in filters)]
     groups = [
@@ -58,9 +54,11 @@ def train(
     schedules = [OneCycleLR(each, rate, steps, pct_start=0.08) for each in optimisers]
     losses, start = [], time.process_time()
     for step in range(1, steps + 1):
-        inputs, *targets = (torch.as_tensor(array).float() for array in batch(rng))
+        arrays = [torch.as_tensor(array).float() for array in batch(rng)]
+        inputs, targets = arrays[: model.takes], arrays[model.takes :]
+        inputs = [each.bfloat16().contiguous(memory_format=torch.channels_last) for each in inputs]
         with torch.autocast("cpu", torch.bfloat16):
-            logits = model(inputs.bfloat16().contiguous(memory_format=torch.channels_last))
+            logits = model(*inputs)
         error = loss(logits.float(), *targets)
         model.zero_grad()
         error.backward()

@@ -8,9 +8,6 @@ from torch.nn import functional
 from thresh_cli.methods.presets.network.layer import LIMIT
 from thresh_cli.tuning.learning.fitting import rounded
 
-# The size of a filter's weights after training, which sets how far a step moves them.
-USUAL_WEIGHT = 0.05
-
 
 class Convolution(nn.Sequential):
     def __init__(self, inputs: int, outputs: int) -> None:
@@ -26,41 +23,36 @@ class Convolution(nn.Sequential):
         gain = norm.weight / (norm.running_var + norm.eps).sqrt()
         return convolution.weight * gain.view(-1, 1, 1, 1), norm.bias - gain * norm.running_mean
 
-    def unfold(self, weights: torch.Tensor, bias: torch.Tensor) -> None:
-        """The reverse of `folded`, which the next batch completes."""
-        convolution, norm, _ = self
-        gain = weights.square().mean((1, 2, 3)).sqrt().clamp(min=1e-6) / USUAL_WEIGHT
-        convolution.weight.copy_(weights / gain.view(-1, 1, 1, 1))
-
-        def undo_normalising(_: nn.Module, inputs: tuple[torch.Tensor, ...]) -> None:
-            variance, mean = torch.var_mean(inputs[0], (0, 2, 3))
-            norm.weight.copy_(gain * (variance + norm.eps).sqrt())
-            norm.bias.copy_(bias + gain * mean)
-            hook.remove()
-
-        hook = norm.register_forward_pre_hook(undo_normalising)
-
 
 class UNet(nn.Module):
-    """`levels` gives the widths of the convolutions on the way down, such as [[8], [16, 16]]."""
+    """`levels` gives the widths of the convolutions on the way down, such as [[8], [16, 16]].
 
-    def __init__(self, inputs: int, levels: list[list[int]], outputs: int) -> None:
+    `context` more inputs, at half the size, join the second level.
+    """
+
+    def __init__(
+        self, inputs: int, levels: list[list[int]], outputs: int, context: int = 0
+    ) -> None:
         super().__init__()
         ends = [widths[-1] for widths in levels]
+        self.takes = 2 if context else 1
         self.down = nn.ModuleList(
             nn.Sequential(*map(Convolution, [first, *widths], widths))
-            for first, widths in zip([inputs, *ends], levels, strict=False)
+            for first, widths in zip([inputs, ends[0] + context, *ends[1:]], levels, strict=False)
         )
         self.narrow = nn.ModuleList(map(nn.Conv2d, ends[1:], ends, [1] * len(ends)))
         self.up = nn.ModuleList(Convolution(width, width) for width in ends[:-1])
         self.out = nn.Conv2d(ends[0], outputs, 1)
         self.direct = nn.Conv2d(inputs, outputs, 1)
 
-    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+    def forward(self, inputs: torch.Tensor, context: torch.Tensor | None = None) -> torch.Tensor:
         inputs = inputs.clamp(-LIMIT, LIMIT)
         levels: list[torch.Tensor] = []
         for layers in self.down:
-            levels.append(layers(functional.max_pool2d(levels[-1], 2) if levels else inputs))
+            values = functional.max_pool2d(levels[-1], 2) if levels else inputs
+            if context is not None and len(levels) == 1:
+                values = torch.cat([values, context], 1)
+            levels.append(layers(values))
         values = levels.pop()
         for narrow, up in zip(self.narrow[::-1], self.up[::-1], strict=True):
             coarse = functional.interpolate(narrow(values), scale_factor=2)
@@ -81,18 +73,3 @@ class UNet(nn.Module):
             arrays[name] = weights.permute(0, 2, 3, 1).numpy()
             arrays[f"{name}.bias"] = bias.numpy().copy()
         return rounded(arrays)
-
-    @torch.no_grad()
-    def resume(self, arrays: dict[str, np.ndarray], inputs: torch.Tensor) -> None:
-        """Take up the weights that `arrays` gave, given a batch of typical inputs."""
-        for name in (name for name in arrays if f"{name}.power" in arrays):
-            power = arrays[f"{name}.power"].reshape(-1, 1, 1, 1)
-            weights = torch.from_numpy(np.ldexp(arrays[name], power, dtype="f4")).permute(
-                0, 3, 1, 2
-            )
-            module, bias = self.get_submodule(name), torch.from_numpy(arrays[f"{name}.bias"])
-            if isinstance(module, Convolution):
-                module.unfold(weights, bias)
-            else:
-                module.load_state_dict({"weight": weights, "bias": bias})
-        self(inputs)

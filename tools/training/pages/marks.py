@@ -12,12 +12,16 @@ from skimage import data
 from ...shapes import Shape
 from .chance import between, blurred, clouds, field, hue, luma, pick, ramp, resized
 
-# Debian's packages, and the files used from each. Liberation and Open Sans are kept for testing.
+# Debian's packages, and the files used from each. The benchmarks draw with other fonts.
 PRINT = {
     "fonts-dejavu": "DejaVuS*.ttf",
     "fonts-freefont-ttf": "Free*.ttf",
     "fonts-urw-base35": "[CNPU][0iR][5mW]*.otf",
     "fonts-ebgaramond": "EBGaramond*.otf",
+    "fonts-roboto-unhinted": "Roboto*.ttf",
+    "fonts-cmu": "cmun*.ttf",
+    "fonts-go": "Go-*.ttf",
+    "fonts-oldstandard": "OldStandard*.ttf",
 }
 SCRIPT = {
     "fonts-blankenburg": "Blankenburg*.ttf",
@@ -37,7 +41,9 @@ FOREIGN = [
     ({"fonts-freefont-ttf": "FreeSerif.ttf"}, range(0x915, 0x939)),
 ]
 LETTERS = "eeeeeeetttttaaaaaooooiiiinnnnssssrrrhhhdddllluuccmmffyywggppbvkxqjz"
-PHOTOGRAPHS = ("astronaut", "camera", "chelsea", "coffee", "rocket")
+PHOTOGRAPHS = ("astronaut", "camera", "chelsea", "coffee", "rocket", "coins", "hubble_deep_field")
+# The size of 7-point type at 60 dpi, in pixels.
+SMALLEST_TYPE = 6
 
 
 @cache
@@ -56,7 +62,7 @@ def _typeface(rng: np.random.Generator) -> tuple[Path, Sequence[str]]:
         packages, codes = pick(rng, FOREIGN)
         letters = [chr(code) for code in codes]
     else:
-        packages, letters = SCRIPT if kind < 0.35 else PRINT, LETTERS
+        packages, letters = SCRIPT if kind < 0.25 else PRINT, LETTERS
     return pick(rng, font_files(*pick(rng, list(packages.items())))), letters
 
 
@@ -74,11 +80,18 @@ def _word(
 
 def text(rng: np.random.Generator, shape: Shape, size: float, cut: bool = False) -> np.ndarray:
     """Lines of made-up words that fill the shape. With `cut`, they run off its edges."""
+    # A screen fits small letters to its pixels, and a scanner does not.
+    finer = int(30 / max(size, 10)) if rng.random() < 0.75 else 1
+    finer, size = max(finer, 1), max(size, SMALLEST_TYPE)
+    return resized(_lines(rng, (finer * shape[0], finer * shape[1]), finer * size, cut), shape)
+
+
+def _lines(rng: np.random.Generator, shape: Shape, size: float, cut: bool) -> np.ndarray:
     path, letters = _typeface(rng)
     font = ImageFont.truetype(path, int(size), layout_engine=ImageFont.Layout.BASIC)
     capitals, ragged = rng.random() < 0.12, rng.random() < 0.4
-    words = [_word(rng, font, letters, capitals) for _ in range(10 if size < 70 else 4)]
-    high, pitch = len(words[0]), size * between(rng, 1.05, 2.2)
+    words = [_word(rng, font, letters, capitals) for _ in range(12 if size < 70 else 4)]
+    high, pitch = len(words[0]), size * between(rng, 1.05, 2)
     canvas = np.zeros((shape[0] + 2 * high, shape[1] + max(w.shape[1] for w in words)), np.uint8)
     spare = int(size * 0.2)
     for top in np.arange(0, max(1, shape[0] - (0 if cut else size * 1.1)), pitch).astype(int):
@@ -99,6 +112,18 @@ def rules(rng: np.random.Generator, shape: Shape, size: float) -> np.ndarray:
     for lines, pitch in ((cover, between(rng, 0.7, 4)), (cover.T, between(rng, 0.7, 14))):
         for start in range(0, len(lines), int(size * pitch) + 4 * width):
             lines[start : start + width] = 1
+    return cover
+
+
+def line(rng: np.random.Generator, shape: Shape, size: float) -> np.ndarray:
+    """One line in the middle of a bar: a word or two, a phrase, or several columns."""
+    high, wide = min(shape[0], int(size * 1.2) + 1), shape[1]
+    length = min(wide, int(size * between(rng, 4, 80)))
+    left = int((wide - length) * pick(rng, (0, 0, 0.5, rng.random())))
+    indent = min(int(size * rng.uniform(0.2, 2)), length // 8)
+    cover = np.zeros(shape, np.float32)
+    place = cover[(shape[0] - high) // 2 :][:high, left + indent : left + length - indent]
+    place[:] = text(rng, place.shape, size)
     return cover
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
+from PIL import Image
 
 from ...shapes import Shape
 from . import public
-from .chance import between, blurred, luma, pick, resized
+from .chance import between, blurred, luma, pick
 from .sheet import Sheet
 
 
@@ -51,19 +52,27 @@ class Scans:
     ) -> tuple[Scan, Callable[[np.ndarray], np.ndarray], float]:
         """A scan, a function that cuts one part from any of its planes, and that part's zoom."""
         scan = pick(rng, self.all)
-        zoom = 1.0 if rng.random() < 0.35 else between(rng, min(1, max(0.4, 2.2 / scan.width)), 2)
+        # Strokes stay about two pixels wide, or the reference mask would lose the thin ones.
+        least = min(1, max(0.35, 1.9 / scan.width))
+        zoom = pick(rng, (1, 1, max(0.5, least), between(rng, least, 1), between(rng, least, 2.2)))
         sides = np.array([int(length / zoom) + 1 for length in shape])
         if whole:
             sides = np.minimum(sides, scan.ink.shape)
-            shape = tuple((sides * zoom).astype(int))
+            shape = tuple(int(side * zoom) for side in sides)
         spare = np.subtract(scan.ink.shape, sides)
         starts = [int(np.clip(rng.uniform(-0.2, 1.2), 0, 1) * max(room, 0)) for room in spare]
+        resampling = pick(rng, (Image.Resampling.LANCZOS, Image.Resampling.BOX))
+        resampling = Image.Resampling.BICUBIC if zoom > 1 else resampling
 
         def cut(plane: np.ndarray) -> np.ndarray:
             part = plane[starts[0] :, starts[1] :][: sides[0], : sides[1]]
             below, right = (int(max(-room, 0)) for room in spare)
             part = cv2.copyMakeBorder(part, 0, below, 0, right, cv2.BORDER_WRAP)
-            part = part[: shape[0], : shape[1]] if zoom == 1 else resized(part, shape)
+            if zoom == 1:
+                part = part[: shape[0], : shape[1]]
+            else:
+                how = Image.Resampling.BILINEAR if plane is scan.ink else resampling
+                part = np.asarray(Image.fromarray(part).resize(shape[::-1], how))
             part = np.ascontiguousarray(part.transpose(2, 0, 1)) if part.ndim == 3 else part
             return part / np.float32(255)
 
@@ -72,7 +81,7 @@ class Scans:
     def sheet(self, rng: np.random.Generator, shape: Shape) -> tuple[Sheet, np.ndarray]:
         """Part of a real page, and the same part without its ink."""
         scan, cut, zoom = self._view(rng, shape, whole=True)
-        ink = cut(scan.ink) > 0.47
+        ink = (cut(scan.ink) > 0.499).astype(np.float32)
         size = 8 * scan.width * zoom
         sheet = Sheet(cut(scan.image), ink, np.zeros(ink.shape, np.uint8), size, scan.darkness)
         return sheet, cut(scan.bare)

@@ -29,9 +29,36 @@ def fibres(rng: np.random.Generator, sheet: Sheet) -> None:
     sheet.light *= 1 - brown(rng, rng.uniform(0.1, 0.5))
 
 
+def ruling(rng: np.random.Generator, sheet: Sheet) -> None:
+    """The lines or squares of a notebook. Pale ones are not ink, and those of a form are."""
+    lines = np.zeros(sheet.shape, np.float32)
+    width = max(1, int(sheet.size * between(rng, 0.02, 0.08)))
+    pitch = sheet.size * between(rng, 0.7, 2.5) + 4 * width
+    for view in (lines, lines.T)[: pick(rng, (1, 2))]:
+        for start in np.arange(rng.uniform(0, pitch), len(view), pitch).astype(int):
+            view[start : start + width] = 1
+    lines *= sheet.regions == 0
+    darkness = between(rng, 0.03, 0.17)
+    if rng.random() < 0.3:
+        darkness = rng.uniform(0.3, 0.9)
+        sheet.cover = np.maximum(sheet.cover, lines)
+    sheet.light *= 1 - hue(rng, darkness, rng.uniform(0, 0.7)) * lines
+
+
+def fading(rng: np.random.Generator, sheet: Sheet, bare: np.ndarray) -> None:
+    """Ink that fades towards the `bare` paper, across the page or in patches, as on a receipt."""
+    away = ramp(rng, sheet.shape) if rng.random() < 0.7 else clouds(rng, sheet.shape, 300)
+    # Thin strokes show only a part of their ink's darkness.
+    least = between(rng, 0.07, 0.25) * max(1, 16 / sheet.size)
+    faded = (rng.uniform(1, 2) * (away - away.min()) / np.ptp(away)).clip(0, 1)
+    loss = max(1 - least / sheet.faintest, 0) * faded
+    sheet.light += (bare - sheet.light) * loss * (sheet.regions == 0)
+    sheet.faintest = min(sheet.faintest, least)
+
+
 def show_through(rng: np.random.Generator, sheet: Sheet, cover: np.ndarray) -> None:
     """The other side's writing: mirrored, softer and fainter than any on this side."""
-    written = sheet.ink.any()
+    written = sheet.cover.any()
     darkness = sheet.faintest * rng.uniform(0.12, 0.7) if written else rng.uniform(0.03, 0.18)
     least = 0.6 if written and darkness < 0.45 * sheet.faintest else 1.1
     cover = blurred(cover[:, ::-1].copy(), between(rng, least, max(1.8, sheet.size / 12)))
@@ -96,6 +123,10 @@ def _table(rng: np.random.Generator, shape: Shape) -> np.ndarray:
         return light * (1 + between(rng, 0.005, 0.1) * clouds(rng, shape, 200))
     if kind < 0.6:
         return light * (0.5 + marks.part_of(rng, pick(rng, ("brick", "grass", "gravel")), shape))
+    if kind < 0.7:
+        pitch = between(rng, 0.3, 1.5)
+        weave = np.sin(ramp(rng, shape) * pitch) + rng.random() * np.sin(ramp(rng, shape) * pitch)
+        return light * (1 + between(rng, 0.08, 0.35) * weave)
     sizes = rng.permutation([between(rng, 1.2, 8), between(rng, 2, 200)])
     grain = field(rng, shape, *sizes) + 0.5 * clouds(rng, shape, 60)
     return light * (1 + between(rng, 0.04, 0.35) * grain)
@@ -103,7 +134,7 @@ def _table(rng: np.random.Generator, shape: Shape) -> np.ndarray:
 
 def surround(rng: np.random.Generator, sheet: Sheet) -> None:
     """Put the page on a table, perhaps with the edges of a book's other leaves, or torn."""
-    most = pick(rng, (0.04, 0.1, 0.2, 0.6))
+    most = pick(rng, (0.015, 0.04, 0.1, 0.2, 0.5))
     pads = (rng.uniform(0.15, 1, (2, 2)) * most * np.array(sheet.shape)[:, None] + 3).astype(int)
     if rng.random() < 0.55:
         pads *= rng.permutation([1, *rng.integers(2, size=3)]).reshape(2, 2)
@@ -126,7 +157,7 @@ def surround(rng: np.random.Generator, sheet: Sheet) -> None:
     if rng.random() < 0.4:
         light *= 1 - brown(rng, rng.uniform(0.1, 0.5)) * np.exp(-abs(away) / between(rng, 3, 40))
     sheet.light = light + (table - light) * step(away / between(rng, 1, 5))
-    sheet.ink = np.pad(sheet.ink, pads) & (away < 0)
+    sheet.cover = np.pad(sheet.cover, pads) * (away < 0)
     sheet.regions = np.where(away < 0, np.pad(sheet.regions, pads), np.uint8(SURROUND))
 
 
@@ -134,11 +165,11 @@ def skew(rng: np.random.Generator, sheet: Sheet) -> None:
     high, wide = sheet.shape
     turn = cv2.getRotationMatrix2D((wide / 2, high / 2), rng.normal() * pick(rng, (1, 1, 6)), 1)
 
-    def turned(plane: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:
+    def turned(plane: np.ndarray, how: int = cv2.INTER_CUBIC) -> np.ndarray:
         return cv2.warpAffine(plane, turn, (wide, high), flags=how, borderMode=cv2.BORDER_REFLECT)
 
     sheet.light = np.stack([turned(plane) for plane in sheet.light])
-    sheet.ink = turned(sheet.ink.astype(np.float32)) > 0.45
+    sheet.cover = turned(sheet.cover).clip(0, 1)
     sheet.regions = turned(sheet.regions, cv2.INTER_NEAREST)
 
 
@@ -148,9 +179,11 @@ def captured(rng: np.random.Generator, sheet: Sheet, clean: bool) -> np.ndarray:
     if not clean:
         light = light * rng.uniform(0.65, 1.08) + pick(rng, (0, 1)) * rng.uniform(0, 0.12)
         grain = noise(rng, sheet.shape) if rng.random() < 0.7 else field(rng, sheet.shape, 1.7)
-        light += grain * min(between(rng, 0.002, 0.05), sheet.faintest / 8)
+        legible = sheet.faintest * np.interp(sheet.size, (6, 40), (0.07, 0.2))
+        light += grain * float(min(between(rng, 0.003, 0.06), legible))
     image = cv2.merge(list((light * 255 + 0.5).clip(0, 255).astype(np.uint8)))
     if rng.random() < (0.1 if clean else 0.4):
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(20, 95))]
+        worst = 20 if sheet.size > 14 and sheet.faintest > 0.15 else 50
+        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(worst, 95))]
         image = cv2.imdecode(cv2.imencode(".jpg", image, quality)[1], cv2.IMREAD_UNCHANGED)
     return image

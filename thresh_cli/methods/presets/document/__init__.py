@@ -9,7 +9,7 @@ from ....engine.result import Result
 from ....engine.run_array import ImageLike, run
 from ....engine.steps import Options, Steps
 from ....engine.validation import require_whole
-from .ink import find_ink
+from .pipeline import binarise
 from .strokes import stroke_width
 
 MAX_UPSCALE = 8
@@ -53,7 +53,7 @@ class Document(LocalMethod):
         return ("stroke_width",)
 
     def segment(self, plane: Plane, steps: Steps) -> LocalMask:
-        ink, warnings = find_ink(plane, steps.foreground, steps.offset)
+        ink, warnings = binarise(plane, steps.foreground, steps.offset)
         if plane.valid is not None:
             ink &= plane.valid
         return LocalMask(~ink, {"stroke_width": stroke_width(ink)}, warnings)

@@ -4,14 +4,10 @@ import numpy as np
 
 from ....bands import bands
 from ....engine.plane import Plane
-from .filters import blocks, closing, grown, repeated
+from .filters import closing, dilate, opening, repeated
 from .layout import Layout
-from .polarity import upright
-
-# Ordinary print has no square this wide, or this share of the page's side, that is mostly black.
-LEAST_SIDE, SIDE_SHARE, MOSTLY = 8, 1 / 80, 0.8
-# A black region is border if this share of it lies outside the page.
-MOST_OF = 0.5
+from .page import BLOCK
+from .panels import Panel
 
 
 def black_pixels(plane: Plane) -> np.ndarray | None:
@@ -26,38 +22,32 @@ def black_pixels(plane: Plane) -> np.ndarray | None:
     return black
 
 
-def ink_of(black: np.ndarray, foreground: str) -> np.ndarray:
-    ink = ~black if foreground == "bright" else black
-    if not _has_dark_parts(ink):
-        return ink
-    page, layout, _ = upright(~black * np.uint8(255), None, foreground)
-    ink = page.grey[: ink.shape[0], : ink.shape[1]] < 128
-    if (ink[:: 2 * layout.side, :: 2 * layout.side] & (layout.surround > 0.5)).any():
-        _clear_border(ink, layout)
-    return ink
+def turn_over(ink: np.ndarray, panel: Panel) -> None:
+    """Invert a black bar and the white letters that it encloses, in place."""
+    from scipy import ndimage
+    from .filters import under
+
+    part = under(panel.window, ink, BLOCK)
+    near = repeated(dilate(panel.region, 1), BLOCK)
+    # Letters may open to the bar's edge, and strokes outside may touch it.
+    bar = ndimage.binary_fill_holes(part & near) & near
+    bar = opening(bar | repeated(~dilate(~panel.region, 1), BLOCK), BLOCK)
+    part ^= bar
 
 
-def _has_dark_parts(ink: np.ndarray) -> bool:
-    """Whether a border or a panel is possible; if not, the page needs no closer look."""
-    side = max(LEAST_SIDE, int(ink.size**0.5 * SIDE_SHARE)) // 4
-    cover = blocks(np.add, ink[::4, ::4], side, np.uint32) / side**2
-    edges = ink[0], ink[-1], ink[:, 0], ink[:, -1]
-    return bool(cover.max() > MOSTLY or max(edge.mean() for edge in edges) > MOST_OF)
-
-
-def _clear_border(ink: np.ndarray, layout: Layout) -> None:
+def clear_border(ink: np.ndarray, layout: Layout) -> None:
+    """Whiten, in place, black that lies outside the page and reaches the edge of the image."""
+    outside = dilate(layout.surround > 0.5, 2)
+    if not outside.any():
+        return
     from scipy import ndimage
 
-    side = 2 * layout.side
-    # Whitening a ground would take any light writing with it.
-    panels = ~closing(layout.negative < 0.5, 1)
-    cells = grown(layout.surround > 0.5, 2) & ~panels
-    near = repeated(cells, side, ink.shape)
+    outside = repeated(outside, BLOCK)
     labels, count = ndimage.label(ink)
-    areas, inside = (
-        np.bincount(labels[::2, ::2][which[::2, ::2]], minlength=count + 1)
-        for which in (ink, ink & near)
-    )
-    border = (inside > MOST_OF * areas) & (areas > side**2)
+    areas = np.bincount(labels[ink], minlength=count + 1)
+    border = np.zeros(count + 1, bool)
+    for edge in (labels[0], labels[-1], labels[:, 0], labels[:, -1]):
+        border[edge] = True
+    border &= 2 * np.bincount(labels[ink & outside], minlength=count + 1) > areas
     # Writing that touches the border is part of the same region, and stays.
-    ink[near] &= ~border[labels[near]]
+    ink &= ~(border[labels] & outside)

@@ -2,102 +2,83 @@
 
 import numpy as np
 
+from ..network.layer import ACTIVATION
+from ..network import coded
 from .filters import (
-    block_means,
+    Window,
     blocks,
     closing,
-    enlarged,
-    grown,
+    dilate,
     quantile,
     repeated,
     sample,
     softened,
+    under,
 )
 from .layout import Layout
-from .page import ScaledPage
+from .page import BLOCK, DIMMEST_PAPER, ScaledPage
 
-# Lengths are in pixels of the half-size page. Context is kept for blocks of this side.
-BLOCK = 4
-# The paper is found under marks up to twice this wide, or this share of a large page's side.
-LEAST_REACH, REACH_SHARE = 14, 1 / 64
-# Noise is not magnified further in paper darker than this grey, or around fainter ink than this.
-DIMMEST, FAINTEST = 40, 0.08
-# A block holds a mark of some kind if it is this dark, and this many times as dark as the grain.
-VISIBLE, ABOVE_GRAIN = 0.04, 3
-# A mark ends where it has this share of its darkness.
-RIM = 0.4
-# Where the layout is this sure of a picture, what is under this share of the light around shows.
-SURE_PICTURE, DETAIL = 0.7, 0.92
+# The paper is found under marks up to this many pixels wide,
+WIDEST_MARK = 56
+# or up to this share of the side of a large page.
+WIDEST_MARK_SHARE = 1 / 32
+# Marks fainter than this share of the paper's light are not magnified further.
+FAINTEST_INK = 0.06
+# The ink near a block is the darkest within this many blocks.
+NEAR_BLOCKS = 5
 
 
 class Context:
-    def __init__(self, page: ScaledPage, layout: Layout, least_reach: int = LEAST_REACH) -> None:
-        self.page = page
+    """The page's paper and ink. Darkness is the share of the paper's light that a pixel lacks."""
+
+    def __init__(self, page: ScaledPage, layout: Layout, widest_mark: int = WIDEST_MARK) -> None:
+        self.page, self.layout = page, layout
         half = page.half
-        shape = tuple(-(-length // BLOCK) for length in half.shape)
-        self.regions = surround, negative, picture = [
-            enlarged(shares, layout.side / BLOCK, shape)
-            for shares in (layout.surround, layout.negative, layout.picture)
-        ]
-        reach = max(least_reach, int(half.size**0.5 * REACH_SHARE))
-        # In a dark panel `paper` and `half` are those of its positive, and `flip` is 255.
-        # Only training meets such panels. A page's own are turned over whole before this, or kept.
-        self.flip = repeated((negative > 0.5) * np.uint8(255), BLOCK, half.shape)
+        # A closing fills marks up to twice its reach wide, and this one is at half the size.
+        reach = max(widest_mark, int(page.grey.size**0.5 * WIDEST_MARK_SHARE)) // 4
         self.paper = closing(half, reach)
+        # XOR with this inverts light writing on dark, so the network always sees a positive.
+        self.flip = (layout.negative > 0.5) * np.uint8(255)
         if self.flip.any():
-            self.paper = np.where(self.flip, closing(~half, reach), self.paper)
-        self.white = max(quantile(sample(self.paper), 0.9), DIMMEST)
+            flip = repeated(self.flip, 2)
+            self.paper = np.where(flip, closing(~half, reach), self.paper)
+            half = half ^ flip
+        self.white = max(quantile(sample(self.paper), 0.9), DIMMEST_PAPER)
 
-        lost = (self.paper - (half ^ self.flip)).astype(np.uint16)
-        dark = ((lost << 8) // (np.maximum(self.paper, DIMMEST) + np.uint16(1))).astype(np.uint8)
+        light = np.maximum(self.paper[::2, ::2], np.float32(DIMMEST_PAPER))
+        depth = self.paper - half
         # A closing rides on the peaks of the grain, so plain paper comes out a little dark.
-        self.grain = quantile(sample(dark), 0.3) / 256
-        peaks = blocks(np.maximum, dark, BLOCK) / np.float32(256) - self.grain
-        self.marks = (peaks > max(VISIBLE, ABOVE_GRAIN * self.grain)) & (surround < 0.5)
-        writing = peaks[(surround < 0.5) & (picture < 0.5)]
-        self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST)
-        self.dark, self.peaks = dark, peaks
-        self.near_ink = softened(np.maximum(grown(peaks, 2), FAINTEST))
+        self.grain = quantile(sample(depth[::2, ::2] / light), 0.3)
+        self.darkness = blocks(np.maximum, depth, 2) / light - self.grain
+        writing = sample(self.darkness)[sample(layout.surround + layout.picture) < 0.5]
+        self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST_INK)
+        self.near_ink = softened(np.maximum(dilate(self.darkness, NEAR_BLOCKS), FAINTEST_INK))
 
-    def channels(self, rows: slice, columns: slice) -> list[np.ndarray]:
-        """For a window of the half-size page that starts on a block."""
-        window = rows, columns
-        half, flip = self.page.half[window], self.flip[window]
-        coarse = tuple(slice(part.start // BLOCK, -(-part.stop // BLOCK)) for part in window)
-        near = self.near_ink[coarse]
-
-        def spread(values: np.ndarray) -> np.ndarray:
-            return repeated(values, BLOCK, half.shape)
-
+    def pixels(self, window: Window) -> np.ndarray:
+        """The network's inputs for each 2 x 2 pixels in these blocks: their darkness, and so on."""
+        grey = under(window, self.page.grey, BLOCK)
+        half, paper, tint = (
+            under(window, plane, 2) for plane in (self.page.half, self.paper, self.page.tint)
+        )
+        if (flip := self.flip[window]).any():
+            grey = grey ^ repeated(flip, BLOCK)
         # Between the page's ink and the ink nearby, so that faint writing is raised half way.
-        paper = self.paper[window].astype(np.float32)
-        gain = spread(4 / np.sqrt(near * self.ink)) / np.maximum(paper, DIMMEST)
-        plain = paper * (1 - self.grain)
-        grey = self.page.grey[2 * rows.start : 2 * rows.stop, 2 * columns.start : 2 * columns.stop]
-        return [
-            *((plain - (grey[y::2, x::2] ^ flip)) * gain for y in (0, 1) for x in (0, 1)),
-            self.page.tint[window] * gain,
-            half * np.float32(4 / self.white) - 3,
-            paper * (4 / self.white) - 3,
-            spread(2 * np.sqrt(near / self.ink) - 1),
-            np.broadcast_to(np.float32(6 * np.sqrt(self.ink) - 4), half.shape),
-            *(spread(2 * shares[coarse]) for shares in self.regions),
+        usual_ink = np.sqrt(self.near_ink[window] * self.ink)
+        gain = repeated(4 / usual_ink, 2) / np.maximum(paper, DIMMEST_PAPER)
+        bare = paper * np.float32(1 - self.grain)
+        darkness = [(bare - grey[y::2, x::2]) * gain for y in (0, 1) for x in (0, 1)]
+        return coded([*darkness, tint * gain, half * np.float32(4 / self.white) - 3])
+
+    def surroundings(self, window: Window) -> np.ndarray:
+        """The network's inputs for each of these blocks. The scales bring them within 0 to 8."""
+        near_ink = self.near_ink[window]
+        paper = under(window, self.paper, 2)
+        channels = [
+            blocks(np.minimum, paper, 2) * np.float32(2 / self.white),
+            2 * np.sqrt(near_ink / self.ink),
+            np.full_like(near_ink, 2 * self.ink**0.5),
+            np.full_like(near_ink, 4 * (self.grain / self.ink) ** 0.5),
+            self.flip[window] / np.float32(128),
+            *(2 * shares[window] for shares in self.layout),
         ]
-
-    def picture_cut(self) -> np.ndarray:
-        """For each block, the grey below which a picture is black; 0 outside pictures.
-
-        The ink network would drop pale shapes, such as the bars of a chart, as it drops stains.
-        """
-        pictures = self.regions[2] > SURE_PICTURE
-        if not pictures.any():
-            return np.zeros(pictures.shape, np.uint8)
-        around = softened(block_means(self.page.half, BLOCK))
-        return (DETAIL * around * pictures).astype(np.uint8)
-
-    def plain_cut(self, least: float) -> np.ndarray:
-        """The grey at the rim of each mark that is `least` times as dark as the page's ink."""
-        paper = blocks(np.minimum, self.paper, BLOCK)
-        depth = self.grain + np.maximum(RIM * self.near_ink, max(VISIBLE, 2 * self.grain))
-        marks = grown(self.marks, 1) & (self.near_ink >= least * self.ink) & (self.regions[1] < 0.5)
-        return (paper * (1 - depth).clip(0) * marks).astype(np.uint8)
+        return coded(channels, ACTIVATION)

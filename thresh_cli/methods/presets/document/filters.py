@@ -56,12 +56,12 @@ def _running(extreme: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
     return values
 
 
-def grown(values: np.ndarray, reach: int) -> np.ndarray:
+def dilate(values: np.ndarray, reach: int) -> np.ndarray:
     """The maximum within `reach` pixels."""
     return _running(np.maximum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
 
 
-def shrunk(values: np.ndarray, reach: int) -> np.ndarray:
+def erode(values: np.ndarray, reach: int) -> np.ndarray:
     """The minimum within `reach` pixels."""
     return _running(np.minimum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
 
@@ -105,6 +105,24 @@ def enlarged(values: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.nd
     return values
 
 
-def repeated(values: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Each pixel as a square block, cut to this shape."""
-    return values.repeat(side, 1)[:, : shape[1]].repeat(side, 0)[: shape[0]]
+def repeated(values: np.ndarray, side: int) -> np.ndarray:
+    """Each pixel as a square block."""
+    return values.repeat(side, 1).repeat(side, 0)
+
+
+def to_squares(pixels: np.ndarray) -> np.ndarray:
+    """Gather the bytes of each 2 x 2 square, as (row, column, pixel)."""
+    # Two bytes are moved as one number, which is many times quicker.
+    pairs = pixels.view(np.uint16)
+    return np.dstack([pairs[::2], pairs[1::2]]).view(pixels.dtype)
+
+
+def from_squares(squares: np.ndarray) -> np.ndarray:
+    """The reverse of `to_squares`."""
+    pairs = squares.view(np.uint16).transpose(0, 2, 1)
+    return np.ascontiguousarray(pairs).reshape(2 * len(pairs), -1).view(squares.dtype)
+
+
+def under(window: Window, plane: np.ndarray, side: int) -> np.ndarray:
+    """The part of a plane under these blocks, each of which is `side` of its pixels wide."""
+    return plane[tuple(slice(side * part.start, side * part.stop) for part in window)]

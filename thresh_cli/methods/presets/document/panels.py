@@ -1,7 +1,8 @@
-"""Flat dark areas with a sharp outline: bars, boxes, redactions and the strokes of large letters.
+"""Solid dark areas: redactions, filled boxes, and bars with light writing.
 
-They are too plain to leave to a network. One that is filled with clear, light writing is turned
-over whole. Any other stays black, and is cut at one grey so that nothing under it can show.
+A network must not decide whether a redaction stays black, so a rule does. A solid area is turned
+over only if it is full of clear, light letters. Any other is cut at one grey, so that nothing
+faint under it can show.
 """
 
 from collections.abc import Iterator
@@ -9,264 +10,122 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filters import (
-    Window,
-    block_means,
-    blocks,
-    closing,
-    enlarged,
-    grown,
-    opening,
-    quantile,
-    repeated,
-    sample,
-    shrunk,
-    softened,
-    sums,
-)
+from .filters import Window, blocks, closing, dilate, opening, quantile, repeated, sample, under
 from .layout import Layout
-from .page import ScaledPage
+from .page import BLOCK, ScaledPage
 
-# The page is looked at in about this many cells squared.
-CELLS = 520
-# A ground is darker than this share of the paper, over most of a square of this share of the page.
-DARK, MOSTLY, REACH_SHARE = 0.62, 0.62, 1 / 150
-# Somewhere it fills this share of the square, as heavy handwriting seldom does.
-THICK = 0.85
-# On a small image, thinner strokes than about this many pixels are still left to the network.
-LEAST_REACH = 5
-# The paper of a page in uneven light is found under areas up to twice this share of it wide.
-LIGHT_SHARE = 1 / 20
-# As shares of the paper: most of a ground is within FLAT of its mean, and writing is beyond CLEAR.
-FLAT, CLEAR = 0.07, 0.17
-# Under this share of the paper a ground is black, and only clear marks on it are meant to be read.
-BLACK = 0.3
-# This share of the outline makes this share of its step within two cells.
-OUTLINED, SHARP = 0.7, 0.7
-# To be turned over, it has this many marks, which cover between these shares of it. With fewer,
-# as in the label of a redaction, the bar itself may be the message.
-LEAST_MARKS, LEAST_COVER, MOST_COVER = 8, 0.008, 0.4
-# No one mark has this share of them all, as a lake on a map may.
-LARGEST_MARK = 0.3
-# A hole larger than this share of the image is paper, and not a letter.
-LARGEST_LETTER = 0.004
-# A bar fills this share of the parallelogram that fits it best.
-BOXED = 0.9
-# Its outline takes in these shares of it and of its writing, before any notch is closed.
-SMOOTH, ENCLOSED = 0.97, 0.7
+# A solid area has at most this share of the light around it.
+DARK_SHARE = 0.4
+# The light is found under areas up to this share of the page's side wide.
+LIGHT_REACH_SHARE = 1 / 10
+# No shadow is expected to take it below this share of the page's white.
+DEEPEST_SHADE = 0.6
+# A solid area is at least this share of the page's side thick: about a line of small type.
+THICKNESS_SHARE = 1 / 120
+# A mark on it is clear if it differs by this share of the light.
+CLEAR_SHARE = 0.17
+# With fewer letters, as in the label of a redaction, the bar itself may be the message.
+LEAST_LETTERS = 8
 
 
-class DarkPanel(NamedTuple):
-    """The arrays are for the cells of `window`, which are `side` pixels wide.
-
-    `ground` is its own grey, and `paper` that around it. `writing` is how much lighter than the
-    ground any clear writing is, and otherwise 0. No mark is clear that is under `clear`.
-    """
+class Panel(NamedTuple):
+    """`region` is its blocks within `window`. What is darker than `cut` is its background."""
 
     window: Window
-    side: int
     region: np.ndarray
-    ground: np.ndarray
-    paper: np.ndarray
-    clear: float
-    writing: float
-    turns: bool = False
+    cut: float
+    has_writing: bool
 
-    @property
-    def pixels(self) -> Window:
-        rows, columns = (slice(self.side * s.start, self.side * s.stop) for s in self.window)
-        return rows, columns
+    def mark(self, layout: Layout) -> None:
+        """Correct the layout in place, so that the panel is turned over whole or not at all."""
+        layout.surround[self.window][self.region] = 0
+        if self.has_writing:
+            layout.negative[self.window][self.region] = 1
+            layout.picture[self.window][self.region] = 0
+        else:
+            layout.negative[self.window][dilate(self.region, 1)] = 0
+            layout.picture[self.window][self.region] = 1
 
-    def turn_over(self, grey: np.ndarray, tint: np.ndarray) -> None:
-        """In place. The ground and its soft outline become paper, and all writing on it dark."""
-        grey, tint = grey[self.pixels], tint[tuple(_halved(part) for part in self.pixels)]
-        inner, outer = shrunk(self.region, 1), grown(self.region, 1)
-        ground, flat = self._spread(self.ground, grey), self.clear * FLAT / CLEAR
-        apart = (np.maximum(grey, ground) - np.minimum(grey, ground)) * self._spread(inner, grey)
-        cover = ((np.arange(256) - flat) / (self.writing - flat)).clip(0, 1)
-        turned = np.rint(256 - 230 * cover).astype(np.uint16)[apart]
-        turned *= self._spread(self.paper, grey)
-        within = self._spread(outer, grey).view(bool)
-        grey[within], tint[within[::2, ::2]] = turned[within] >> 8, 0
-
-    def draw(self, grey: np.ndarray, ink: np.ndarray) -> None:
-        """In place. The ground is ink, and any clear writing on it is not."""
-        part, ink = grey[self.pixels], ink[self.pixels]
-        ink |= part < self._spread((self.ground + self.paper) / 2 * grown(self.region, 1), part)
-        if self.writing:
-            ink &= ~self.letters(grey, 0.5)
-
-    def letters(self, grey: np.ndarray, share: float) -> np.ndarray:
-        """Its pixels that are clearly lighter than the ground, by this share of the writing."""
-        cut = np.minimum(self.ground + max(share * self.writing, self.clear), 255)
-        grey = grey[self.pixels]
-        return grey > self._spread(np.where(shrunk(self.region, 1), cut, 255), grey)
-
-    def _spread(self, cells: np.ndarray, like: np.ndarray) -> np.ndarray:
-        return repeated(cells.astype(np.uint8), self.side, like.shape)
+    def blacken(self, page: ScaledPage, ink: np.ndarray) -> None:
+        part = under(self.window, ink, BLOCK)
+        background = under(self.window, page.grey, BLOCK) < self.cut
+        part |= background & repeated(dilate(self.region, 1), BLOCK)
 
 
-def _halved(part: slice) -> slice:
-    return slice(part.start // 2, part.stop // 2)
+def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
+    lightest, darkest = blocks(np.maximum, page.half, 2), blocks(np.minimum, page.half, 2)
+    side = lightest.size**0.5
+    least_light = DEEPEST_SHADE * quantile(sample(lightest), 0.98)
+    light = np.maximum(closing(lightest, int(side * LIGHT_REACH_SHARE / 2)), np.float32(least_light))
+    dark = lightest < DARK_SHARE * light
+    # A block that an edge crosses is not dark, so a thin bar may have only two rows of them.
+    reach = int(side * THICKNESS_SHARE / 2)
+    solid = _has_squares(dark, max(2, 2 * reach))
+    if not solid.any():
+        return
+    from scipy import ndimage
+
+    # Letters can cut a bar into pieces, which the layout joins again.
+    lettered = (layout.negative > 0.5) & (darkest < DARK_SHARE * light)
+    labels, _ = ndimage.label(solid | lettered)
+    boxes = ndimage.find_objects(labels)
+    for label in np.unique(labels[solid]):
+        rows, columns = boxes[label - 1]
+        if max(rows.stop - rows.start, columns.stop - columns.start) < 6 * max(reach, 2):
+            continue
+        window = tuple(
+            slice(max(part.start - 2, 0), min(part.stop + 2, length))
+            for part, length in zip((rows, columns), labels.shape, strict=True)
+        )
+        region = labels[window] == label
+        panel = _examine(page, layout, window, region, solid[window] & region, lightest, light)
+        if panel:
+            yield panel
 
 
-def find_panels(page: ScaledPage, layout: Layout) -> list[DarkPanel]:
-    return list(_PanelFinder(page, layout).panels())
+def _has_squares(dark, side):
+    from .filters import _running
+    inner = _running(np.minimum, np.pad(dark, side - 1, mode="edge"), side)
+    return _running(np.maximum, inner, side)
 
 
-class _PanelFinder:
-    def __init__(self, page: ScaledPage, layout: Layout) -> None:
-        self.page, self.layout = page, layout
-        self.step = max(1, round(page.half.size**0.5 / CELLS))
-        self.grey = block_means(page.half, self.step).astype(np.uint8)
-        self.reach = max(LEAST_REACH // self.step, 3, round(self.grey.size**0.5 * REACH_SHARE))
-        self.outside = (layout.surround > 0.5) & ~layout.amid_page()
-
-    def panels(self) -> Iterator[DarkPanel]:
-        grey = self.grey
-        light = closing(grey, max(4 * self.reach, round(grey.size**0.5 * LIGHT_SHARE)))
-        below_light = grey < light * np.float32(DARK)
-        below_white = below_light | (grey < int(DARK * quantile(sample(grey), 0.9)))
-        # A large panel is dark only beside the whole page, but so is a shadow with a bar in it.
-        free = np.ones(grey.shape, bool)
-        for dark in (below_white, below_light):
-            for window, ground in self._grounds(dark & free):
-                if panel := self._panel(window, ground):
-                    free[window] &= ~panel.region
-                    yield panel
-
-    def _grounds(self, dark: np.ndarray) -> Iterator[tuple[Window, np.ndarray]]:
-        """Each thick dark region, in a window with room around it."""
-        reach = self.reach
-        counts, square = sums(dark, reach), (2 * reach + 1) ** 2
-        cores, thick = counts > int(MOSTLY * square), counts > int(THICK * square)
-        if not thick.any():
-            return
-        from scipy import ndimage
-
-        # Away from the cores, thin rules would join one row of a table to the next.
-        labels, _ = ndimage.label(dark & grown(cores, reach))
-        boxes = ndimage.find_objects(labels)
-        for label in np.unique(labels[thick & dark]):
-            box = boxes[label - 1]
-            if min(labels[box].shape) > reach and max(labels[box].shape) > 3 * reach:
-                rows, columns = (
-                    slice(max(part.start - reach - 3, 0), min(part.stop + reach + 3, length))
-                    for part, length in zip(box, dark.shape, strict=True)
-                )
-                yield (rows, columns), labels[rows, columns] == label
-
-    def _panel(self, window: Window, ground: np.ndarray) -> DarkPanel | None:
-        grey, inside = self.grey[window], shrunk(ground, 1)
-        if not inside.any():
-            return None
-        region, enclosed = self._with_letters(ground)
-        if not _has_sharp_outline(grey, region):
-            return None
-        ring = grown(region, 3) & ~grown(region, 1)
-        paper, tone = quantile(grey[ring], 0.9) if ring.any() else 0, quantile(grey[inside], 0.5)
-        if tone >= DARK * paper:
-            return None
-        plain = inside & (abs(grey - np.float32(tone)) <= CLEAR * paper)
-        level = _local_mean(grey, plain, 2 * self.reach)
-        above, inner, area = (grey - level) / paper, shrunk(region, 1), np.count_nonzero(region)
-        if np.mean(abs(above[inside]) < FLAT) < MOSTLY:
-            return None
-        light = (above > CLEAR) & inner
-        writing = quantile(above[light], 0.9) * paper if light.any() else 0
-        around = _local_mean(grown(grey, 1), ring & (grey > tone + CLEAR * paper), 2 * self.reach)
-        panel = DarkPanel(window, 2 * self.step, region, level, around, CLEAR * paper, writing)
-        if (
-            LEAST_COVER * area < np.count_nonzero(light) < MOST_COVER * area
-            # A heavy heading or a bar code has notches, and gaps that are open to the paper.
-            and enclosed[region].mean() > SMOOTH
-            and enclosed[light].mean() > ENCLOSED
-            # Strokes that touch a bar enclose paper too, but beside it.
-            and _share_within(inside, light) > ENCLOSED
-            and (_is_boxed(region) or self._mostly(self.layout.negative > 0.5, window, light))
-            and not self._mostly(self.outside, window, light)
-            and self._has_letters(panel)
-        ):
-            return panel._replace(turns=True)
-        # Dark writing shows it to be a shaded row, or a shadow.
-        dark = (above < -(CLEAR if tone < BLACK * paper else 1.5 * FLAT)) & inner
-        if np.count_nonzero(dark) > LEAST_COVER / 2 * area or self._is_border(window, region):
-            return None
-        return panel
-
-    def _with_letters(self, ground: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ground with its letters and without what touches it; and with its holes alone."""
-        from scipy import ndimage
-
-        holes, _ = ndimage.label(np.pad(~ground, 1, constant_values=True))
-        small = np.bincount(holes.ravel()) < LARGEST_LETTER * self.grey.size
-        small[holes[0, 0]] = False
-        enclosed = ground | small[holes[1:-1, 1:-1]]
-        # The closing takes in letters that touch the panel's edge.
-        region = closing(enclosed, self.reach // 2)
-        return region & grown(opening(region, self.reach // 2), 1), enclosed
-
-    def _has_letters(self, panel: DarkPanel) -> bool:
-        """Whether its light marks are many, and alike. Small ones are apart only at full size."""
-        from scipy import ndimage
-
-        light = panel.letters(self.page.grey, 0.6)
-        areas = np.bincount(ndimage.label(light)[0][light])
-        areas = areas[areas > 2 * panel.side]
-        return len(areas) >= LEAST_MARKS and bool(areas.max() < LARGEST_MARK * areas.sum())
-
-    def _is_border(self, window: Window, region: np.ndarray) -> bool:
-        """What runs off the image, or frames most of it, is border unless it looks printed."""
-        edges = region[0], region[-1], region[:, 0], region[:, -1]
-        frames = region.size > MOSTLY * self.grey.size and region.mean() < 0.5
-        if frames or any(edge.any() for edge in edges):
-            printed = self.layout.negative + self.layout.picture
-            return not self._mostly(printed > np.maximum(self.layout.surround, 0.5), window, region)
-        return self._mostly(self.outside, window, region)
-
-    def _mostly(self, cells: np.ndarray, window: Window, where: np.ndarray) -> bool:
-        """Whether most of these places in the window are in these cells of the layout."""
-        spans = (np.arange(s.start, s.stop) * self.step // self.layout.side for s in window)
-        return bool(cells[np.ix_(*spans)][where].mean() > 0.5)
+def _examine(page, layout, window, region, solid, lightest, light):
+    from .filters import erode
+    light = quantile(light[window][region], 0.5)
+    region = closing(region, 1)
+    surround, negative, picture = (float(shares[window][region].mean()) for shares in layout)
+    at_edge = any(edge.any() for edge in (region[0], region[-1], region[:, 0], region[:, -1]))
+    if (at_edge or region.size > lightest.size / 2) and max(negative, picture) < max(surround, 0.5):
+        return None
+    ring = dilate(region, 2) & ~dilate(region, 1)
+    if ring.any() and quantile(lightest[window][ring], 0.3) < 0.7 * light:
+        return None
+    grey = under(window, page.grey, BLOCK)
+    tone = quantile(grey[::BLOCK, ::BLOCK][solid], 0.5)
+    clear = CLEAR_SHARE * light
+    if _count_marks((grey < tone - clear) & repeated(solid, BLOCK)) > 1:
+        return None
+    letters = 0
+    if (layout.negative[window][region] > 0.5).any():
+        inside = repeated(region, BLOCK)
+        bright = (grey > tone + clear) & inside
+        if bright.any():
+            cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
+            letters = _count_marks(grey > cut, inside)
+    least = 1 if at_edge else LEAST_LETTERS
+    if letters >= least and negative < 0.25:
+        return None
+    return Panel(window, region, tone + clear, letters >= least)
 
 
-def _has_sharp_outline(grey: np.ndarray, region: np.ndarray) -> bool:
-    outline = region & ~shrunk(region, 1)
-    near, far = ((grown(grey, reach) - shrunk(grey, reach))[outline] for reach in (2, 5))
-    sharp = (near > SHARP * far) & (near > 0.4 * grey[outline])
-    return bool(sharp.size and sharp.mean() > OUTLINED)
+def _count_marks(pixels, inside=None):
+    if not pixels.any():
+        return 0
+    from scipy import ndimage
 
-
-def _local_mean(grey: np.ndarray, which: np.ndarray, side: int) -> np.ndarray:
-    """The mean of some cells within a few blocks of this side, or else of them all."""
-    total, count = (
-        softened(blocks(np.add, plane, side, np.uint32).astype(np.float32))
-        for plane in (grey * which, which)
-    )
-    usual = np.float32(quantile(grey[which], 0.5))
-    return enlarged((total + usual / 8) / (count + 1 / 8), side, grey.shape)
-
-
-def _moments(region: np.ndarray) -> tuple[int, int, int]:
-    """The variances of its rows and columns, and their covariance, times its area squared."""
-    ys, xs = np.nonzero(region)
-    yy, xx, xy = (
-        len(ys) * int(a @ b) - int(a.sum()) * int(b.sum())
-        for a, b in ((ys, ys), (xs, xs), (ys, xs))
-    )
-    return yy, xx, xy
-
-
-def _is_boxed(region: np.ndarray) -> bool:
-    """Whether it has the area of the parallelogram with its second moments, at any skew."""
-    yy, xx, xy = _moments(region)
-    return int(region.sum()) ** 6 > (12 * BOXED) ** 2 * (yy * xx - xy * xy)
-
-
-def _share_within(ground: np.ndarray, marks: np.ndarray) -> float:
-    """The share of the marks that lie between the long sides of the ground."""
-    yy, xx, xy = _moments(ground)
-    if yy > xx:
-        return _share_within(ground.T, marks.T)
-    bar, across = (ys - xs * (xy / max(xx, 1)) for ys, xs in map(np.nonzero, (ground, marks)))
-    return float(np.mean((across >= quantile(bar, 0.02)) & (across <= quantile(bar, 0.98))))
+    labels, count = ndimage.label(pixels)
+    areas = np.bincount(labels[pixels], minlength=count + 1)
+    if inside is None:
+        return np.count_nonzero(areas > BLOCK)
+    within = np.bincount(labels[pixels & inside], minlength=count + 1)
+    return np.count_nonzero((areas > BLOCK) & (2 * within > areas))

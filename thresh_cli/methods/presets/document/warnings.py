@@ -4,7 +4,7 @@ import numpy as np
 
 from ....errors import Box, BoxedNotice, Notice
 from .context import BLOCK
-from .filters import grown
+from .filters import dilate
 
 FAINT_MARKS = Notice(
     "faint-marks",
@@ -24,7 +24,7 @@ def placed(notice: Notice, places: np.ndarray, shape: tuple[int, ...]) -> list[N
         return []
     from scipy import ndimage
 
-    labels = ndimage.label(grown(places, JOINED))[0] * places
+    labels = ndimage.label(dilate(places, JOINED))[0] * places
     windows, side = ndimage.find_objects(labels), 2 * BLOCK
     fullest = np.argsort(-np.bincount(labels[places])[1:], kind="stable")[:MOST_BOXES]
     boxes: list[Box] = []

@@ -1,22 +1,21 @@
 """Kinds of page that are rare among the random ones, and that the networks get wrong without."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...shapes import Place, Shape
 from . import marks, wear
 from .chance import between, blurred, brown, clouds, field, hue, pick, ramp, step, window
 from .scans import Scans
-from .sheet import NEGATIVE, SURROUND, Sheet, dye, inked, words_of
+from .sheet import NEGATIVE, SURROUND, Sheet, add_panel, add_picture, dye, words_of, write_on_colour
 
 
-def page(rng: np.random.Generator, scans: Scans) -> tuple[np.ndarray, Sheet]:
+def page(rng: np.random.Generator, scans: Scans, shape: Shape) -> tuple[np.ndarray, Sheet]:
     """The image, and its sheet."""
-    side, stretch = between(rng, 450, 800), between(rng, 0.75, 1.33)
-    shape = int(side * stretch), int(side / stretch)
-    kind = pick(rng, (faded, faded, verso, old_print, old_print, shaded_rows, screen, papyrus))
+    kind = pick(rng, (faded, faded, verso, old_print, old_print, screen, screen, poster, papyrus))
     sheet = kind(rng, scans, shape)
-    clean = kind is screen or (kind is shaded_rows and rng.random() < 0.4)
-    return wear.captured(rng, sheet, clean), sheet
+    return wear.captured(rng, sheet, clean=kind is screen), sheet
 
 
 def _whole(shape: Shape) -> Place:
@@ -28,7 +27,7 @@ def faded(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     sheet = Sheet.blank(wear.paper(rng, shape) ** 0.5, between(rng, 16, 55))
     cover = marks.text(rng, shape, sheet.size, cut=True)
     cover = scans.handwriting(rng, shape) if rng.random() < 0.2 else cover
-    sheet.ink = inked(cover)
+    sheet.cover = cover
     patches = 0.25 * field(rng, shape, sheet.size / 3) + 0.25 * field(rng, shape, 200)
     strength = between(rng, 0.17, 0.4) * (1 + patches * rng.uniform(0.5, 1.3)).clip(0.4, 2)
     if rng.random() < 0.6:
@@ -43,7 +42,7 @@ def verso(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     """Nothing but the other side's writing; or, to tell from that, writing as faint but crisp."""
     sheet = Sheet.blank(wear.paper(rng, shape) ** 0.4, between(rng, 14, 45))
     place = window(rng, shape, 0.7, 1)
-    cover = marks.text(rng, sheet.ink[place].shape, sheet.size)
+    cover = marks.text(rng, sheet.cover[place].shape, sheet.size)
     if rng.random() < 0.15:
         sheet.write(rng, place, blurred(cover, 0.4), brown(rng, rng.uniform(0.09, 0.15)))
         return sheet
@@ -58,9 +57,9 @@ def verso(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
 def old_print(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     """Small, close type on brown paper, with words in red or another colour."""
     paper = wear.paper(rng, shape) * (1 - brown(rng, rng.uniform(0.05, 0.4)) ** 1.2)
-    sheet = Sheet.blank(paper, between(rng, 13, 34))
+    sheet = Sheet.blank(paper, between(rng, 10, 34))
     place = window(rng, shape, 0.75, 1)
-    cover = marks.text(rng, sheet.ink[place].shape, sheet.size)
+    cover = marks.text(rng, sheet.cover[place].shape, sheet.size)
     red = np.array([rng.uniform(0.03, 0.3), *rng.uniform(0.4, 0.75, 2)], np.float32)[:, None, None]
     other = cover * words_of(rng, cover.shape, sheet.size * 0.7) * (rng.random() < 0.75)
     sheet.write(rng, place, other, red if rng.random() < 0.7 else hue(rng, 0.45), worn=True)
@@ -74,26 +73,26 @@ def old_print(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     return sheet
 
 
-def shaded_rows(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
-    """Opaque ink on bands of grey or colour."""
-    sheet = Sheet.blank(wear.paper(rng, shape), between(rng, 13, 40))
-    pitch, coloured = int(sheet.size * rng.uniform(1.3, 2.2)), int(rng.integers(2))
-    cover, ink = np.zeros(shape, np.float32), rng.uniform(0, 0.17)
-    lines = [marks.text(rng, (int(sheet.size * 1.15), shape[1] - 40), sheet.size) for _ in range(4)]
-    for top in range(pitch, shape[0] - 2 * pitch, pitch):
-        line = pick(rng, lines)
-        cover[top + (pitch - len(line)) // 2 :, 20:-20][: len(line)] = line
-        if rng.random() < 0.5:
-            band = sheet.light[:, top : top + pitch, 14 : int(shape[1] * rng.uniform(0.6, 1.2))]
-            band *= 1 - hue(rng, rng.uniform(0.15, 0.72 - ink), coloured)
-    sheet.ink, sheet.faintest = inked(cover), 0.4
-    sheet.light = blurred(sheet.light + (ink - sheet.light) * cover, rng.uniform(0.3, 0.9))
+def poster(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
+    """A cover or a slide: large letters, light and dark, on colours that fill the page."""
+    sheet = Sheet.blank(np.ones((3, *shape), np.float32), between(rng, 14, 60))
+    cuts = np.sort(rng.integers(1, 6, rng.integers(0, 3))) * shape[0] // 6
+    for top, bottom in pairwise(np.unique([0, *cuts, shape[0]])):
+        place = slice(top, bottom), slice(0, shape[1])
+        sheet.light[:, *place] = 1
+        inner = bottom - top - 16, shape[1] - 16
+        size = min(sheet.size * between(rng, 0.7, 3), 0.85 * inner[0])
+        cover = np.pad(marks.text(rng, inner, size), 8)
+        write_on_colour(rng, sheet, place, cover, rng.random() < 0.65)
+    if rng.random() < 0.5:
+        pick(rng, (add_picture, add_panel))(rng, sheet, window(rng, shape, 0.25, 0.5))
+    sheet.light = blurred(sheet.light, between(rng, 0.3, 0.9))
     return sheet
 
 
 def screen(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     """A window on a desktop, with light and dark panes of small text in several colours."""
-    sheet = Sheet.blank(np.ones((3, *shape), np.float32), between(rng, 11, 22))
+    sheet = Sheet.blank(np.ones((3, *shape), np.float32), between(rng, 10, 26))
     sheet.light *= 1 - hue(rng, pick(rng, (0.01, 0.99, rng.uniform(0.1, 0.9))), rng.random())
     sheet.regions[:] = SURROUND
     rows, columns = window(rng, shape, 0.75, 1) if rng.random() < 0.7 else _whole(shape)
@@ -101,12 +100,12 @@ def screen(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     while top < rows.stop:
         end = top + int(sheet.size * pick(rng, (rng.uniform(2, 5), rng.uniform(2, 30))))
         place = slice(top, end if end + 2 * sheet.size < rows.stop else rows.stop), columns
-        high, wide = sheet.ink[place].shape
+        high, wide = sheet.cover[place].shape
         cover = np.pad(marks.text(rng, (high - 12, wide - 12), sheet.size), 6)
         inks = np.where(words_of(rng, cover.shape, sheet.size), hue(rng, 0.55), dye(rng, 0))
         light = (1 - hue(rng, between(rng, 0.01, 0.25), rng.random())) * (1 - inks * cover)
         sheet.light[:, *place] = 1 - light if dark else light
-        sheet.ink[place], sheet.regions[place] = inked(cover), NEGATIVE * dark
+        sheet.cover[place], sheet.regions[place] = cover, NEGATIVE * dark
         top, dark = place[0].stop, dark ^ (rng.random() < 0.7)
     return sheet
 
@@ -123,6 +122,6 @@ def papyrus(rng: np.random.Generator, scans: Scans, shape: Shape) -> Sheet:
     gaps = clouds(rng, shape, between(rng, 80, 400)) - rng.uniform(0.6, 2)
     sheet.light *= 1 - rng.uniform(0, 0.5) * np.exp(-abs(gaps) * 15)
     sheet.light += (rng.uniform(0.7, 1) - sheet.light) * step(gaps * 30)
-    sheet.ink &= gaps < 0
+    sheet.cover *= gaps < 0
     sheet.regions[gaps > 0] = SURROUND
     return sheet
