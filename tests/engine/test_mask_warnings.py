@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.engine.mask_warnings import featureless
 from thresh_cli.engine.plane import Plane
+from thresh_cli.engine.result import featureless
 
 from ..helpers import picture, shape
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from thresh_cli.methods.presets.document.plain import share_out
+from thresh_cli.methods.presets.document.polarity import upright
 
 import thresh_cli
 from thresh_cli.checks.truth import score
@@ -11,8 +13,6 @@ from thresh_cli.engine.plane import Plane
 from thresh_cli.methods.presets.document.context import Context
 from thresh_cli.methods.presets.document.filters import closing
 from thresh_cli.methods.presets.document.ink import find_ink
-from thresh_cli.methods.presets.document.plain import share_out
-from thresh_cli.methods.presets.document.polarity import upright
 from tools.benchmarks.changed_pages import VARIANTS
 from tools.data import DATA, ROOT
 

@@ -14,8 +14,7 @@ import pytest
 from scipy import ndimage
 
 import thresh_cli
-from thresh_cli.methods.presets.learned import Learned
-from thresh_cli.methods.presets.learned.model import MARK, MOST_BYTES, read_model
+from thresh_cli.methods.presets.learned import MARK, MAX_BYTES, Learned, read_model
 from thresh_cli.methods.presets.network import Network
 
 from ..helpers import load, save, written
@@ -117,8 +116,8 @@ BAD = {
     "image": (lambda data: (STORED / "mask.png").read_bytes(), "not a thresh model"),
     "cut": (lambda data: data[:-500], "cut short"),
     "flipped": (lambda data: data[:9000] + bytes([data[9000] ^ 1]) + data[9001:], "damaged"),
-    "long": (lambda data: data + bytes(MOST_BYTES), "over 8 MB"),
-    "swelling": (lambda data: changed(more=np.zeros(MOST_BYTES, "u1")), "over 8 MB"),
+    "long": (lambda data: data + bytes(MAX_BYTES), "over 8 MB"),
+    "swelling": (lambda data: changed(more=np.zeros(MAX_BYTES, "u1")), "over 8 MB"),
     "later": (lambda data: changed(**{MARK: 2}), "upgrade"),
     "pickled": (lambda data: changed(cut=np.array(0.5, object)), "damaged"),
     "nan": (lambda data: changed(cut=np.nan), "damaged"),

@@ -1,4 +1,4 @@
-"""The network against a slow twin, against PyTorch, in LiteRT and in numpy, and in tiles."""
+"""The network against a slow twin, in LiteRT and in numpy, and in tiles."""
 
 import os
 import platform
@@ -12,9 +12,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from thresh_cli.methods.presets import network
 from thresh_cli.methods.presets.cells import scale as model
 from thresh_cli.methods.presets.document import ink, layout
-from thresh_cli.methods.presets.network import Network, convolve, litert, load
+from thresh_cli.methods.presets.network import Network, load
+from thresh_cli.methods.presets.network import layer as litert
 from thresh_cli.methods.presets.network.layer import ACTIVATION, Layer
 from tools.data import SAMPLES
 
@@ -76,7 +78,7 @@ def need_litert():
 @pytest.fixture(params=["LiteRT", "numpy"])
 def library(request, monkeypatch):
     if request.param == "numpy":
-        monkeypatch.setattr(litert, "compiled", lambda layer: layer.apply)
+        monkeypatch.setattr(network, "compiled", lambda layer: layer.apply)
     else:
         need_litert()
 
@@ -129,14 +131,15 @@ def test_a_litert_that_rounds_halves_up_is_found_out_in_every_layer(path, monkey
         assert name in ("out", "direct") or litert.compiled(layer) == layer.apply, name
 
 
-def test_a_filter_that_has_died_gives_its_bias(library):
+def test_a_filter_that_has_died_gives_its_bias():
     arrays = {"a": np.full((2, 3, 3, 1), 100, np.int8), "a.power": np.int8([-40, -30])}
     layer = Layer(arrays | {"a.bias": np.float32([1, 3])}, "a", ACTIVATION, ACTIVATION)
-    assert (convolve(np.ones((64, 64, 1), np.int8), layer) == [32 - 128, 96 - 128]).all()
+    for apply in (layer.apply, litert.compiled(layer)):
+        assert (apply(np.ones((*litert.PATCH, 1), np.int8)) == [32 - 128, 96 - 128]).all()
 
 
 def test_threads_share_a_network():
-    network, pages = load(ink.WEIGHTS), np.random.default_rng(4).normal(size=(8, 12, 128, 192))
+    network, pages = load(model.WEIGHTS), np.random.default_rng(4).normal(size=(8, 2, 128, 192))
     with ThreadPoolExecutor(4) as pool:
         assert np.array_equal(
             list(pool.map(network.forward, pages)), [*map(network.forward, pages)]
@@ -162,20 +165,6 @@ def test_any_tile_size_gives_the_same_bits(tile):
     at_once = network.forward(channels)
     assert at_once.std() > 0.1
     assert np.array_equal(network.predict(channels, tile), at_once)
-
-
-def test_the_network_agrees_with_the_twin_that_is_trained():
-    torch = pytest.importorskip("torch")
-    from tools.training.twin import UNet
-
-    torch.manual_seed(0)
-    twin, inputs = UNet(3, [[8], [12, 12], [16, 16]], 2), torch.randn(1, 3, 40, 48)
-    with torch.no_grad():
-        for _ in range(30):
-            twin(inputs)
-        expected = twin.eval()(inputs)[0].numpy()
-    found = Network(twin.arrays()).predict(inputs[0].numpy())
-    assert np.abs(found - expected).max() < 0.15 * expected.std()
 
 
 def test_the_presets_give_the_same_masks_without_numpys_code_for_newer_processors():

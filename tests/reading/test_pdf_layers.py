@@ -178,7 +178,7 @@ def test_a_long_file_is_opened_only_so_often(monkeypatch):
         book.page("", {})
     monkeypatch.setattr(reader.PdfReader, "_open", lambda self: openings.append(open_it(self)))
     monkeypatch.setattr(reader, "BYTES_KEPT", 1)
-    monkeypatch.setattr(reader, "MOST_OPENINGS", 5)
+    monkeypatch.setattr(reader, "MAX_OPENINGS", 5)
     with opened(book.save()) as file:
         assert len({file.size(at) for at in range(40)}) == 1
     assert len(openings) == 5

@@ -1,11 +1,9 @@
-"""Fitting in numpy, held against PyTorch and against the network that runs the result."""
+"""Fitting in numpy, held against finite differences and against the network that runs the result."""
 
 import numpy as np
 import pytest
 
-from thresh_cli.methods.presets.learned.model import LEVELS
 from thresh_cli.methods.presets.network import Network
-from thresh_cli.methods.presets.network.layer import LIMIT
 from thresh_cli.tuning.learning.fitting import (
     PIECE_SIDE,
     Pass,
@@ -27,43 +25,29 @@ def weights_and_inputs(gain):
     return weights, rng.normal(size=(16, 9, 24)).astype("f4")
 
 
-def test_every_gradient_is_pytorchs():
-    torch = pytest.importorskip("torch", reason="needs the train extra")
-    functional = torch.nn.functional
-    # Large enough that some activations reach their limit.
+def loss(weights, inputs, truth, counted):
+    """Cross-entropy plus Dice loss, over the counted pixels."""
+    logits, wanted = Pass(weights, inputs).logits[counted > 0], truth[counted > 0]
+    chance = 1 / (1 + np.exp(-logits))
+    dice = (2 * (chance * wanted).sum() + 1) / (chance.sum() + wanted.sum() + 1)
+    return (np.logaddexp(0, logits) - wanted * logits).mean() + 1 - dice
+
+
+def test_every_gradient_is_the_slope_of_the_loss():
+    # Large enough that some activations reach their limit, and in doubles for tiny steps.
     weights, inputs = weights_and_inputs(1.8)
+    weights, inputs = {name: each.astype(float) for name, each in weights.items()}, 2.0 * inputs
     rng = np.random.default_rng(1)
-    truth, counted = (rng.random((2, 16, 24)) * 2).clip(0, 1).astype("f4")
-    counted = counted.round()
-    theirs = {name: torch.tensor(each, requires_grad=True) for name, each in weights.items()}
-
-    def layer(name, values):
-        filters = theirs[name].permute(0, 3, 1, 2)
-        return functional.conv2d(values, filters, theirs[f"{name}.bias"], padding="same")
-
-    levels, image = [], torch.tensor(inputs).permute(1, 0, 2)[None]
-    for level, widths in enumerate(LEVELS):
-        values = functional.max_pool2d(levels[-1], 2) if levels else image
-        for place in range(len(widths)):
-            values = layer(f"down.{level}.{place}", values).clamp(0, LIMIT)
-        levels.append(values)
-    assert (levels[-1] == LIMIT).any()
-    for level in reversed(range(len(LEVELS) - 1)):
-        coarse = functional.interpolate(layer(f"narrow.{level}", values), scale_factor=2)
-        values = layer(f"up.{level}", (levels[level] + coarse).clamp(0, LIMIT)).clamp(0, LIMIT)
-    logits = (layer("out", values) + layer("direct", image))[0, 0]
-    kept = torch.tensor(counted > 0)
-    odds, wanted = logits[kept], torch.tensor(truth)[kept]
-    dice = (2 * (odds.sigmoid() * wanted).sum() + 1) / (odds.sigmoid().sum() + wanted.sum() + 1)
-    (functional.binary_cross_entropy_with_logits(odds, wanted) + 1 - dice).backward()
-
-    ours = Pass(weights, inputs)
-    np.testing.assert_allclose(ours.logits, logits.detach().numpy(), atol=1e-3)
-    gradients = ours.back(loss_slope(chance_of(ours.logits), truth, counted))
+    truth, counted = (rng.random((2, 16, 24)) * 2).clip(0, 1)
+    example = inputs.astype(float), truth, counted.round()
+    run = Pass(weights, example[0])
+    gradients = run.back(loss_slope(chance_of(run.logits), *example[1:]))
     assert gradients.keys() == weights.keys()
     for name, gradient in gradients.items():
-        right = theirs[name].grad.numpy()
-        assert abs(gradient - right).max() < 1e-3 * abs(right).max(), name
+        for step in 1e-7 * rng.normal(size=(3, *gradient.shape)):
+            ahead, behind = (weights | {name: weights[name] + way * step} for way in (1, -1))
+            rise = (loss(ahead, *example) - loss(behind, *example)) / 2
+            assert (gradient * step).sum() == pytest.approx(rise, rel=1e-4, abs=1e-13), name
 
 
 def test_rounding_keeps_what_was_fitted():

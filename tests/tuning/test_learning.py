@@ -19,7 +19,7 @@ LEARN = ("tune", "in", "--truth", "truth", "--learn", "--json")
 
 @pytest.fixture(autouse=True)
 def briefly(monkeypatch):
-    for name, value in {"FIRST_STEPS": 25, "MORE_STEPS": 15, "VOTERS": 1}.items():
+    for name, value in {"STEPS_WITHOUT_FOLD": 25, "STEPS_ON_ALL": 15, "VOTERS": 1}.items():
         monkeypatch.setattr(learning, name, value)
     monkeypatch.setattr(search, "STAGES", search.STAGES[:1])
 
@@ -48,7 +48,10 @@ def test_a_texture_is_learned_and_the_job_gives_the_masks_that_were_scored(thres
 
 
 def test_the_same_examples_give_the_same_weights_in_any_order_and_on_any_workers(monkeypatch):
-    monkeypatch.setattr(learning, "FIRST_STEPS", 3), monkeypatch.setattr(learning, "MORE_STEPS", 2)
+    (
+        monkeypatch.setattr(learning, "STEPS_WITHOUT_FOLD", 3),
+        monkeypatch.setattr(learning, "STEPS_ON_ALL", 2),
+    )
     examples = [example(*striped(n)) for n in range(3)]
     plain = search.tune(examples[:1])
     first, second = learning.learn(examples, plain), learning.learn(examples[::-1], plain, jobs=3)
@@ -66,7 +69,7 @@ def test_no_network_sees_the_example_that_it_is_scored_on():
 
 
 def test_a_plain_recipe_that_is_as_good_is_kept(thresh, monkeypatch):
-    monkeypatch.setattr(learning, "MORE_STEPS", 1)
+    monkeypatch.setattr(learning, "STEPS_ON_ALL", 1)
     for n in range(2):
         planes = np.stack([noisy(40 + 100 * blobs(n + c), n) for c in (9, 0)]).astype(np.uint16)
         Path("in").mkdir(exist_ok=True)

@@ -132,7 +132,7 @@ def test_the_recipe_survives_a_black_corner_that_no_example_had(monkeypatch):
         return score(mask, blobs(7))["f_measure"]
 
     assert score_with_corner() > 0.9
-    monkeypatch.setattr(stages, "CORNERED", 0)
+    monkeypatch.setattr(stages, "CORNER_SHARE", 0)
     assert score_with_corner() < 0.5
 
 

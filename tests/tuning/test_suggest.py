@@ -16,7 +16,6 @@ from thresh_cli import score
 from thresh_cli.engine.plane import Plane
 from thresh_cli.tuning.recipe import Recipe
 from thresh_cli.tuning.suggest import samples
-from thresh_cli.tuning.suggest import samples as small
 from thresh_cli.tuning.suggest.candidates import Attempt, likeness
 from thresh_cli.tuning.suggest.samples import cover
 from tools.data import SAMPLES
@@ -85,7 +84,7 @@ def test_the_channels_of_a_stack_are_told_apart(thresh):
 @pytest.mark.skipif(os.name != "posix", reason="splits commands as a POSIX shell does")
 def test_each_command_gives_the_mask_that_is_shown(thresh, monkeypatch):
     # As for a large image, the search is on a reduced copy.
-    monkeypatch.setattr(small, "SMALL_PIXELS", 1000)
+    monkeypatch.setattr(samples, "SMALL_PIXELS", 1000)
     name = "<b> & 'c'.jpg"
     run = thresh("suggest", save(name, leaves()), "--roi", "2,2,50,36", "--html", "look")
     page = Path("look/index.html").read_text("utf-8")
@@ -184,7 +183,7 @@ def test_cover_takes_one_of_each_group_and_no_twin():
 
 
 def test_the_small_copy_has_the_means_of_blocks(monkeypatch):
-    monkeypatch.setattr(small, "SMALL_PIXELS", 300)
+    monkeypatch.setattr(samples, "SMALL_PIXELS", 300)
     plane = Plane(picture())
     means = picture()[:39, :54].reshape(13, 3, 18, 3).mean(axis=(1, 3))
-    assert np.array_equal(small.Reduction.of(plane).plane(plane).values, np.rint(means))
+    assert np.array_equal(samples.Reduction.of(plane).plane(plane).values, np.rint(means))

@@ -14,7 +14,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageSequence
 
-from thresh_cli.batch import groups
+from thresh_cli.batch import pipeline
 
 from ..batch.test_interruptions import default_interrupt
 from ..helpers import await_files, finish, picture, save, shape, spawn, spawn_on_full_disk, written
@@ -24,7 +24,7 @@ MASKS = [np.roll(shape(), 3 * n, axis=1) for n in range(5)]
 
 @pytest.fixture(autouse=True)
 def one_page_a_part(monkeypatch):
-    monkeypatch.setattr(groups, "GROUP_PAGES", 1)
+    monkeypatch.setattr(pipeline, "GROUP_PAGES", 1)
 
 
 def book(path="book.tif", **options):

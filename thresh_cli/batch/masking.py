@@ -11,7 +11,7 @@ from ..engine.plane import Plane
 from ..engine.result import Result
 from ..engine.segment import segment, segment_volume
 from ..errors import ThreshError
-from ..objects.counting import warn_of_empty_planes
+from ..objects import warn_of_empty_planes
 from ..plan.job import Job
 from ..reading.image_file import GreyPage
 from ..results import (
@@ -101,7 +101,7 @@ def _warn_if_unlike_examples(job: Job, planes: list[MaskedPage]) -> None:
 
 
 def read_as_masks(pages: OpenPages) -> Iterator[list[MaskedPage]]:
-    """For `thresh score`, whose input is a mask already."""
+    """Take the input itself as the mask, for `thresh score`."""
     job, input_file, file = pages.job, pages.input_file, pages.file
     index, result = pages.indices[0], pages.results[0]
     mask = read_mask(file, index)

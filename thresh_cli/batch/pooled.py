@@ -18,8 +18,8 @@ from ..plan.job import Job
 from ..reading.image_file import ImageFile
 from ..workers import limits
 from ..workers.order import Split, Work
-from .groups import PageGroup, divide, open_input
 from .loading import is_giant, load_page, memory_needed
+from .pipeline import PageGroup, divide, open_input
 
 # Does some work on every group, given what to do with a group that is lost.
 Mapper = Callable[[Work, Callable[[PageGroup, Notice], Any]], Iterable[Any]]

@@ -23,8 +23,7 @@ from ..text import visible
 from ..workers import local_workers, signals
 from ..workers.order import Work, Workers, in_order
 from ..writing.atomic import STDOUT, is_closed_pipe, write_error
-from .groups import PageGroup, first_groups
-from .pipeline import MakeMasks, Pipeline
+from .pipeline import MakeMasks, PageGroup, Pipeline, first_groups
 
 if TYPE_CHECKING:
     from ..report.comparison import Comparison
@@ -183,8 +182,7 @@ class _Run:
         """Hand finished records to everything that reports or gathers them."""
         for record in records:
             record.fields = self.job.named.values.get(record.input, {})
-            for kind, text in self.problems.lines(record):
-                self.status.say(kind, text)
+            self.status.say_all(self.problems.lines(record))
             if self.request.all_truth:
                 self.used.update(filter(None, (record.truth, record.reference, record.updated)))
             self.tally.add(record)
@@ -214,8 +212,7 @@ class _Run:
 
     def _summary(self) -> dict[str, Any]:
         left_out = self.request.plan.left_out
-        for kind, text in self.problems.rest():
-            self.status.say(kind, text)
+        self.status.say_all(self.problems.rest())
         if swapped := self.swapped.warning():
             self.status.say("warning", described(swapped))
         for text in left_out_lines(left_out):

@@ -22,7 +22,7 @@ FACTORS = {"contrast": 2, "white": 3, "width": 1.7}
 
 
 def figures_of(plane: Plane, mask: np.ndarray) -> Figures:
-    """Of an image and its mask. `width` is the mean length of a run of the mask's rarer colour."""
+    """Measure an image and its mask. `width` is the mean run of the mask's rarer colour."""
     darkest, brightest = clip_bounds(plane, min(100 * STRAY_PIXELS / plane.pixels, 1))
     low, high = clip_bounds(plane, 1)
     white = int(np.count_nonzero(mask))
@@ -35,7 +35,7 @@ def figures_of(plane: Plane, mask: np.ndarray) -> Figures:
 
 
 def usual_ranges(examples: Sequence[Figures]) -> list[str]:
-    """A condition for each figure, as `--like` takes it."""
+    """Return the range of each figure that counts as like the examples, as `--like` takes it."""
     level_room = LEVEL_ROOM * max(each["brightest"] - each["darkest"] for each in examples)
     conditions = []
     for name in FIGURES:
@@ -60,7 +60,7 @@ def usual_ranges(examples: Sequence[Figures]) -> list[str]:
 
 
 def _short(end: float, example: float) -> str:
-    """An end of a range, in the fewest digits that keep about its distance from the example."""
+    """Spell an end of a range in the fewest digits that keep its distance from the example."""
     rounded = (float(f"{end:.{digits}g}") for digits in range(2, 18))
     return repr(next(r for r in rounded if abs(r - end) <= abs(example - end) / 10)).removesuffix(
         ".0"
@@ -68,7 +68,7 @@ def _short(end: float, example: float) -> str:
 
 
 def unlike(ranges: Sequence[Expectation], figures: Figures) -> list[Notice]:
-    """A figure that was not measured raises no doubt."""
+    """Warn if any figure lies outside its range. One that was not measured raises no doubt."""
     outside = [
         f"{each.field} is {figures[each.field]:.4g}, not {each.expected}"
         for each in ranges

@@ -143,7 +143,10 @@ def has_classes(mask: Mask) -> bool:
 
 
 def _is_picture(grey: np.ndarray, white: np.ndarray, raster: Raster) -> bool:
-    """Labels are flat patches on a ground of 0, and a mask with soft edges has few middle greys."""
+    """Whether an image is a photograph, and not a mask or labels.
+
+    Labels are flat patches on a background of 0, and a mask with soft edges has few middle greys.
+    """
     no_background = white.mean() > 0.99
     if grey.dtype != np.uint8:
         return bool(no_background)

@@ -7,11 +7,20 @@ from importlib import import_module
 import click
 
 from .. import __version__
+from ..errors import nearest
 from ..methods import GROUPS, NAMES, SUMMARIES
 
-# Each is a module of this package with a `command`. `thresh --help` imports them all for their
-# summaries, so a tool imports numpy and the rest of thresh inside its function.
-TOOLS = ("diff", "compare", "help", "run", "score", "suggest", "tune")
+# The module that has each one's `NAME_command`. `thresh --help` imports them all for their
+# summaries, so a tool imports the rest of thresh inside its function.
+TOOLS = {
+    "diff": ".diff",
+    "compare": ".compare",
+    "help": ".",
+    "run": ".run",
+    "score": ".compare",
+    "suggest": ".searches",
+    "tune": ".searches",
+}
 
 
 class Subcommands(Mapping[str, click.Command]):
@@ -19,7 +28,7 @@ class Subcommands(Mapping[str, click.Command]):
 
     def __getitem__(self, name: str) -> click.Command:
         if name in TOOLS:
-            return import_module(f".{name}", __package__).command
+            return getattr(import_module(TOOLS[name], __package__), f"{name}_command")
         if name not in NAMES:
             raise KeyError(name)
         from .method_command import method_command
@@ -54,7 +63,7 @@ class Thresh(click.Group):
         return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, names in (GROUPS | {"Tools": TOOLS}).items():
+        for title, names in (GROUPS | {"Tools": tuple(TOOLS)}).items():
             with formatter.section(title):
                 if title.startswith("More"):
                     # Names alone keep the page to about one screen.
@@ -84,3 +93,22 @@ def main() -> None:
       thresh otsu photo.jpg          writes masks/photo_otsu.png
       thresh COMMAND --help          when to choose it, and its options
     """
+
+
+@click.command("help")
+@click.argument("name", metavar="[COMMAND]", required=False)
+@click.pass_context
+def help_command(ctx: click.Context, name: str | None) -> None:
+    """List the commands, or show every option of one.
+
+    \b
+    Example:
+      thresh help otsu
+    """
+    page = ctx.find_root()
+    if name is not None:
+        if name not in COMMANDS:
+            ctx.fail(f"there is no command {name!r}; {nearest(name, list(COMMANDS))}")
+        asked = COMMANDS[name]
+        page = click.Context(asked, page, name, **asked.context_settings)
+    click.echo(page.get_help())

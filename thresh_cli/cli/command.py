@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -122,6 +122,23 @@ class Command(click.Command):
         ctx.exit(code)
 
 
+def input_words(inputs: Iterable[str]) -> list[str]:
+    """Spell inputs for a command line, where a name that starts with a dash would be a flag."""
+    return [f"./{path}" if path.startswith("-") and path != "-" else path for path in inputs]
+
+
+def given_options(options: Iterable[click.Option]) -> Iterator[tuple[click.Option, Any]]:
+    """Yield the options that were typed, with their values. Page ranges become text again."""
+    ctx = click.get_current_context()
+    for option in options:
+        name = str(option.name)
+        if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            value = ctx.params[name]
+            if name == "page":
+                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
+            yield option, value
+
+
 def missing_method(words: list[str]) -> str | None:
     """Give advice for `thresh in.png`, which names no method."""
     first = words[0]
@@ -132,7 +149,7 @@ def missing_method(words: list[str]) -> str | None:
         "name a method before the images:\n"
         f"  thresh document {rest}   for scans\n"
         f"  thresh cells {rest}      for nuclei\n"
-        f"  thresh otsu {rest}       for clean objects on an even ground\n"
+        f"  thresh otsu {rest}       for clean objects on an even background\n"
         f"  thresh suggest {rest}    to choose among masks of anything else"
     )
 

@@ -1,4 +1,4 @@
-"""The subcommand `compare`."""
+"""The subcommands `compare` and `score`, which hold masks against each other and a truth."""
 
 from typing import Any
 
@@ -8,8 +8,7 @@ from ..errors import require
 from ..methods import NAMES, method_class
 from ..text import command_text
 from . import options as shared
-from .command import Command, Option
-from .recipes import given_options, input_words
+from .command import Command, Option, given_options, input_words
 
 # What shapes a mask, and so belongs in the winner's command line.
 SHAPING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA, *shared.STEPS, shared.INVERT]
@@ -62,4 +61,28 @@ _OWN = [
     shared.SHEET,
 ]
 _REPORTING = [shared.COUNT, *shared.REPORT, *shared.PICTURES, *shared.CHECKS]
-command = Command("compare", compare, [*_OWN, *SHAPING, *_REPORTING, *shared.RUNNING])
+compare_command = Command("compare", compare, [*_OWN, *SHAPING, *_REPORTING, *shared.RUNNING])
+
+
+def score(**settings: Any) -> int:
+    """Score masks from any tool against a truth.
+
+    Choose it for masks that exist already. It has the reports and checks of the methods.
+
+    \b
+    Example:
+      thresh score fiji_masks/ --truth truth/ --expect "f_measure>=0.9"
+    """
+    from ..batch.masking import read_as_masks
+    from ..batch.run import execute
+    from .request import make_request
+
+    require(settings["truth"], "score needs --truth FILE or --truth DIR")
+    return execute(make_request("score", (), settings), read_as_masks)
+
+
+score_command = Command(
+    "score",
+    score,
+    [*shared.FINDING, shared.INVERT, *shared.REPORT, shared.HTML, *shared.CHECKS, *shared.RUNNING],
+)

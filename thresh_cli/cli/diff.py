@@ -78,5 +78,5 @@ OPTIONS = [
     *shared.REPORT, shared.HTML, *_shared("all_truth", "diff_dir", "junit"), *shared.RUNNING,
 ]
 # fmt: on
-command = Command("diff", diff, OPTIONS)
-command.params[0].metavar = "NEW APPROVED"
+diff_command = Command("diff", diff, OPTIONS)
+diff_command.params[0].metavar = "NEW APPROVED"

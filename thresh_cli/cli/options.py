@@ -152,7 +152,7 @@ STEPS = [
     _step("--flatten", type=int, metavar="SIZE",
           help="Even out the background; SIZE is wider than any object, in pixels."),
     _step("--subtract", is_flag=True,
-          help="Make --flatten subtract the ground of dark objects, and not divide by it."),
+          help="Make --flatten subtract the background of dark objects, and not divide by it."),
     _step("--foreground", type=click.Choice(["auto", "bright", "dark"]), default="auto",
           help="Which are the objects, in the image."),
     _step("--range", type=NUMBER, nargs=2, metavar="LO HI", help="Bound values for the search."),

@@ -3,48 +3,67 @@
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Iterator, MutableMapping
+from collections.abc import Collection, MutableMapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-import click
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from ..batch.run import Request
 from ..errors import ThreshError, require
-from ..methods import NAMES
+from ..methods import NAMES, method_class
 from ..text import command_text
-from ..tuning.recipe import Channel, Recipe
+from ..tuning.recipe import PRESETS, Channel, Recipe
 from ..writing.atomic import STDOUT, write_atomically
 from . import options as shared
+from .command import given_options, input_words
 from .method_command import own_options
+from .request import Settings, make_request
 from .run import BOM, OWN, SHARED, Table, plain_text, read_stored
 
-# What the user gave, as it would be typed, for a command line or a job that we hand back.
+# What `make_request` expects of every command, and the searches do not offer.
+ABSENT = dict.fromkeys(
+    ("format", "junit", "scheduler", "dry_run", "all_truth", "truth", "positive")
+)
+# These name the examples, and would get in the way of other inputs.
+UNSAVED = ("files-from", "root")
+READING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA]
 
 
-def input_words(inputs: Iterable[str]) -> list[str]:
-    """A name that starts with a dash must not read as a flag."""
-    return [f"./{path}" if path.startswith("-") and path != "-" else path for path in inputs]
+class Saved(NamedTuple):
+    """Where a job was saved, under what name, and the command that runs it."""
+
+    file: str
+    job: str
+    command: str
 
 
-def given_options(options: Iterable[click.Option]) -> Iterator[tuple[click.Option, Any]]:
-    """Those that are on the command line, with their values. Page ranges are text again."""
-    ctx = click.get_current_context()
-    for option in options:
-        name = str(option.name)
-        if ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            value = ctx.params[name]
-            if name == "page":
-                value = ",".join(f"{a}-{b}" if a < b else str(a) for a, b in value)
-            yield option, value
+def search_request(command: str, settings: Settings, job_name: str) -> Request:
+    """Check the options of `tune` or `suggest`, and find the inputs."""
+    save = settings["save"]
+    require(save or not settings["job"], "--job needs --save FILE")
+    # Pages are loaded as the presets want them, since those may use colour.
+    presets = tuple(method_class(name)() for name in PRESETS)
+    request = make_request(command, presets, ABSENT | {"expect": ()} | settings)
+    if save:
+        # A file that cannot take the job is refused before the search, not after it.
+        with_job(save, job_name, _job_table(settings["inputs"], given_flags(), save))
+    return request
 
 
-# Write one job into a file of saved jobs, and leave the rest of the file as it is.
+def save_job(path: str, name: str, inputs: list[str], flags: dict[str, Any]) -> Saved:
+    """Write a recipe's flags as a job, and leave the rest of the file as it is."""
+    write_atomically(path, with_job(path, name, _job_table(inputs, flags, path), _recipe_keys()))
+    config = [] if os.path.normpath(path) == OWN else ["--config", path]
+    return Saved(path, name, command_text(["thresh", "run", *config, "--job", name]))
 
 
 def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -> bytes:
-    """The file's new content. A job of that name keeps its inputs, and its keys not `outdated`."""
+    """Return the file's content with this job in it.
+
+    An earlier job of that name keeps its inputs, and its keys that are not `outdated`.
+    """
     require(path != STDOUT and not os.path.isdir(path), f"--save needs a file, and not {path}")
     stored, encoding = read_stored(path) if os.path.isfile(path) else ("", "utf-8")
     text = plain_text(stored)
@@ -52,12 +71,13 @@ def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -
         wanted = _parsed(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ThreshError("usage", f"--save {path} is not valid TOML: {error}") from error
-    shared = os.path.basename(path) == SHARED or "tool" in wanted
-    keys = (*("tool", "thresh") * shared, "jobs", name)
+    is_shared = os.path.basename(path) == SHARED or "tool" in wanted
+    keys = ("tool", "thresh", "jobs", name) if is_shared else ("jobs", name)
     _put(wanted, keys, _parsed(tomlkit.dumps(job)), outdated, path)
 
     def appended() -> str:
-        gap = "\n" * (2 - min(len(text) - len(text.rstrip("\n")), 2)) if text else ""
+        line_ends = len(text) - len(text.rstrip("\n"))
+        gap = "\n" * max(2 - line_ends, 0) if text else ""
         return f"{text}{gap}[{tomlkit.key(keys).as_string()}]\n{tomlkit.dumps(job)}"
 
     def edited() -> str:
@@ -87,6 +107,7 @@ def _put(
     outdated: Collection[str],
     path: str,
 ) -> None:
+    """Set the job's keys in the table that `keys` lead to, and make that table if need be."""
     for depth, key in enumerate(keys, 1):
         if depth == len(keys) - 1:
             loose = next((other for other in table if other != key), None)
@@ -106,12 +127,12 @@ def _put(
 
 
 def _as_stored(new: str, stored: str) -> str:
-    """With the file's own byte-order mark and line endings."""
+    """Give the new text the byte-order mark and the line endings of the stored one."""
     ending = (re.findall(r"\r\n?|\n", stored) or ["\n"])[0]
     old = plain_text(stored)
     if new.startswith(old):
         return stored + new[len(old) :].replace("\n", ending)
-    return BOM * stored.startswith(BOM) + new.replace("\n", ending)
+    return (BOM if stored.startswith(BOM) else "") + new.replace("\n", ending)
 
 
 def _encoded(text: str, encoding: str) -> bytes:
@@ -121,12 +142,8 @@ def _encoded(text: str, encoding: str) -> bytes:
         raise ThreshError("usage", "--save cannot hold a name that is not UTF-8") from error
 
 
-def save_job(path: str, name: str, job: Table, outdated: Collection[str]) -> None:
-    write_atomically(path, with_job(path, name, job, outdated))
-
-
 def from_file(path: str, saved: str) -> str:
-    """A path as the job file at `saved` must give it."""
+    """Spell a path as the job file at `saved` must give it."""
     folder = os.path.realpath(os.path.dirname(saved))
     start, name = os.path.split(path)
     whole = os.path.join(os.path.realpath(start), name)
@@ -139,17 +156,8 @@ def from_file(path: str, saved: str) -> str:
         return whole
 
 
-# A recipe that `tune` or `suggest` found, as a command line and as a saved job.
-
-# What `make_request` expects of every command, and these do not offer.
-ABSENT = dict.fromkeys(("format", "junit", "scheduler", "dry_run", "all_truth")) | {"expect": ()}
-# These name the examples, and would get in the way of other inputs.
-UNSAVED = ("files-from", "root")
-READING = [*shared.FINDING, *shared.PIXELS, shared.ALPHA]
-
-
 def given_flags() -> dict[str, Any]:
-    """The input options on the command line, as a job's keys."""
+    """Return the input options on the command line, as a job's keys."""
     given = {}
     for option, value in given_options(READING):
         if option.name == "roi":
@@ -175,22 +183,18 @@ def method_line(method: str, inputs: list[str], flags: dict[str, Any]) -> str:
     return command_text(["thresh", method, *input_words(inputs), *flag_words(flags)])
 
 
-def job_table(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
+def _job_table(inputs: list[str], flags: dict[str, Any], path: str) -> dict[str, Any]:
+    """Return the keys of a job, with its paths as seen from the file that will hold it."""
     job = {key: value for key, value in flags.items() if key not in UNSAVED}
     job |= {key: from_file(job[key], path) for key in ("mask", "model") if key in job}
     files = [from_file(each, path) for each in inputs if each != "-"]
     return job | ({"inputs": files} if files else {})
 
 
-def recipe_keys() -> set[str]:
-    """What an earlier job of the same name must lose, to give the masks of the new recipe."""
+def _recipe_keys() -> set[str]:
+    """Return the keys that an earlier job must lose, so that it gives the new recipe's masks."""
     own = [o for n in NAMES for o in own_options(n)]
     shaping = [*own, *READING, *shared.STEPS, shared.INVERT, shared.POOLED]
     keys = {flag[2:] for option in shaping for flag in option.opts + option.secondary_opts}
     keys |= {"reference", "volume", "where", "like"}
     return keys - {*UNSAVED, "recursive", "exclude", "max-pixels"}
-
-
-def run_line(path: str, name: str) -> str:
-    config = [] if os.path.normpath(path) == OWN else ["--config", path]
-    return command_text(["thresh", "run", *config, "--job", name])

@@ -33,7 +33,7 @@ from .destination import destination_of, one_file, refuse_replacing_images
 from .options import OUTPUTS
 
 Settings = dict[str, Any]
-MOST_DPI = 100_000
+MAX_DPI = 100_000
 # With any of these, the report gives the number of objects.
 COUNTING = "count where volume separate clear_border max_size".split()
 UNITS = {unit: unit for unit in ("pm", "nm", "µm", "mm", "cm", "m", "km")}
@@ -91,7 +91,7 @@ def _job(
 ) -> Job:
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
-    require(1 <= given["dpi"] <= MOST_DPI, f"--dpi must be from 1 to {MOST_DPI}")
+    require(1 <= given["dpi"] <= MAX_DPI, f"--dpi must be from 1 to {MAX_DPI}")
     refuse_replacing_images(given)
     # --page picks the planes that go into a projection.
     project = (given["project"], given["page"]) if given.get("project") else None

@@ -16,7 +16,7 @@ from ..plan.inputs import MAGIC, read_list, split_glob
 from ..plan.naming import upwards
 from . import COMMANDS
 from . import options as shared
-from .command import Command, Option
+from .command import Command, Option, input_words
 
 OWN = "thresh.toml"
 SHARED = "pyproject.toml"
@@ -140,15 +140,13 @@ def command_line(config: str | None, name: str | None, given: list[str]) -> tupl
         raise ThreshError("usage", f"{path}, job {name}: {error}") from error
     typed = COMMANDS[method].make_context("thresh run", list(given))
     source = click.core.ParameterSource.COMMANDLINE
-    overruled = {key for key in typed.params if typed.get_parameter_source(key) is source} - {
-        "inputs"
-    }
-    if typed.params["inputs"]:
-        overruled.add("inputs")
-    if overruled & {"inputs", "files_from"} and (
-        root := _root(saved.get("inputs", []), typed.params)
-    ):
-        saved.setdefault("root", [f"--root={root}"])
+    overruled = {key for key in typed.params if typed.get_parameter_source(key) is source}
+    if not typed.params["inputs"]:
+        overruled.discard("inputs")
+    if overruled & {"inputs", "files_from"}:
+        root = _root(saved.get("inputs", []), typed.params)
+        if root:
+            saved.setdefault("root", [f"--root={root}"])
     for key in list(overruled):
         overruled.update(OVERRULES.get(key, ()))
     kept = [word for key, words in saved.items() if key not in overruled for word in words]
@@ -231,13 +229,8 @@ def _words(option: click.Parameter, flag: str, value: Any, folder: str) -> list[
     for text in texts:
         option.type.convert(text, option, None)
     if option.nargs == -1:
-        return [_not_as_option(text) for text in texts]
+        return input_words(texts)
     return [f"--{flag}", *texts] if option.nargs > 1 else [f"--{flag}={text}" for text in texts]
-
-
-def _not_as_option(path: str) -> str:
-    looks_like_option = path.startswith("-") and path != "-"
-    return os.path.join(".", path) if looks_like_option else path
 
 
 def _located(path: str, folder: str) -> str:
@@ -270,7 +263,7 @@ def run(inputs: tuple[str, ...], job: str | None, config: str | None) -> int:
         return saved.invoke(context)
 
 
-command = Command(
+run_command = Command(
     "run",
     run,
     [
@@ -285,4 +278,4 @@ command = Command(
         ),
     ],
 )
-command.ignore_unknown_options = True
+run_command.ignore_unknown_options = True

@@ -3,22 +3,34 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..clock import Clock
-from ..errors import Notice
-from . import mask_warnings
+from ..errors import Notice, ThreshError, require
+from ..reading.page import Page
 from .base import Cut, Details, GlobalMethod, GreyMethod, LocalMask, LocalMethod, Method, PairMethod
 from .criteria import Scatter, otsu_level
 from .plane import Levels, Plane
-from .result import Classes, Result, measure_classes
+from .result import (
+    Classes,
+    Result,
+    featureless,
+    idle_hysteresis,
+    lopsided,
+    low_contrast,
+    measure_classes,
+)
 from .scale import Extent, Scale, above, is_shallow, middle
-from .steps import Finished, Prepared, Spacing, Steps, class_greys, finish, prepare
+from .steps import Finished, Options, Prepared, Spacing, Steps, class_greys, finish, prepare
+from .validation import require_known
 
 # Counts the histogram that a method asks for, of one image or of a whole pool.
 Counter = Callable[[GlobalMethod, Scale], np.ndarray]
+
+GREY_MODES = ("1", "L", "I", "F")
 
 
 class Decision(NamedTuple):
@@ -197,7 +209,7 @@ def raw_mask(
 
             dark = objects_are_dark(method, steps)
             mask = hysteresis(mask, prepared.unbounded, weak, dark)
-            warnings += mask_warnings.idle_hysteresis(weak, decision.threshold, dark)
+            warnings += idle_hysteresis(weak, decision.threshold, dark)
         return RawMask(mask, prepared, decision, details, warnings, needs_contrast=not pooled)
     assert isinstance(method, LocalMethod)
     return _local_mask(method, prepared, method.segment(prepared.plane, steps))
@@ -218,7 +230,7 @@ def _local_mask(method: LocalMethod, prepared: Prepared, found: LocalMask) -> Ra
     if plane.extent.low == plane.extent.high:
         warnings.append(constant_notice(plane.extent))
     else:
-        warnings += mask_warnings.featureless(plane, mask, method.foreground)
+        warnings += featureless(plane, mask, method.foreground)
     return RawMask(mask, prepared, None, details, warnings, seeds, method.needs_contrast)
 
 
@@ -240,9 +252,9 @@ def conclude(
     classes = classes or measure_classes(plane, mask, plain_cut(raw, steps), steps.invert)
     warnings = list(raw.warnings)
     if raw.needs_contrast:
-        warnings += mask_warnings.low_contrast(plane, classes)
+        warnings += low_contrast(plane, classes)
         if decision and decision.cut and not steps.min_size:
-            warnings += mask_warnings.lopsided(classes)
+            warnings += lopsided(classes)
     moved: list[dict[str, Any]] = [{"step": "offset", "by": steps.offset}] if steps.offset else []
     if steps.hysteresis is not None:
         moved.append({"step": "hysteresis", "low": steps.hysteresis})
@@ -296,3 +308,72 @@ def apply(decision: Decision, prepared: Prepared, levels: Levels | None = None) 
     for threshold, grey in zip(thresholds, class_greys(len(thresholds) + 1)[1:], strict=True):
         np.maximum(mask, above(values, threshold) * grey, out=mask)
     return mask
+
+
+class PillowImage(Protocol):
+    """Described and not imported, because the library needs only numpy."""
+
+    def getbands(self) -> tuple[str, ...]: ...
+
+
+PixelsLike = ArrayLike | PillowImage
+ImageLike = PixelsLike | Page
+
+
+def run(method: Method, image: ImageLike, options: Options) -> Result:
+    """Threshold a caller's image with a method and the shared keywords."""
+    require_known(options, [*vars(method), *Options.__annotations__])
+    settings: dict[str, Any] = dict(options)
+    valid = settings.pop("valid", None)
+    steps = Steps(**settings)
+    method.require_fit(steps)
+    if isinstance(image, Page):
+        page = image
+    else:
+        values, colour = _grey_and_colour(image, method.wants_colour)
+        page = Page(np.atleast_2d(values), colour=colour)
+    shape = page.values.shape if page is image else values.shape
+    validity_masks: list[Any] = [] if page.valid is None else [page.valid]
+    if valid is not None:
+        validity_masks.append(np.asarray(valid, bool))
+        require(validity_masks[-1].shape == shape, "valid must have the shape of the image")
+    if isinstance(image, np.ma.MaskedArray) and image.size:
+        validity_masks.append(~np.ma.getmaskarray(image).reshape(*shape, -1).any(axis=-1))
+    valid = np.atleast_2d(np.logical_and.reduce(validity_masks)) if validity_masks else None
+    plane = Plane(page.values, valid, page._span, page.colour)
+    if method.upscale > 1:
+        from ..reading.enlarging import enlarge_page
+
+        page = enlarge_page(replace(page, valid=plane.valid), int(method.upscale))
+        plane, shape = Plane(page.values, page.valid, page._span, page.colour), page.values.shape
+    result = segment(method, plane, steps, Clock()).result
+    return replace(
+        result,
+        mask=result.mask.reshape(shape),
+        warnings=[*page.warnings, *result.warnings],
+        page=replace(page, valid=plane.valid),
+    )
+
+
+def _grey_and_colour(image: Any, takes_rgb: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    """Take an array or a Pillow image as grey values, with its RGB if it has colour."""
+    if hasattr(image, "getbands") and image.mode.split(";")[0] not in GREY_MODES:
+        # A Pillow image says what its samples mean; as an array, a palette image is only indices.
+        from PIL import Image
+
+        page = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+        image, takes_rgb = page.convert("RGB"), True
+    is_path = isinstance(image, str | bytes) or hasattr(image, "__fspath__")
+    require(not is_path, "a method takes an array or a page; read a file with read_pages")
+    values = np.asarray(image)
+    if takes_rgb and values.ndim == 3 and values.shape[2] == 3 and values.dtype.kind in "iuf":
+        from ..reading.colour import luma
+
+        return luma(values), values
+    if values.ndim not in (1, 2):
+        raise ThreshError(
+            "unsupported",
+            f"expected a 2-D grey image, not shape {values.shape}; pass one channel or plane,"
+            " or convert colour to grey first",
+        )
+    return values, None

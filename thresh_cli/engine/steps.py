@@ -128,7 +128,7 @@ Every method also takes these keywords. The steps run in this order.
 valid: a boolean array, False at the pixels to leave out. They come out black.
 smooth: the sigma of a Gaussian blur, in pixels.
 flatten: even out the background over a square of this side, wider than any object.
-subtract: with `flatten`, subtract the ground of dark objects, which is otherwise divided out.
+subtract: with `flatten`, subtract the background of dark objects, which is otherwise divided out.
 foreground: "bright" or "dark", which the objects are in the image; or "auto".
 range: `(low, high)`, bounds on the values that the search sees.
 clip: bound this percentage of the pixels at each end, against outliers.

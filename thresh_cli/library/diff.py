@@ -17,7 +17,7 @@ from ..checks.diff import Diff
 from ..checks.diff.appearance import StoredPage
 from ..checks.diff.compare import Difference, compare_pages
 from ..engine.plane import Plane
-from ..engine.run_array import PixelsLike
+from ..engine.segment import PixelsLike
 from ..engine.validation import require_known
 from ..errors import Box, require
 from ..outputs.pictures import as_colour, highlighted

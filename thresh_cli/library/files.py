@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import truth
 from ..engine.result import Result
-from ..engine.run_array import PixelsLike
+from ..engine.segment import PixelsLike
 from ..engine.validation import require_choice, require_whole
 from ..errors import require
 from ..plan.inputs import suffix_of

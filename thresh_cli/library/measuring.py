@@ -10,7 +10,7 @@ import numpy as np
 from ..checks.truth import as_mask
 from ..checks.truth import score as score_arrays
 from ..engine.result import Result
-from ..engine.run_array import PixelsLike
+from ..engine.segment import PixelsLike
 from ..engine.validation import require_choice
 from ..errors import ThreshError, require
 from ..reading.page import Page

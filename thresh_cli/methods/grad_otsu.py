@@ -9,8 +9,8 @@ from ..engine.base import NEIGHBOURHOOD, Cut, Details, Help, PairMethod
 from ..engine.criteria import Scatter, corner_moments
 from ..engine.plane import Levels
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
 from ..engine.scale import Scale
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 
 

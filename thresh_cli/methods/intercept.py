@@ -8,8 +8,8 @@ import numpy as np
 from ..engine.base import NEIGHBOURHOOD, Cut, Details, Help, PairMethod, level_sum
 from ..engine.criteria import otsu_level
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
 from ..engine.scale import Extent, Scale
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 from .otsu2d import line_report
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.base import Cut, Flag, GreyMethod, Help
 from ..engine.criteria import NEAR, otsu_level, sums_above
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 from ..errors import require
 
@@ -35,7 +35,7 @@ class Otsu(GreyMethod):
     alpha: float = 1.0
 
     help = Help(
-        "Choose it first, for clean objects on an even ground. It takes the threshold with the"
+        "Choose it first, for clean objects on an even background. It takes the threshold with the"
         " largest variance between the classes (Otsu, 1979).",
         example="photos/ -o masks/",
         flags=(

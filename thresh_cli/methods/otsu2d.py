@@ -18,8 +18,8 @@ from ..engine.base import (
 )
 from ..engine.criteria import Scatter, corner_moments
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
 from ..engine.scale import Scale
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 from ..engine.validation import require_choice
 

@@ -22,8 +22,8 @@ from ..engine.base import NEIGHBOURHOOD, UNDECIDED, Cut, Details, Flag, Help, Pa
 from ..engine.criteria import Scatter
 from ..engine.plane import Levels
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
 from ..engine.scale import Scale
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 from ..engine.validation import require_choice, require_whole
 from ..errors import require

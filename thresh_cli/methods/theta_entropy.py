@@ -10,8 +10,8 @@ import numpy as np
 from ..engine.base import NEIGHBOURHOOD, Cut, Flag, Help, PairMethod, level_sum
 from ..engine.criteria import first_best, n_log_n, ordered_entropy
 from ..engine.result import Result
-from ..engine.run_array import ImageLike, run
 from ..engine.scale import TABLE_LEVELS
+from ..engine.segment import ImageLike, run
 from ..engine.steps import Options
 from ..errors import require
 

@@ -19,8 +19,7 @@ from ..plan.job import Job
 from ..results import GroupResult, LabelledObjects, Mask, MaskedPage, Output, Record
 from ..text import csv_cell
 from ..writing.atomic import Staged
-from . import OF_SHAPE, PLANE, VOLUME, channel_columns, channel_of
-from .counting import labelled
+from . import OF_SHAPE, PLANE, VOLUME, channel_columns, channel_of, labelled
 from .measure import Channels, measure, parent_numbers, read_channels
 
 

@@ -21,7 +21,7 @@ def outputs_of(job: Job) -> Iterator[type[Output[Any]]]:
 
         yield ObjectTable
     if "labels" in job.outputs:
-        from ..objects.counting import LabelImages
+        from ..objects import LabelImages
 
         yield LabelImages
     if "rois" in job.outputs:

@@ -19,7 +19,7 @@ THUMBNAIL_SIDE = 320
 STRETCH_PERCENT = 0.1
 # An image is dim in spite of this much that is bright, such as a scale bar or debris.
 DIM_PERCENT = 0.3
-MOST_GAIN = 16
+MAX_GAIN = 16
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 VERMILION = (213, 94, 0)
 BLUE = (0, 114, 178)
@@ -58,7 +58,7 @@ def brightened(view: np.ndarray) -> np.ndarray:
     top = float(np.percentile(view[::3, ::3], 100 - DIM_PERCENT))
     if top >= 128:
         return view
-    gain = min(255 / max(top, 1), MOST_GAIN)
+    gain = min(255 / max(top, 1), MAX_GAIN)
     return np.minimum(np.arange(256) * gain, 255).astype(np.uint8).take(view)
 
 
@@ -111,7 +111,7 @@ class PictureFiles(Output[None]):
 
     @classmethod
     def write(cls, job: Job, masked: MaskedPage, png: bytes | None) -> None:
-        """With no `png`, an earlier run's picture is removed."""
+        """Queue the page's picture. With no `png`, an earlier run's picture is removed."""
         record = masked.record
         name = job.destination.template.name(masked.page.input_file, record.method, record.page)
         path = os.path.join(job.outputs[cls.option].path, f"{name}_{cls.kind}.png")

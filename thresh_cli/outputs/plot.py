@@ -26,7 +26,7 @@ CURVE = "#0072b2"
 CUT = "#d55e00"
 PANEL_INCHES = (5.0, 3.8)
 DPI = 200
-MOST_BARS = 512
+MAX_BARS = 512
 # A peak this many times the typical bar hides the rest on a linear axis.
 LOG_FROM = 50
 GREY_LABELS = {"image": "grey level", "above-background": "grey level above the background"}
@@ -73,7 +73,7 @@ def _positions(levels: np.ndarray, scale: Scale, terms: int = 1) -> np.ndarray:
 
 def _bars(counts: np.ndarray, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
     """Heights, and edges in levels, with deep histograms merged into fewer bars."""
-    width = -(-(high - low + 1) // MOST_BARS)
+    width = -(-(high - low + 1) // MAX_BARS)
     starts = np.arange(low, high + 1, width)
     return np.add.reduceat(counts[: high + 1], starts), np.append(starts, high + 1) - 0.5
 

@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 from ..errors import Notice, require
 from ..reading.formats import EXTENSIONS
 
-# Whether two paths are one file, whatever their spelling: by device and inode.
 FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")
 KINDS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf"}
 SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf"}

@@ -47,7 +47,10 @@ class Plan(NamedTuple):
 def make_plan(
     inputs: Inputs, job: Job, writes: Sequence[str | None] = (), reads: Sequence[str | None] = ()
 ) -> Plan:
-    """`writes` and `reads` are the run's further files, such as a review page and a list."""
+    """Find the inputs and name their masks.
+
+    `writes` and `reads` are the run's further files, such as a review page and a list.
+    """
     answers = [path for path in (job.checks.truth, job.checks.reference) if path]
     masks = [job.region.mask] if job.region.mask and job.region.matched else []
     avoided = job.written_folders + list(filter(os.path.isdir, answers)) + masks
@@ -227,7 +230,7 @@ def _with_distinct_stems(
 
 
 def refuse_label_names(job: Job, input_files: list[InputFile]) -> None:
-    """In one folder, the TIFF mask of `a_labels` could have the name of the labels of `a`."""
+    """Refuse a TIFF mask of `a_labels` that would have the name of the label image of `a`."""
     output, labels = job.destination, job.path_of("labels")
     if labels and output.folder and output.kind == "tiff" and same_file(labels, output.folder):
         for input_file in input_files:

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ..errors import Notice
@@ -11,7 +11,7 @@ from ..results import Record
 from ..text import visible
 
 # A stack, or a comparison, can repeat one problem hundreds of times.
-MOST_REPEATS = 3
+MAX_REPEATS = 3
 # A run shorter than this shows no bar, and never pays for importing one.
 BAR_AFTER_SECONDS = 0.4
 REDRAW_SECONDS = 0.1
@@ -53,7 +53,7 @@ class Problems:
             notices.append(("error", record.error))
         for kind, notice in notices:
             self.repeats[kind, notice.code] += 1
-            if self.repeats[kind, notice.code] <= MOST_REPEATS:
+            if self.repeats[kind, notice.code] <= MAX_REPEATS:
                 yield kind, f"{who}: {described(notice)}"
         yield from (("failed", f"{who}: {text}") for text in failures(record))
         # These are about a whole file, and so are said once and not for each of its pages.
@@ -70,8 +70,8 @@ class Problems:
     def rest(self) -> Iterator[tuple[str, str]]:
         """Say how many repeats of each problem were held back for the last input."""
         for (kind, code), count in self.repeats.items():
-            if count > MOST_REPEATS:
-                more = f"{count - MOST_REPEATS} more of this kind, which --json lists"
+            if count > MAX_REPEATS:
+                more = f"{count - MAX_REPEATS} more of this kind, which --json lists"
                 yield kind, f"{visible(self.input)}: {more} [{code}]"
         self.repeats.clear()
 
@@ -102,6 +102,10 @@ class Status:
         except OSError as error:
             # The run stops when it next waits, so that the masks written so far get their records.
             self._failure = error
+
+    def say_all(self, lines: Iterable[tuple[str, str]]) -> None:
+        for kind, text in lines:
+            self.say(kind, text)
 
     def progress(self, done: float, total: int) -> None:
         if self._failure:

@@ -10,8 +10,8 @@ STATUSES = ("ok", "failed", "error", "skipped")
 FIGURES = ("white_fraction", "separability", "uniformity")
 # Swapping a mask's colours negates its correlation with the truth. It is plainly swapped where it
 # would then have this correlation and this F-measure.
-LEAST_MCC = 0.3
-LEAST_F_MEASURE = 0.5
+MIN_MCC = 0.3
+MIN_F_MEASURE = 0.5
 
 
 class BothWays(NamedTuple):
@@ -23,7 +23,7 @@ class BothWays(NamedTuple):
 
     @property
     def plainly_swapped(self) -> bool:
-        return self.mcc <= -LEAST_MCC and self.swapped >= LEAST_F_MEASURE
+        return self.mcc <= -MIN_MCC and self.swapped >= MIN_F_MEASURE
 
 
 class SwappedColours:

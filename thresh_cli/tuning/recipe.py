@@ -33,7 +33,7 @@ class Preparation(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """`params` are the method's own options, where they are not at their defaults."""
+    """A whole command. `params` are the method's own options that are not at their defaults."""
 
     name: str
     view: Preparation = Preparation()
@@ -51,10 +51,11 @@ class Recipe(NamedTuple):
         return Steps(**{key: value for key, value in self._shared().items() if key != "channel"})
 
     def settings(self) -> dict[str, Any]:
-        """All that is not at its default, by the library's names."""
+        """Return all that is not at its default, by the library's names."""
         return dict(self.params) | self._shared()
 
     def _shared(self) -> dict[str, Any]:
+        """Return the channel and the steps that are not at their defaults."""
         every = self.view._asdict() | self._asdict()
         plain = Preparation._field_defaults | Recipe._field_defaults
         del plain["view"], plain["params"]
@@ -66,9 +67,6 @@ class Recipe(NamedTuple):
         return self._replace(
             params=tuple(p for p in sorted(params.items()) if p[1] != defaults[p[0]])
         )
-
-    def seen(self, **changes: Any) -> "Recipe":
-        return self._replace(view=self.view._replace(**changes))
 
     @property
     def is_default(self) -> bool:
@@ -83,9 +81,11 @@ class Recipe(NamedTuple):
 
     @property
     def points(self) -> float:
+        """How much evidence it needs: each choice is one more chance to fit only the examples."""
         points = sum(SETTING_POINTS.get(key, 1) for key in self.settings())
         # A large limit drops real objects in images that have smaller ones.
         points += math.log10(1 + self.min_size) / 3
         # A preset is proven on many images, but only as it comes.
-        points += self.name in PRESETS and bool(self.offset or self.view.channel)
+        if self.name in PRESETS and (self.offset or self.view.channel):
+            points += 1
         return points + METHOD_POINTS.get(self.name, 1)

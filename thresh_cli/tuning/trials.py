@@ -21,8 +21,6 @@ from ..methods.local import WindowMethod, Windows
 from .example import Example
 from .recipe import Preparation, Recipe
 
-# Score every threshold of a view at once, from the histograms of the truth's two colours.
-
 # The methods whose mask is one cut of the grey levels, and which find that cut themselves.
 SWEPT = tuple(
     name
@@ -34,12 +32,28 @@ FRACTIONS = np.arange(1, 20) / 20
 RESOLUTION = 0.0005
 # Where an offset is tried between the examples' own best ones. The middle wins a tie.
 BETWEEN = np.array([4, 3, 5, 2, 6, 1, 7, 0, 8]) / 8
+# A small corner moves the ends of the histogram,
+SMALL_CORNER_PIXELS = 45
+# and one with this share of the image makes a class of its own.
+LARGE_CORNER_SHARE = 0.02
+MIN_SIZES = (0, 3, 10, 30, 100, 300, 1000, 3000)
+# Of a local method that is not listed, only the window is varied.
+OWN_VALUES = {
+    "sauvola": ("k", (-0.2, 0.05, 0.1, 0.2, 0.3, 0.45)),
+    "wolf": ("k", (0.1, 0.2, 0.35, 0.5, 0.7)),
+    "phansalkar": ("k", (0.05, 0.15, 0.25, 0.4)),
+    "niblack": ("k", (-1.5, -0.7, -0.2, 0.2, 0.7, 1.5)),
+    "bernsen": ("contrast", (15, 30, 50, 80)),
+}
+Scores = dict[Recipe, float]
 
 
 class Sweep(NamedTuple):
-    """`scores[invert, i]` holds for the thresholds that have `i` of the `cuts` at or below them.
+    """The F-measure of every threshold of one prepared image.
 
-    `found` has the threshold of each of `SWEPT`. `spread` is the deviation of the values.
+    `scores[invert, i]` holds for the thresholds that have `i` of the `cuts` at or below them.
+    `found` has the threshold of each of `SWEPT`. `spread` is the standard deviation of the values,
+    and `whole` says that they are integers.
     """
 
     cuts: np.ndarray
@@ -54,13 +68,14 @@ class Sweep(NamedTuple):
         return self.scores[int(invert), np.searchsorted(self.cuts, thresholds, "right")]
 
     def best(self, invert: bool) -> float:
-        """The middle of the thresholds that score about the most."""
+        """Return the middle of the thresholds that score about the most."""
         scores = self.scores[int(invert)]
         first, last = np.flatnonzero(scores >= scores.max() - 4 * RESOLUTION)[[0, -1]]
         return self.cuts[max(first - 1, 0)] / 2 + self.cuts[min(last, self.cuts.size - 1)] / 2
 
 
 def sweep(example: Example, prepared: Prepared) -> Sweep:
+    """Score every threshold at once, from the histograms of the truth's two colours."""
     bounded, plane = prepared.plane, prepared.unbounded
     dtype, low, high, _ = plane.extent
     scale = Scale.fine(plane.extent)
@@ -103,7 +118,7 @@ def _methods() -> list[GreyMethod]:
 
 
 def rounded(values: np.ndarray, sweeps: Sequence[Sweep]) -> np.ndarray:
-    """Amounts of grey, with no more digits than matter."""
+    """Round amounts of grey to the digits that matter in these images."""
     spread = float(np.median([each.spread for each in sweeps]))
     digits = -math.floor(math.log10(min(max(spread / 10, 1e-30), 1e30)))
     digits = min(digits, 0) if all(each.whole for each in sweeps) else digits
@@ -111,11 +126,12 @@ def rounded(values: np.ndarray, sweeps: Sequence[Sweep]) -> np.ndarray:
 
 
 def number(value: float) -> float:
+    """Return the value as it should be printed: as an int if it is whole."""
     return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(f"{value:.12g}")
 
 
 def candidates(view: Preparation, sweeps: Sequence[Sweep]) -> Iterator[tuple[Recipe, np.ndarray]]:
-    """Each method on this view, as it is and with the offset that suits these examples best."""
+    """Yield each method's recipe and scores, as it is and with the offset that suits it best."""
     # A fixed threshold is an offset from 0.
     found = np.array([[*each.found, 0] for each in sweeps])
     for invert in (False, True):
@@ -138,20 +154,14 @@ def candidates(view: Preparation, sweeps: Sequence[Sweep]) -> Iterator[tuple[Rec
         yield Recipe("fixed", view, share, invert=invert), scores[:, row]
 
 
-# How much a recipe loses when an image has a black or a white corner, as the next one may.
-
-# A speck moves the ends of the histogram, and a larger corner makes a class of its own.
-SPECK_PIXELS, LARGE_SHARE = 45, 0.02
-
-
 def _with_corners(plane: Plane) -> Iterator[tuple[Plane, np.ndarray]]:
-    """Changed planes, each with the pixels of its corner."""
+    """Yield copies of the plane with a black or a white corner, each with that corner's mask."""
     _, low, high, (least, most) = plane.extent
     # Deep cameras and signed channels never come near the ends of their type.
     black = 0 if low > 0 else min(low, max(least, low - (high - low)))
     white = max(high, min(most, high + (high - low)))
-    large = LARGE_SHARE * plane.values.size
-    speck = min(SPECK_PIXELS, large)
+    large = LARGE_CORNER_SHARE * plane.values.size
+    speck = min(SMALL_CORNER_PIXELS, large)
     rows, columns = np.ogrid[: plane.values.shape[0], : plane.values.shape[1]]
     for level, pixels in ((black, speck), (black, large), (white, speck)):
         corner = rows + columns < math.isqrt(int(2 * pixels))
@@ -161,7 +171,7 @@ def _with_corners(plane: Plane) -> Iterator[tuple[Plane, np.ndarray]]:
 
 
 def loss_to_corners(example: Example, plane: Plane, recipe: Recipe) -> float:
-    """The mean fall in F-measure. What becomes of the corner itself does not count."""
+    """Return how far a stray corner lowers the F-measure of the rest of the image, on average."""
 
     def mask_of(seen: Plane) -> np.ndarray:
         return segment(recipe.method(), seen, recipe.steps(), Clock()).result.mask > 0
@@ -169,20 +179,6 @@ def loss_to_corners(example: Example, plane: Plane, recipe: Recipe) -> float:
     mask = mask_of(plane)
     scores = [example.score(np.where(at, mask, mask_of(seen))) for seen, at in _with_corners(plane)]
     return float(np.maximum(example.score(mask) - np.array(scores), 0).mean())
-
-
-# The measurements that a search can ask of an example.
-
-MIN_SIZES = (0, 3, 10, 30, 100, 300, 1000, 3000)
-# Of a local method that is not listed, only the window is varied.
-OWN_VALUES = {
-    "sauvola": ("k", (-0.2, 0.05, 0.1, 0.2, 0.3, 0.45)),
-    "wolf": ("k", (0.1, 0.2, 0.35, 0.5, 0.7)),
-    "phansalkar": ("k", (0.05, 0.15, 0.25, 0.4)),
-    "niblack": ("k", (-1.5, -0.7, -0.2, 0.2, 0.7, 1.5)),
-    "bernsen": ("contrast", (15, 30, 50, 80)),
-}
-Scores = dict[Recipe, float]
 
 
 class Outcome(NamedTuple):
@@ -197,7 +193,7 @@ Measured = Sweep | Scores | Outcome | float
 
 @dataclass(frozen=True)
 class Trial:
-    """The `kind` says what is scored.
+    """One thing to measure on every example. The `kind` says what is scored.
 
     sweep: every threshold of the recipe's view.
     mask: the recipe, in both polarities.
@@ -214,7 +210,7 @@ class Trial:
 def measure(
     example: Example, trials: Sequence[Trial], objects_are_white: bool
 ) -> Iterator[Measured]:
-    """The result of each trial. They share a channel, and are sorted so that views follow on."""
+    """Yield each trial's result. They must share a channel, and be sorted by their preparation."""
     plane = example.plane(trials[0].recipe.view.channel)
 
     @lru_cache(1)
@@ -252,13 +248,14 @@ def measure(
 
 
 def _both_ways(example: Example, recipe: Recipe, raw: np.ndarray, plane: Plane) -> Scores:
+    """Score a mask as it is and inverted."""
     valid = True if plane.valid is None else plane.valid
     masks = {False: raw > 0, True: ~raw > 0}
     return {recipe._replace(invert=way): example.score(mask & valid) for way, mask in masks.items()}
 
 
 def _windowed(example: Example, recipe: Recipe, plane: Plane, windows: list[Windows]) -> Scores:
-    """Each value of the method's own option, from the same sums."""
+    """Score each value of a local method's own option, from the same window sums."""
     option, values = OWN_VALUES.get(recipe.name, ("", ()))
     scores: Scores = {}
     for varied in [recipe.with_param(option, value) for value in values] or [recipe]:
@@ -271,11 +268,11 @@ def _windowed(example: Example, recipe: Recipe, plane: Plane, windows: list[Wind
 def _tidied(
     example: Example, recipe: Recipe, white: np.ndarray, valid: np.ndarray | None, rarer_white: bool
 ) -> Scores:
-    """Every way to tidy a mask, from one count of each object's pixels."""
+    """Score each mix of `--fill-holes`, `--min-size` and `--clear-border`, labelling only twice."""
     side = recipe.method().foreground or recipe.view.foreground
     if side == "auto" and not rarer_white:
         side = "bright" if recipe.invert else "dark"
-        recipe = recipe.seen(foreground=side)
+        recipe = recipe._replace(view=recipe.view._replace(foreground=side))
     are_white = side == "auto" or (side == "dark") == recipe.invert
     counted = np.ones(white.shape, bool) if valid is None else valid
     all_white, all_right = np.count_nonzero(counted), np.count_nonzero(counted & example.truth)

@@ -7,17 +7,21 @@ import os
 import sys
 import threading
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
-from ..errors import Notice
+from ..errors import Notice, ThreshError, explain
 from . import signals
-from .order import AHEAD_PER_JOB, Answer, Work, Workers, reporter
+from .order import AHEAD_PER_JOB, Answer, Watcher, Work, Workers, in_order, reporter
 
 # How long a stopped run waits for a write that has begun.
 STOP_SECONDS = 2.0
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 
 def local_workers(work: Work, jobs: int, items: int) -> Workers:
@@ -30,6 +34,30 @@ def local_workers(work: Work, jobs: int, items: int) -> Workers:
         with suppress(OSError):
             return Forked(work, jobs)
     return Threads(work, jobs)
+
+
+def map_on_workers(
+    function: Callable[[Item], Made],
+    items: Sequence[Item],
+    jobs: int,
+    watcher: Watcher | None,
+    debug: bool,
+) -> list[Made]:
+    """Return the function's result for each item. The first failure is raised."""
+
+    def make(number: int) -> Made | Notice:
+        try:
+            return function(items[number])
+        except Exception as error:
+            return explain(error, debug)
+
+    workers, made = local_workers(Work(make), jobs, len(items)), []
+    with closing(in_order(workers, range(len(items)), lambda _, why: why, watcher)) as answers:
+        for answer in answers:
+            if isinstance(answer, Notice):
+                raise ThreshError(*answer)
+            made.append(answer)
+    return made
 
 
 class Threads:

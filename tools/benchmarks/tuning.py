@@ -13,7 +13,7 @@ from thresh_cli.plan.job import Checks, Job
 from thresh_cli.plan.plan import Inputs, make_plan
 from thresh_cli.tuning.example import Example, examples_of
 from thresh_cli.tuning.search import TrialRunner
-from thresh_cli.tuning.stages import Ground, Ranking, defaults
+from thresh_cli.tuning.stages import CommonTraits, Ranking, defaults
 from thresh_cli.workers.limits import usable_cores
 
 from ..data import DATA
@@ -41,7 +41,7 @@ def best_default(paths: list[Path], truth: Path) -> str:
     """The method, in either polarity, that is best on these very images."""
     examples = load_examples(paths, truth)
     ranking, bench = Ranking(range(len(examples))), TrialRunner(examples, usable_cores(), False)
-    trials = list(defaults(ranking, Ground([None], 0)))
+    trials = list(defaults(ranking, CommonTraits([None], 0)))
     bench.run(trials, None)
     for trial in trials:
         ranking.learn(trial, bench.results[trial])

@@ -20,7 +20,7 @@ from .recipes import mixes
 from .running import building, exit_codes, run_mix
 
 DEFAULT_RUNS = 200
-MOST_LINES = 6
+MAX_LINES = 6
 EXIT_CODES = {0: "succeeded", 1: "failed a check", 2: "were refused", 3: "had an error"}
 
 
@@ -60,9 +60,9 @@ def guard(chosen: Sequence[Mix], old: Path, new: Path, cache: Path, added: Colle
 
 def _report(mix: Mix, found: list[str], before: Path, after: Path) -> None:
     lines = [f"{at}: thresh {shlex.join(words)}" for at, words in enumerate(mix.commands, 1)]
-    lines += found[:MOST_LINES]
-    if len(found) > MOST_LINES:
-        lines.append(f"and {len(found) - MOST_LINES} more")
+    lines += found[:MAX_LINES]
+    if len(found) > MAX_LINES:
+        lines.append(f"and {len(found) - MAX_LINES} more")
     lines.append(f"see: diff -r {before} {after}")
     print(f"Mix {mix.name} differs", *lines, sep="\n  ", end="\n\n", flush=True)
 

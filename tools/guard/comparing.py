@@ -16,7 +16,7 @@ from .running import files_in
 
 CHARACTERS_BEFORE = 50
 CHARACTERS_AFTER = 30
-MOST_PIXELS = 50_000_000
+MAX_PIXELS = 50_000_000
 
 
 def differences(old: Path, new: Path, added: Collection[str] = ()) -> Iterator[str]:
@@ -67,7 +67,7 @@ def _binary_difference(was: bytes, now: bytes) -> str:
     unreadable = OSError, ValueError, Image.DecompressionBombError
     with suppress(*unreadable), warnings.catch_warnings(action="ignore"):
         one, other = Image.open(io.BytesIO(was)), Image.open(io.BytesIO(now))
-        if one.size == other.size and one.width * one.height <= MOST_PIXELS:
+        if one.size == other.size and one.width * one.height <= MAX_PIXELS:
             count = np.count_nonzero(np.asarray(one) != np.asarray(other))
             return f"{sizes}, and so do {count:,} samples of the first page"
     return sizes

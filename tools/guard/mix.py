@@ -26,7 +26,7 @@ SIDES = {
     # Reduced pictures in the review page, from 6 million pixels, and thicker outlines.
     "largest": (2500, 2700),
 }
-MOST_PAGES = {"large": 3, "larger": 2, "largest": 1}
+MAX_PAGES = {"large": 3, "larger": 2, "largest": 1}
 
 
 class Mix:

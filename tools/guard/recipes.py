@@ -10,7 +10,7 @@ import tomlkit
 from ..data import ROOT
 from . import options
 from .formats import FORMATS, giant_tiff, huge_png
-from .mix import MOST_PAGES, Mix
+from .mix import MAX_PAGES, Mix
 from .options import GLOBAL, METHODS
 from .orders import search_order
 from .scenes import LOOKS
@@ -46,11 +46,11 @@ def _in_turn(choices: Sequence[T], turn: int) -> T:
 
 def _add_images(mix: Mix, size: str, first: str, others: Sequence[str] = ()) -> None:
     """Add up to three of one size; a large one comes alone, and is no long stack."""
-    if FORMATS[first].pages > MOST_PAGES.get(size, FORMATS[first].pages):
+    if FORMATS[first].pages > MAX_PAGES.get(size, FORMATS[first].pages):
         size = "medium"
     mix.choose_size(size)
     mix.add_image(STEMS[0], first, "flat" if mix.chance(0.02) else None)
-    for stem in STEMS[1:] if size not in MOST_PAGES else ():
+    for stem in STEMS[1:] if size not in MAX_PAGES else ():
         if mix.chance(0.5):
             mix.add_image(stem, mix.pick(others or [first]))
 
@@ -67,7 +67,7 @@ def thresholding(mix: Mix, turn: int) -> None:
     words += options.steps(mix, name) + options.masks(mix) + options.pictures(mix)
     words += mix.maybe(0.2 if name in GLOBAL else 0, "--pooled")
     words += options.truths(mix) if mix.chance(0.3) else []
-    words += options.objects(mix) if mix.chance(0.25) and size not in MOST_PAGES else []
+    words += options.objects(mix) if mix.chance(0.25) and size not in MAX_PAGES else []
     words += mix.maybe(0.1, "--like white=0.1..0.2", "--expect white_fraction<0.97")
     mix.run(*words, *options.report(mix))
 

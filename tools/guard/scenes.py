@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 LOOKS = ("bright blobs", "bright blobs", "dark blobs", "print", "print")
 WORDS = "the parish council met on monday and agreed to mend a bridge before winter".split()
-MOST_BLOBS_ACROSS = 40
+MAX_BLOBS_ACROSS = 40
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Scene:
         return light
 
     def _cloud(self, rng: np.random.Generator) -> np.ndarray:
-        cell = max(10, max(self.height, self.width) // MOST_BLOBS_ACROSS)
+        cell = max(10, max(self.height, self.width) // MAX_BLOBS_ACROSS)
         coarse = rng.random((self.height // cell + 2, self.width // cell + 2), np.float32)
         size = self.width, self.height
         return np.asarray(Image.fromarray(coarse).resize(size, Image.Resampling.BICUBIC))

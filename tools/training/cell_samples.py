@@ -9,7 +9,7 @@ from skimage.measure import regionprops
 
 from thresh_cli.engine.regions import parts_by_shape
 from thresh_cli.methods.presets.cells import features
-from thresh_cli.methods.presets.cells.features import MOST_ZOOM, WORKING_DIAMETER
+from thresh_cli.methods.presets.cells.features import MAX_ZOOM, WORKING_DIAMETER
 
 from .cell_drawing import blur, caption, grain, spread
 
@@ -83,8 +83,8 @@ def zoom_for(rng: np.random.Generator, source: Source, side: int) -> float:
         return spread(rng, 16, 64) / across
     low, high = [(15, 30), (4, 15), (30, 200)][rng.choice(3, p=[0.72, 0.08, 0.2])]
     zoom = spread(rng, low, high) / source.diameter
-    if zoom > MOST_ZOOM:
-        zoom = min(spread(rng, 15, 30) / source.diameter, MOST_ZOOM)
+    if zoom > MAX_ZOOM:
+        zoom = min(spread(rng, 15, 30) / source.diameter, MAX_ZOOM)
     return max(zoom, 16 / across)
 
 
@@ -140,7 +140,7 @@ def _spoiled(rng: np.random.Generator, image: np.ndarray, maps: np.ndarray) -> n
     # The whole image's levels may be set by glare elsewhere, or by noise alone.
     gain = spread(rng, 0.1, 12) if rng.random() < 0.15 else spread(rng, 0.6, 1.5)
     lift = rng.uniform(0, 0.6) if rng.random() < 0.15 else 0
-    return np.clip(image * gain + lift, *features.BOUNDS)
+    return np.clip(image * gain + lift, *features.LEVEL_BOUNDS)
 
 
 def sample(

@@ -122,7 +122,7 @@ def test_pages_are_compared_one_by_one(thresh, suffix):
     ],
 )
 def test_a_stack_is_approved_once_and_while_closed(thresh, monkeypatch, approve):
-    monkeypatch.setattr("thresh_cli.batch.groups.GROUP_PAGES", 1)
+    monkeypatch.setattr("thresh_cli.batch.pipeline.GROUP_PAGES", 1)
     replace, held = os.replace, []
     monkeypatch.setattr(os, "replace", lambda *a: (held.append(len(image_file._idle)), replace(*a)))
     for totals in ("123", "183"):

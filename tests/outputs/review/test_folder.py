@@ -109,7 +109,7 @@ def test_any_shape_of_image(thresh, size):
     save("a.png", np.random.default_rng(0).integers(0, 256, size, np.uint8))
     assert thresh("otsu", "a.png", "--truth", save("t.png", np.ones(size, bool)), *HTML).code == 0
     (row,) = ranked()
-    assert all(max(layer(row, name).shape) <= layers.MOST_SIDE for name in row["layers"])
+    assert all(max(layer(row, name).shape) <= layers.MAX_SIDE for name in row["layers"])
 
 
 def test_spots_are_tight_and_absent_where_all_differs():

@@ -11,8 +11,6 @@ from ...reading.image_file import ImageFile
 from ...reading.raster import COLOUR_SAMPLES, Raster, Span
 from ..reference import channels_of
 
-# Bring two images to one colour space, where their ICC profiles or PNG gamma differ.
-
 # The x and y of white, red, green and blue.
 SRGB = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
 # Rec. 2020 holds the colours of other spaces, where sRGB would clip two of them to one.
@@ -20,6 +18,8 @@ WIDE = (0.3127, 0.329, 0.708, 0.292, 0.17, 0.797, 0.131, 0.046)
 GAMMA = 2.2
 TAGGED = ("PNG", "JPEG", "TIFF", "WebP", "AVIF")
 SPACES = {b"GRAY": ("grey", "gray"), b"RGB ": ("rgb", "rgb"), b"CMYK": ("cmyk", "cmyk")}
+
+Planes = list[np.ndarray]
 
 
 class Curve(NamedTuple):
@@ -34,7 +34,7 @@ ColourSpace = bytes | Curve | None
 
 
 def colour_space(file: ImageFile) -> ColourSpace:
-    """That of the first page. A PDF's profiles are applied when it is read."""
+    """Return the colour space of a file's first page. A PDF's is applied when it is read."""
     if file.kind not in TAGGED:
         return None
     from PIL import Image
@@ -54,7 +54,7 @@ def colour_space(file: ImageFile) -> ColourSpace:
 
 
 def in_wide_space(raster: Raster, rgb: np.ndarray, space: ColourSpace) -> np.ndarray:
-    """8-bit RGB, from the raster's `rgb` with no profile applied."""
+    """Convert a raster's `rgb` from its own colour space to 8-bit Rec. 2020."""
     import imagecodecs
 
     try:
@@ -86,11 +86,6 @@ def _profile(curve: Curve) -> bytes:
     return imagecodecs.cms_profile("rgb", whitepoint=white, primaries=primaries, gamma=curve.gamma)
 
 
-# Two rasters as arrays that can be compared, however their files store them.
-
-Planes = list[np.ndarray]
-
-
 class StoredPage(NamedTuple):
     raster: Raster
     space: ColourSpace
@@ -101,9 +96,9 @@ class StoredPage(NamedTuple):
 
 
 def comparable(new: StoredPage, approved: StoredPage, exact: bool) -> list[np.ndarray]:
-    """Height × width × channels: red, green and blue, then alpha and any others.
+    """Return both pages as height × width × channels: red, green, blue, alpha and any others.
 
-    They are 8-bit unless `exact`, which keeps the files' own values.
+    They are in one colour space, and 8-bit unless `exact`, which keeps the files' own values.
     """
     rasters, spaces = (new.raster, approved.raster), (new.space, approved.space)
     layouts = {(raster.samples.shape[2], raster.alpha) for raster in rasters}
@@ -125,13 +120,16 @@ def comparable(new: StoredPage, approved: StoredPage, exact: bool) -> list[np.nd
 
 
 def views(first: np.ndarray, second: np.ndarray) -> Iterator[list[np.ndarray]]:
-    """Pairs of RGB pictures that show all of two `comparable` arrays."""
+    """Yield pairs of RGB pictures that together show all of two `comparable` arrays."""
     pair = first, second
     if first.shape[2] == 3 or all(each[..., 3].min() == 255 for each in pair):
         yield [each[..., :3] for each in pair]
     else:
-        for ground in (0, 255):
-            yield [ground + (each[..., :3] / 255 - ground / 255) * each[..., 3:4] for each in pair]
+        for background in (0, 255):
+            yield [
+                background + (each[..., :3] / 255 - background / 255) * each[..., 3:4]
+                for each in pair
+            ]
     for channel in range(4, first.shape[2]):
         yield [each[..., [channel] * 3] for each in pair]
 
@@ -150,6 +148,7 @@ def _valid(raster: Raster) -> np.ndarray:
 
 
 def _levels(plane: np.ndarray, span: Span) -> np.ndarray:
+    """Scale a plane from this span to bytes."""
     if plane.dtype == np.uint8 and span == (0, 255):
         return plane
     shares = np.nan_to_num((plane.astype(float) - span[0]) / ((span[1] - span[0]) or 1))
@@ -157,7 +156,7 @@ def _levels(plane: np.ndarray, span: Span) -> np.ndarray:
 
 
 def _as_bytes(planes: list[Planes], spans: list[Span]) -> list[Planes]:
-    """Two deep images of one kind are stretched alike, since 12 bits in 16 would look black."""
+    """Scale both images to bytes. Deep ones are stretched alike, since 12 bits in 16 look black."""
     kinds = {(own[0].dtype, span, len(own)) for own, span in zip(planes, spans, strict=True)}
     ranges = [[span] * len(own) for own, span in zip(planes, spans, strict=True)]
     if len(kinds) == 1 and planes[0][0].itemsize > 1:

@@ -131,7 +131,7 @@ class _Approved(NamedTuple):
 
 
 def diff_pages(pages: OpenPages) -> Iterator[list[MaskedPage]]:
-    """For `thresh diff`, whose mask is what changed from the approved image."""
+    """Give `thresh diff` its mask, which is what changed from the approved image."""
     job, input_file, file = pages.job, pages.input_file, pages.file
     index, result, (method,) = pages.indices[0], pages.results[0], job.methods
     assert isinstance(method, Diff)

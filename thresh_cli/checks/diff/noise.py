@@ -10,14 +10,26 @@ from numpy.typing import ArrayLike
 from . import Diff
 from .appearance import views
 
-# Small square filters over an array's last two axes.
-#
-# Each is a few passes over three pixels that lie `step` apart, so steps of 1 and 3 cover 9 × 9.
-# SciPy's filters would take longer to import than these take to run.
+# Rows and columns.
+Window = tuple[slice, slice]
+
+# How far around a pixel its verdict looks.
+REACH = 16
+# Luma, and the blue and red differences, as JPEG has them.
+YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
+# In pixels: the longest move that is taken out, and the least that counts as a whole pixel.
+SUB_PIXEL = 0.55
+WHOLE_PIXEL = 0.8
+
+TILE = 224
+# With a shift: how many moves are tried in a tile, and on how many pixels the next is chosen.
+MOVES = 8
+SAMPLE = 200
+Move = tuple[int, int]
 
 
 def _of_neighbours(values: np.ndarray, step: int, axis: int, combine: np.ufunc) -> np.ndarray:
-    """`combine(after, before)` for each pixel. Beyond an edge, the pixel is its own neighbour."""
+    """Return `combine(after, before)` for each pixel. Beyond an edge, it is its own neighbour."""
     if not (step := min(step, values.shape[axis] // 2)):
         return combine(values, values)
     combined = np.empty_like(values)
@@ -29,6 +41,10 @@ def _of_neighbours(values: np.ndarray, step: int, axis: int, combine: np.ufunc) 
 
 
 def _combined(values: np.ndarray, steps: Iterable[int], combine: np.ufunc) -> np.ndarray:
+    """Apply a square filter to the last two axes, as passes over three pixels `step` apart.
+
+    Steps of 1 and 3 cover 9 × 9. SciPy's filters would take longer to import than these to run.
+    """
     for step in steps:
         for axis in (-1, -2):
             others = _of_neighbours(values, step, axis, combine)
@@ -45,31 +61,25 @@ def highest(values: np.ndarray, *steps: int) -> np.ndarray:
 
 
 def spread(values: np.ndarray) -> np.ndarray:
-    """From the lowest to the highest of 3 × 3 pixels."""
+    """Return the range of each 3 × 3 square."""
     return highest(values, 1) - _combined(values, [1], np.minimum)
 
 
 def softened(values: np.ndarray) -> np.ndarray:
-    """By 1, 2, 1: the lightest blur that hides how an edge falls on the grid of pixels."""
+    """Blur by 1, 2, 1: the lightest blur that hides how an edge falls on the grid of pixels."""
     for axis in (-1, -2):
         values = _of_neighbours(values, 1, axis, np.add) + 2 * values
     return values / 16
 
 
 def slope(values: np.ndarray, axis: int) -> np.ndarray:
-    """Over five pixels, since three would understate it on the thin strokes of letters."""
+    """Return the slope over five pixels, since three would understate it on thin strokes."""
     near, far = (_of_neighbours(values, step, axis, np.subtract) for step in (1, 2))
     return 0.8 * near - 0.15 * far
 
 
-# Boxes round the marked pixels of a mask.
-
-# Rows and columns.
-Window = tuple[slice, slice]
-
-
 def runs(marked: ArrayLike, gap: int) -> list[slice]:
-    """The stretches of True in a line, joined where no more than `gap` lies between them."""
+    """Return the stretches of True in a line, joined where at most `gap` lies between them."""
     places = np.flatnonzero(marked)
     if not places.size:
         return []
@@ -79,26 +89,11 @@ def runs(marked: ArrayLike, gap: int) -> list[slice]:
 
 
 def regions(mask: np.ndarray, gap: int) -> Iterator[Window]:
-    """In reading order. The mask is cut along its clear rows, and each strip along its columns."""
+    """Yield boxes round a mask's marks, by cutting it along its clear rows and then columns."""
     for strip in runs(mask.any(axis=1), gap):
         for columns in runs(mask[strip].any(axis=0), gap):
             for rows in runs(mask[strip, columns].any(axis=1), gap):
                 yield slice(strip.start + rows.start, strip.start + rows.stop), columns
-
-
-# Tell a change from the noise of rendering, in two pictures of one size.
-#
-# The difference is lightly blurred, and the best move of about half a pixel is taken out of each
-# 9 × 9 patch. What is left is held to two limits: pixel by pixel for shapes, such as a digit, and
-# as a local mean for colours. Both are low, and rise only where a kind of noise shows its own
-# traces. They were chosen on the first set of `tools/benchmarks/screens.py`.
-
-# How far around a pixel its verdict looks.
-REACH = 16
-# Luma, and the blue and red differences, as JPEG has them.
-YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
-# In pixels: the longest move that is taken out, and the least that counts as a whole pixel.
-SUB_PIXEL, WHOLE_PIXEL = 0.55, 0.8
 
 
 class _Fit(NamedTuple):
@@ -118,7 +113,7 @@ class _Traces(NamedTuple):
     sharpening: np.ndarray
     # The share of the edges that differ. Noise alters them all, and a new digit only its own.
     widespread: np.ndarray
-    # From 0 to 1: JPEG's ripples, on ground that is flat in one of the pictures.
+    # From 0 to 1: JPEG's ripples, on background that is flat in one of the pictures.
     ripples: np.ndarray
     # The blue and orange fringes of text that is smoothed for an LCD.
     fringes: np.ndarray
@@ -127,7 +122,13 @@ class _Traces(NamedTuple):
 
 
 def beyond_noise(new: np.ndarray, approved: np.ndarray) -> np.ndarray:
-    """Where two pictures of 8-bit RGB differ by more than rendering explains."""
+    """Mark where two pictures of 8-bit RGB differ by more than rendering explains.
+
+    The difference is lightly blurred, and the best move of about half a pixel is taken out of each
+    9 × 9 patch. What is left is held to two limits: pixel by pixel for shapes, such as a digit, and
+    as a local mean for colours. Both are low, and rise only where a kind of noise shows its own
+    traces.
+    """
     ours, theirs = (np.tensordot(YCC, rgb.astype(np.float32), (1, 2)) for rgb in (new, approved))
     fit, traces = _fit(ours, theirs), _traces(ours, theirs)
     shapes = abs(fit.rest) > _shape_limits(fit, traces)
@@ -136,12 +137,12 @@ def beyond_noise(new: np.ndarray, approved: np.ndarray) -> np.ndarray:
 
 
 def _fit(ours: np.ndarray, theirs: np.ndarray) -> _Fit:
-    """By least squares on the slopes (Lucas and Kanade, 1981)."""
+    """Take the best small move out of the difference, by least squares (Lucas and Kanade, 1981)."""
     gap, middle = softened(ours - theirs), softened(ours + theirs) / 2
     across, down = slope(middle, -1), slope(middle, -2)
     factors = (across, across), (down, down), (across, down), (across, gap), (down, gap)
     xx, yy, xy, xg, yg = (mean((one * other).sum(axis=0), 1, 3) for one, other in factors)
-    # Flat ground and straight edges have no one best move, and get the shortest.
+    # Flat background and straight edges have no one best move, and get the shortest.
     xx, yy = 1.01 * xx + 0.05, 1.01 * yy + 0.05
     free = (yy * xg - xy * yg) / (xx * yy - xy * xy)
     x = free.clip(-SUB_PIXEL, SUB_PIXEL)
@@ -160,7 +161,7 @@ def _traces(ours: np.ndarray, theirs: np.ndarray) -> _Traces:
     widespread = mean(edges * (size.max(axis=0) > 1.5), 1, 3, 9) / (mean(edges, 1, 3, 9) + 0.1)
     flat = (edges <= 2).astype(np.float32)
     rippled = mean(flat * (np.minimum(size[0], spread(gap[0])) > 0.6), 1, 3, 5)
-    # A photograph has no flat ground, and counts as rippled if it differs throughout.
+    # A photograph has no flat background, and counts as rippled if it differs throughout.
     share = (rippled + 0.004 * widespread) / (mean(flat, 1, 3, 5) + 0.02)
     return _Traces(
         contrast=np.maximum(one, other),
@@ -173,7 +174,7 @@ def _traces(ours: np.ndarray, theirs: np.ndarray) -> _Traces:
 
 
 def _shape_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
-    """In levels, for each channel."""
+    """Return how many levels a pixel of each channel may differ by."""
     contrast, ripples = traces.contrast, traces.ripples
     text = 0.35 * traces.fringes + 1.7 * fit.sideways + 0.04 * contrast[0] * (1 - ripples)
     luma = 2 + 0.06 * contrast[0] + 7 * ripples + traces.widespread * text
@@ -183,7 +184,7 @@ def _shape_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
 
 
 def _colour_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
-    """In levels, for each channel."""
+    """Return how many levels a local mean of each channel may differ by."""
     contrast, cancelling, ripples = traces.contrast, traces.cancelling, traces.ripples
     least = 2.2 + 2 * ripples + 0.005 * contrast[0]
     # A stroke that moves a little, or is smoothed another way, also gains or loses some ink.
@@ -195,14 +196,6 @@ def _colour_limits(fit: _Fit, traces: _Traces) -> np.ndarray:
     return np.stack([luma, *chroma])
 
 
-# Mark the pixels that changed, a tile at a time, and only in the tiles that differ at all.
-
-TILE = 224
-# With a shift: how many moves are tried in a tile, and on how many pixels the next is chosen.
-MOVES, SAMPLE = 8, 200
-Move = tuple[int, int]
-
-
 class _Sides(NamedTuple):
     """Two pictures, whose top left corners meet. `ignored` is as large as either."""
 
@@ -211,7 +204,7 @@ class _Sides(NamedTuple):
     ignored: np.ndarray
 
     def facing(self, window: Window, move: Move) -> tuple[np.ndarray, np.ndarray]:
-        """The other picture's pixels at this move from a window, and where it has none.
+        """Return the other picture's pixels at this move from a window, and where it has none.
 
         Our own pixels stand in for those, so that they make no difference.
         """
@@ -232,7 +225,7 @@ class _Sides(NamedTuple):
 def changed_pixels(
     new: np.ndarray, approved: np.ndarray, ignored: np.ndarray, options: Diff
 ) -> np.ndarray:
-    """A mask of the new picture's size. What only one of the pictures has is not judged."""
+    """Mark what changed in the new picture, a tile at a time, where both pictures have pixels."""
     marks = np.zeros(new.shape[:2], bool)
     height, width = map(min, new.shape[:2], approved.shape)
     forth, back = _Sides(new, approved, ignored), _Sides(approved, new, ignored)
@@ -243,7 +236,8 @@ def changed_pixels(
         window = np.s_[top:bottom, left:right]
         found = _changed(new[window], forth.facing(window, (0, 0))[0], options)
         if options.shift:
-            # Both ways, since the ground where something has vanished matches the ground beside it.
+            # Both ways, since the background where something has vanished matches the background
+            # beside it.
             found = _unmoved(forth, window, found, options) | _unmoved(back, window, found, options)
         inner = np.s_[
             rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
@@ -253,7 +247,7 @@ def changed_pixels(
 
 
 def _unequal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Where any channel differs."""
+    """Mark where any channel differs."""
     samples = first != second
     differs = np.zeros(first.shape[:2], bool)
     rows = np.flatnonzero(samples.reshape(len(samples), -1).any(axis=1))
@@ -281,7 +275,7 @@ def _changed(ours: np.ndarray, theirs: np.ndarray, options: Diff) -> np.ndarray:
 
 
 def _unmoved(sides: _Sides, window: Window, marks: np.ndarray, options: Diff) -> np.ndarray:
-    """The marks whose surroundings are not found in the other picture, within the shift."""
+    """Keep the marks whose surroundings are not found in the other picture, within the shift."""
     steps = range(-options.shift, options.shift + 1)
     moves = [move for move in product(steps, steps) if any(move)]
     for _ in range(MOVES):
@@ -300,7 +294,7 @@ def _unmoved(sides: _Sides, window: Window, marks: np.ndarray, options: Diff) ->
 
 
 def _likeliest(sides: _Sides, window: Window, marks: np.ndarray, moves: np.ndarray) -> int:
-    """The index of the move that fits a sample of the marked pixels best."""
+    """Return the index of the move that fits a sample of the marked pixels best."""
     places = np.argwhere(marks) + [part.start for part in window]
     places = places[:: -(-len(places) // SAMPLE)]
     reached = (places + moves[:, None]).clip(0, np.subtract(sides.other.shape[:2], 1))

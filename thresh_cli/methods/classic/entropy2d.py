@@ -16,8 +16,8 @@ from ...engine.base import (
 )
 from ...engine.criteria import corner_sums, entropy_sum, n_log_n
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
 from ...engine.scale import Scale
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from ...engine.validation import require_choice
 from ..otsu2d import corner_report, corner_white

@@ -6,8 +6,8 @@ from typing import Unpack
 
 from ...engine.base import Flag, GreyMethod, Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
 from ...engine.scale import Extent
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from ...errors import require
 

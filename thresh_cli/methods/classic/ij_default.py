@@ -7,14 +7,14 @@ import numpy as np
 
 from ...engine.base import Cut, Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from . import CoarseMethod, ends, nearest_split
 from .isodata import Isodata
 
 
 def _trimmed(counts: np.ndarray) -> np.ndarray:
-    """With a towering level cut down, and without pure black and white if two levels remain."""
+    """Cut down a towering level, and drop pure black and white if two other levels remain."""
     counts = counts.copy()
     second, first = np.sort(counts)[-2:].tolist()
     if first > 2 * second:

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.base import GreyMethod, Help
 from ...engine.criteria import n_log_n, ordered_entropy
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 
 

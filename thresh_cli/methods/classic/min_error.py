@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.base import Cut, GreyMethod, Help
 from ...engine.criteria import sums_above
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from ...errors import Notice
 from . import ends, mean_level, placed
@@ -19,7 +19,7 @@ UNSETTLED = Notice(
 
 
 def _gaussians(counts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """At each cut of a histogram with no empty ends: each class's size, mean and variance."""
+    """Return each class's size, mean and variance, at each cut of a trimmed histogram."""
     levels = np.arange(counts.size, dtype=float)
     fits = []
     # Each class is measured from its own end, so that a single level has a variance of just 0.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...engine.base import Cut, Details, Flag, GreyMethod, Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
 from ...engine.scale import Scale
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from ...engine.validation import require_whole
 from ...errors import Notice

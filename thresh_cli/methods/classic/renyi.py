@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.base import Cut, Help
 from ...engine.criteria import first_best, sums_above
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from . import CoarseMethod, nearest_split, only_splits
 from .kapur import Kapur

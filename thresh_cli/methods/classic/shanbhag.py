@@ -7,16 +7,13 @@ import numpy as np
 
 from ...engine.base import Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from . import CoarseMethod, ends, placed
 
 
 def _information(counts: np.ndarray) -> np.ndarray:
-    """Of the class that starts at the first level, for each level but the last as its end.
-
-    A level's membership falls from 1 to a half with the share of the class that precedes it.
-    """
+    """Return the information of the class that starts at the first level, for each of its ends."""
     counts = counts[:-1]
     sizes = counts.cumsum()
     preceding = np.tril((sizes - counts) / sizes[:, None])

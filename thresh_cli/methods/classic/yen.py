@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.base import GreyMethod, Help
 from ...engine.criteria import sums_above
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 
 
@@ -18,7 +18,8 @@ class Yen(GreyMethod):
     criterion_name = "entropic correlation"
 
     help = Help(
-        "Choose it for a few small bright spots on a plain ground (Yen, Chang and Chang, 1995).",
+        "Choose it for a few small bright spots on a plain background (Yen, Chang and Chang,"
+        " 1995).",
         example="spots.tif --flatten 15",
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.base import WINDOW, Flag, Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from ...errors import require
 from . import Bands, Thresholds, WindowMethod

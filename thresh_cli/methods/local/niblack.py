@@ -5,7 +5,7 @@ from typing import Unpack
 
 from ...engine.base import WINDOW, Flag, Help
 from ...engine.result import Result
-from ...engine.run_array import ImageLike, run
+from ...engine.segment import ImageLike, run
 from ...engine.steps import Options
 from . import Bands, Thresholds, WindowMethod, require_k
 
@@ -16,7 +16,7 @@ class Niblack(WindowMethod):
     k: float = 0.2
 
     help = Help(
-        "Choose it where every window holds both object and ground (Niblack, 1986). It turns"
+        "Choose it where every window holds both object and background (Niblack, 1986). It turns"
         " empty areas into noise, unless --offset moves the threshold away from them.",
         example="fibres.png --k -0.2 --offset 5",
         flags=(

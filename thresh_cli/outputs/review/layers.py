@@ -28,13 +28,13 @@ from .outliers import Features, image_features, mask_features, sample
 
 # A picture is about this many cells square, and differences in touching cells share a box.
 CELLS = 48
-MOST_BOXES = 24
+MAX_BOXES = 24
 # An A4 page at 600 dpi keeps every pixel of its mask, and one at 300 dpi has its photograph halved.
 EXACT_PIXELS = 40_000_000
 PHOTO_PIXELS = 6_000_000
 SMALL_PIXELS = 150_000
 # Graphics cards hold no longer picture.
-MOST_SIDE = 16384
+MAX_SIDE = 16384
 JPEG_QUALITY = 80
 # A PNG is kept in place of a JPEG while it has at most this many bytes, and so many more a pixel.
 PNG_BYTES = 20_000
@@ -180,7 +180,7 @@ def boxes_round(differs: np.ndarray) -> list[Box]:
     bands = [differs[top : top + side].any(axis=0) for top in range(0, len(differs), side)]
     cells = np.logical_or.reduceat(np.array(bands), range(0, differs.shape[1], side), axis=1)
     labels, count = label(cells)
-    if count > MOST_BOXES or cells.mean() > 0.25:
+    if count > MAX_BOXES or cells.mean() > 0.25:
         return []
     boxes = []
     for rows, columns in ndimage.find_objects(labels):
@@ -231,7 +231,7 @@ def _is_flat(pixels: np.ndarray) -> bool:
 def _step(image: Image.Image, most_pixels: int) -> int:
     """The whole factor by which a picture must be reduced to have at most this many pixels."""
     by_area = math.sqrt(image.width * image.height / most_pixels)
-    return math.ceil(max(by_area, max(image.size) / MOST_SIDE))
+    return math.ceil(max(by_area, max(image.size) / MAX_SIDE))
 
 
 def _small(image: Image.Image) -> list[Level]:

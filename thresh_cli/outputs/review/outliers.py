@@ -19,7 +19,7 @@ DARK = 10
 # A side of the mask is bare while it holds less than this share of the edges.
 BARE_SHARE = 0.02
 # Fewer images do not show what is usual.
-LEAST_BATCH = 8
+MIN_BATCH = 8
 # How many of the batch's standard deviations make a trait unusual.
 LIMIT = 5.0
 # The spread on each side is read at this quantile, so that a fifth of a batch may be bad. In a
@@ -164,7 +164,7 @@ def outliers(batch: Sequence[Features], beyond: float = 1) -> list[list[Outlier]
     found: list[list[Outlier]] = [[] for _ in batch]
     for name, rule in RULES.items():
         having = [at for at, features in enumerate(batch) if name in features]
-        if len(having) < LEAST_BATCH:
+        if len(having) < MIN_BATCH:
             continue
         raw = np.array([batch[at][name] for at in having])
         values, usual = np.log(raw) if rule.by_ratio else raw, rule.show(float(np.median(raw)))
@@ -174,7 +174,7 @@ def outliers(batch: Sequence[Features], beyond: float = 1) -> list[list[Outlier]
             gaps = sign * (values - np.median(values))
             spread = np.quantile(gaps, QUANTILE) / QUANTILE_DEVIATIONS
             # A small batch tells its spread less surely.
-            degrees = gaps / max(LIMIT * spread * (1 + LEAST_BATCH / len(gaps)), rule.least)
+            degrees = gaps / max(LIMIT * spread * (1 + MIN_BATCH / len(gaps)), rule.least)
             for at in np.flatnonzero(degrees > beyond):
                 why = f"{words}: {rule.show(float(raw[at]))}; usually {usual}"
                 found[having[at]].append(Outlier(rule.of_mask, float(degrees[at]), why))

@@ -34,7 +34,7 @@ SHARP = 0.3
 MANY_MARKS = 30
 SHARP_AMONG_MANY = 0.15
 # A mask with more ink than this, on a page with no clear mark, is speckle.
-MOST_INK = 0.2
+MAX_INK = 0.2
 # Part of such a page could not be seen.
 UNSEEN = ("suspect-data", "not-drawn")
 
@@ -58,7 +58,7 @@ def has_writing(tones: np.ndarray, mask: np.ndarray, scale: float) -> bool:
     small, ink = reduced(tones, factor), reduced(mask, factor)[..., 0] > 127
     if ink[_inside(ink.shape)].mean() > 0.5:
         ink = ~ink
-    if ink[_inside(ink.shape)].mean() >= MOST_INK:
+    if ink[_inside(ink.shape)].mean() >= MAX_INK:
         ink[:] = False
     scale /= factor
     relative = against(small, np.median(coarse, axis=(0, 1)))

@@ -18,7 +18,7 @@ NARROWEST_MM = 3
 TINT = 0.07
 INK = 0.65
 # In square millimetres.
-LEAST_AREA = 50
+MIN_AREA = 50
 # A change within a millimetre that no shadow has, and the share of an outline or inside with it.
 STEP = 0.05
 OUTLINE = 0.6
@@ -89,7 +89,7 @@ def _toned_pictures(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndar
     found = np.zeros_like(patches)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         patch = labels[box] == number
-        if np.count_nonzero(toned[box] & patch) < max(LEAST_AREA * scale**2, 0.1 * patch.sum()):
+        if np.count_nonzero(toned[box] & patch) < max(MIN_AREA * scale**2, 0.1 * patch.sum()):
             continue
         spread = np.ptp(np.percentile(off[box][patch], (5, 95), axis=0), axis=0).max()
         detailed = spread > SPREAD and _share(steep[box], patch & deep[box]) > DETAIL

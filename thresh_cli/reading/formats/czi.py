@@ -24,9 +24,28 @@ from .jpeg import JpegReader
 SERIES_AXES = "SBVIRH"
 # Pages are in the order of these. X and Y, and M, which numbers a mosaic's tiles, are within one.
 PAGE_AXES = SERIES_AXES + "TZC"
-UNCOMPRESSED, JPEG, LZW, JPEG_XR, ZSTD, ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
+UNCOMPRESSED = 0
+JPEG = 1
+LZW = 2
+JPEG_XR = 4
+ZSTD = 5
+ZSTD_WITH_HEADER = 6
 # The header that says that all the low bytes come before all the high ones.
 BYTES_APART = b"\x03\x01\x01"
+
+# A tile takes under a second, so a decoder that is still at it after two minutes is stuck.
+JPEG_XR_SERVER = """
+import faulthandler, pickle, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+import imagecodecs
+while True:
+    data = pickle.load(sys.stdin.buffer)
+    faulthandler.dump_traceback_later(120, exit=True)
+    pixels = imagecodecs.jpegxr_decode(data)
+    faulthandler.cancel_dump_traceback_later()
+    pickle.dump(pixels, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+"""
 
 
 class _CziTile(NamedTuple):
@@ -41,6 +60,7 @@ class _CziTile(NamedTuple):
 
 
 def _extents(entry: Any) -> dict[str, range]:
+    """Return the range that a block covers along each axis."""
     return {
         axis.dimension: range(axis.start, axis.start + axis.size)
         for axis in entry.dimension_entries
@@ -48,11 +68,12 @@ def _extents(entry: Any) -> dict[str, range]:
 
 
 def _is_pyramid(entry: Any) -> bool:
+    """Whether a block is a reduced copy, made for quick viewing."""
     return any(a.stored_size != a.size for a in entry.dimension_entries if a.dimension in "XY")
 
 
 def _tiles_by_plane(entries: list[Any]) -> dict[tuple[int, ...], list[_CziTile]]:
-    """By the steps along `PAGE_AXES`. Where tiles overlap, the later lies on top."""
+    """Group tiles by their steps along `PAGE_AXES`, in the order in which they are painted."""
     planes: dict[tuple[int, ...], list[_CziTile]] = {}
     for entry in sorted(entries, key=lambda entry: entry.mosaic_index or 0):
         extents = _extents(entry)
@@ -70,7 +91,7 @@ def _tiles_by_plane(entries: list[Any]) -> dict[tuple[int, ...], list[_CziTile]]
 
 
 def _decompress(data: bytes, compression: int, dtype: np.dtype, length: int) -> np.ndarray:
-    """The values of a block that is compressed as plain bytes."""
+    """Return the values of a block that is compressed as plain bytes."""
     if compression == LZW:
         data = imagecodecs.lzw_decode(data, out=length)
     elif compression == ZSTD:
@@ -112,6 +133,7 @@ class CziReader(Reader):
         self.jpeg_xr = JpegXrDecoder()
 
     def _segment(self, position: int, name: str) -> Any:
+        """Read the segment at this place, which must be whole and have this name."""
         if position + 32 > self.length:
             raise truncated("CZI")
         segment = Segment(self.handle, position)
@@ -127,7 +149,7 @@ class CziReader(Reader):
         return ElementTree.fromstring(self._segment(position, "ZISRAWMETADATA").data().strip("\0"))
 
     def _type(self, page: int) -> tuple[np.dtype, int]:
-        """A sample's type, and how many a pixel has. A fourth, beside colour, means nothing."""
+        """Return a sample's type, and how many a pixel has. A fourth, beside colour, is unused."""
         name = self.tiles[page][0].entry.dtype
         if "F" in name:
             raise unsupported("a CZI of complex numbers", "export their magnitude, in ZEN")
@@ -144,7 +166,7 @@ class CziReader(Reader):
         return self._last[1][tile.plane]
 
     def _decode(self, tile: _CziTile) -> np.ndarray:
-        """Planes × rows × columns × samples, of the tile's whole block."""
+        """Decode the tile's whole block, as planes × rows × columns × samples."""
         entry = tile.entry
         block = self._segment(entry.file_position, "ZISRAWSUBBLOCK")
         if _extents(block) != _extents(entry) or block.dtype != entry.dtype:
@@ -212,7 +234,7 @@ class CziReader(Reader):
 
 
 def _places(planes: list[tuple[int, ...]]) -> list[Place]:
-    """From each plane's steps along `PAGE_AXES`."""
+    """Turn each plane's steps along `PAGE_AXES` into its series, channel, z and t."""
 
     def numbered(axis: str) -> list[int | None]:
         steps = [plane[PAGE_AXES.index(axis)] for plane in planes]
@@ -224,23 +246,11 @@ def _places(planes: list[tuple[int, ...]]) -> list[Place]:
     return list(map(Place, numbers, numbered("C"), numbered("Z"), numbered("T")))
 
 
-# A tile takes under a second, so a decoder that is still at it after two minutes is stuck.
-JPEG_XR_SERVER = """
-import faulthandler, pickle, sys
-sys.path[:] = pickle.load(sys.stdin.buffer)
-import imagecodecs
-while True:
-    data = pickle.load(sys.stdin.buffer)
-    faulthandler.dump_traceback_later(120, exit=True)
-    pixels = imagecodecs.jpegxr_decode(data)
-    faulthandler.cancel_dump_traceback_later()
-    pickle.dump(pixels, sys.stdout.buffer)
-    sys.stdout.buffer.flush()
-"""
-
-
 class JpegXrDecoder:
-    """The process starts when it is first needed, and ends at any error."""
+    """Decodes JPEG XR in a process of its own, since damaged data can crash jxrlib.
+
+    The process starts when it is first needed, and ends at any error.
+    """
 
     def __init__(self) -> None:
         self.process: subprocess.Popen[bytes] | None = None

@@ -29,13 +29,14 @@ from ..raster import (
 from .jpeg import END, START, STORED_AS_RGB, JpegReader
 from .jpeg2000 import CODESTREAM
 
-# The stored values of one frame of a DICOM file.
-
 PIXEL_DATA = {0x10: "PixelData", 0x08: "FloatPixelData", 0x09: "DoubleFloatPixelData"}
 
 
 class DicomFrames:
-    """pydicom would search from the start for each frame, and lacks the usual lossless codecs."""
+    """The stored values of each frame.
+
+    pydicom's own reader would search from the start for each, and lacks the usual lossless codecs.
+    """
 
     def __init__(self, dataset: Any, file: IO[bytes]) -> None:
         """The `dataset` has been read from the file, up to the pixels."""
@@ -57,7 +58,7 @@ class DicomFrames:
         self.shape = dataset.Rows, dataset.Columns, dataset.SamplesPerPixel
 
     def read(self, frame: int) -> Raster:
-        """Colour comes as RGB, and grey with only the bits that are stored."""
+        """Decode a frame: colour as RGB, and grey with only the bits that are stored."""
         if self.syntax.is_compressed and self.syntax != uid.RLELossless:
             raster = self._decode(self._bytes(frame))
         else:
@@ -67,6 +68,7 @@ class DicomFrames:
         return raster
 
     def _by_pydicom(self, frame: int) -> np.ndarray:
+        """Decode a frame that is uncompressed or run-length coded."""
         decoder = get_decoder(self.syntax)
         if self.syntax.is_compressed:
             options = self.options | {"number_of_frames": 1}
@@ -97,6 +99,7 @@ class DicomFrames:
         return frames
 
     def _bytes(self, frame: int) -> bytes:
+        """Return a frame's compressed data."""
         if len(self._fragments) < self.count:
             raise truncated("DICOM")
         if len(self._fragments) > self.count:
@@ -108,6 +111,7 @@ class DicomFrames:
         return b"".join(parts)
 
     def _decode(self, data: bytes) -> Raster:
+        """Decode a frame in one of the JPEG formats."""
         model = self.dataset.PhotometricInterpretation
         if self.syntax in uid.JPEGTransferSyntaxes:
             data = START + STORED_AS_RGB + data[2:] if model == "RGB" else data
@@ -126,18 +130,15 @@ class DicomFrames:
         return raster._replace(samples=self._stored_bits(raster.samples))
 
     def _stored_bits(self, samples: np.ndarray) -> np.ndarray:
-        """Codecs know nothing of the sign, and the bits above those stored may hold anything."""
+        """Keep the low `BitsStored` bits, with their sign. Codecs know of neither."""
         kind = "i" if self.dataset.PixelRepresentation else "u"
         samples = samples.astype(f"{kind}{max(self.dataset.BitsAllocated // 8, 1)}")
         spare = max(8 * samples.itemsize - self.dataset.BitsStored, 0)
         return samples << spare >> spare
 
 
-# What a DICOM file's values mean, and where its frames lie.
-
-
 def _rescaled(stored: np.ndarray, slope: float, intercept: float) -> np.ndarray:
-    """Whole numbers stay whole, in 16 bits where they fit."""
+    """Apply a slope and an intercept. Whole numbers stay whole, in 16 bits where they fit."""
     values = stored * slope + intercept
     if stored.dtype.kind != "f" and slope.is_integer() and intercept.is_integer():
         for dtype in (np.int16, np.int32):
@@ -159,7 +160,7 @@ class DicomReader(Reader):
             raise corrupt("DICOM", f"it claims {self.pages} frames")
 
     def _group(self, page: int, name: str) -> Any:
-        """Attributes of one kind: the frame's own, those that frames share, or else the file's."""
+        """Return attributes of one kind: the frame's own, the shared ones, or else the file's."""
         for kind, at in (("PerFrame", page), ("Shared", 0)):
             groups = self.dataset.get(f"{kind}FunctionalGroupsSequence") or ()
             if at < len(groups) and (group := groups[at].get(f"{name}Sequence")):
@@ -194,7 +195,7 @@ class DicomReader(Reader):
         return raster._replace(samples=_rescaled(stored, slope, intercept), white=None)
 
     def _unpadded(self, stored: np.ndarray) -> np.ndarray | None:
-        """False at the pixels that only fill the rectangle, as around a CT's circle."""
+        """Return False where pixels only fill the rectangle, as around a CT's circle."""
         ends = [self.dataset.get(f"PixelPadding{name}") for name in ("Value", "RangeLimit")]
         # Writers confuse the signed and the unsigned type of these.
         padding = np.array([end for end in ends if isinstance(end, int)]).astype(stored.dtype)
@@ -236,7 +237,7 @@ class DicomReader(Reader):
 
     @cached_property
     def _z_step(self) -> float | None:
-        """Between the first two planes. A slice's thickness is not the distance to the next."""
+        """The distance between the first two planes, which need not be a slice's thickness."""
         with suppress(*BAD_METADATA, AttributeError):
             if offsets := self.dataset.get("GridFrameOffsetVector"):
                 return abs(offsets[1] - offsets[0])

@@ -13,9 +13,22 @@ from ..failures import check_pages, corrupt, truncated
 from ..raster import Raster, Reader, Size, to_dpi
 from .ifd import ORIENTATION
 
-# BMPs whose channels are given by bit masks, of which Pillow knows only the common ones.
+BITFIELDS = b"\x03\0\0\0"
+ALPHA_BITFIELDS = b"\x06\0\0\0"
 
-BITFIELDS, ALPHA_BITFIELDS = b"\x03\0\0\0", b"\x06\0\0\0"
+# The bytes that start each part of a GIF.
+IMAGE, EXTENSION, TRAILER = b",!;"
+HEADER_BYTES = 13
+
+
+AS_STORED = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
+# Every frame of these has the size of the canvas.
+ONE_CANVAS = ("PNG", "WebP", "AVIF")
+# A PNG frame that is taken back once shown, which imagecodecs draws wrongly.
+UNDONE_FRAME = re.compile(rb"\0\0\0\x1afcTL.{24}\x02", re.DOTALL)
+
+# --max-pixels is checked before any decoding, and takes the place of Pillow's lower limit.
+Image.MAX_IMAGE_PIXELS = None
 
 
 def has_bitfields(head: bytes) -> bool:
@@ -24,6 +37,8 @@ def has_bitfields(head: bytes) -> bool:
 
 
 class BitfieldBmpReader(Reader):
+    """A BMP whose channels are given by bit masks, of which Pillow knows only the common ones."""
+
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file)
         file.seek(0)
@@ -44,12 +59,11 @@ class BitfieldBmpReader(Reader):
         shape, steps = (abs(self.rows), self.width), (stride, self.depth)
         words = np.ndarray(shape, f"<u{self.depth}", self.data, self.start, steps)
         fields = struct.unpack_from("<4I", self.data, 54)
-        masks = [field & (1 << 8 * self.depth) - 1 for field in fields]
+        masks = [field & (256**self.depth - 1) for field in fields]
         roles = "RGB"
         # Many writers declare an alpha and leave it all zero, which viewers show as opaque.
-        if (self.data[14] >= 56 or self.data[30:34] == ALPHA_BITFIELDS) and (
-            words & masks[3]
-        ).any():
+        declares_alpha = self.data[14] >= 56 or self.data[30:34] == ALPHA_BITFIELDS
+        if declares_alpha and (words & masks[3]).any():
             roles = "RGBA"
         white = (1 << min(max(8, *(mask.bit_count() for mask in masks[:3])), 16)) - 1
         channels = [
@@ -62,18 +76,17 @@ class BitfieldBmpReader(Reader):
         )
 
 
-# The size of each frame of a GIF, which Pillow learns only by decoding the frames before.
-
-IMAGE, EXTENSION, TRAILER = b",!;"
-HEADER_BYTES = 13
-
-
 def _table_bytes(flags: int) -> int:
-    return 3 << (flags & 7) + 1 if flags & 0x80 else 0
+    """Return the length of the colour table that a GIF's flags announce."""
+    return 3 << ((flags & 7) + 1) if flags & 0x80 else 0
 
 
 def frame_sizes(data: bytes) -> list[tuple[int, int] | None]:
-    """A frame that juts out enlarges the canvas from then on. None is what a cut lost."""
+    """Return the size of each frame of a GIF, with None for what a cut has lost.
+
+    A frame that juts out enlarges the canvas from then on. Pillow learns that only by decoding the
+    frames before it.
+    """
     width, height, flags = struct.unpack_from("<HHB", data, 6)
     sizes: list[tuple[int, int] | None] = []
     at = HEADER_BYTES + _table_bytes(flags)
@@ -96,18 +109,6 @@ def frame_sizes(data: bytes) -> list[tuple[int, int] | None]:
     except (IndexError, struct.error):
         return [*sizes, None]
     return sizes or [None]
-
-
-# GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow.
-
-# --max-pixels is checked before any decoding, and takes the place of Pillow's lower limit.
-Image.MAX_IMAGE_PIXELS = None
-
-AS_STORED = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
-# Every frame of these has the size of the canvas.
-ONE_CANVAS = ("PNG", "WebP", "AVIF")
-# A PNG frame that is taken back once shown, which imagecodecs draws wrongly.
-UNDONE_FRAME = re.compile(rb"\0\0\0\x1afcTL.{24}\x02", re.DOTALL)
 
 
 class GeneralReader(Reader):
@@ -146,7 +147,7 @@ class GeneralReader(Reader):
         return data
 
     def _depth(self) -> int:
-        """The bits of a sample, in the formats that can hold more than Pillow gives."""
+        """Return the bits of a sample, in the formats that can hold more than Pillow gives."""
         if self.kind == "PNG":
             return self.data[24]
         if self.kind == "AVIF" and (flags := self.data[self.data.index(b"av1C") + 6]) & 0x40:
@@ -197,8 +198,10 @@ class GeneralReader(Reader):
 
     @cached_property
     def _deep_frames(self) -> np.ndarray:
-        """All at once. Asked for one frame, imagecodecs 2026.3 draws a PNG's without the earlier
-        ones, and overruns its buffer for an AVIF's.
+        """Every frame at its full depth.
+
+        Asked for one frame, imagecodecs 2026.3 draws a PNG's without the earlier ones, and overruns
+        its buffer for an AVIF's.
         """
         import imagecodecs
 

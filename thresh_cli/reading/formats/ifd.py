@@ -1,4 +1,4 @@
-"""TIFF's directory structure, which EXIF and multi-picture JPEGs share."""
+"""TIFF's directory structure, which EXIF and multi-picture JPEGs share, and the plainest TIFF."""
 
 import io
 import struct
@@ -12,13 +12,33 @@ from ...bands import bands
 from ..failures import truncated
 from ..raster import Dpi, Raster, Reader, Size, to_dpi
 
-ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
+ORIENTATION = 274
+X_RESOLUTION = 282
+Y_RESOLUTION = 283
+RESOLUTION_UNIT = 296
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
-ASCII, RATIONALS = 2, (5, 10)
+ASCII = 2
+RATIONALS = (5, 10)
 # The struct code of each numeric type. A rational is two numbers.
 _CODES = dict(zip((1, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 16, 17), "BHIIbBhiifdQq", strict=True))
 
 Tags = dict[int, tuple[Any, ...]]
+
+VIEW_TAGS = frozenset({ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})
+
+WIDTH = 256
+HEIGHT = 257
+BITS = 258
+PHOTOMETRIC = 262
+OFFSETS = 273
+BYTE_COUNTS = 279
+# Tags that must have this value or be absent: subfile type, compression, fill order, samples
+# per pixel, predictor and sample format.
+DEFAULTS = {254: 0, 259: 1, 266: 1, 277: 1, 317: 1, 339: 1}
+READ = frozenset({WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS, *DEFAULTS, *VIEW_TAGS})
+DESCRIPTION = 270
+# Names, dates, rows per strip and planar configuration change nothing about one grey page.
+HARMLESS = frozenset({269, 271, 272, 278, 284, 285, 305, 306, 315, 316, 33432})
 
 
 class Directories:
@@ -44,11 +64,12 @@ class Directories:
         return struct.unpack(f"{self.order}{count}{code}", data)
 
     def _entries(self, at: int) -> tuple[int, int]:
+        """Return where a directory's entries start, and their length in bytes."""
         start = at + struct.calcsize(self.order + self._count)
         return start, self._numbers(at, self._count)[0] * self._entry.size
 
     def chain(self) -> Iterator[int]:
-        """The place of each directory in turn. A chain that loops ends there."""
+        """Yield the place of each directory in turn. A chain that loops ends there."""
         at, seen = self.first, set()
         while at and at not in seen:
             seen.add(at)
@@ -78,13 +99,10 @@ class Directories:
         return b""
 
     def _value(self, field: bytes, length: int) -> bytes:
-        """An entry holds a short value itself, and the place of a longer one."""
+        """Return an entry's value: a short one is in its field, and a longer one is pointed to."""
         if length <= self._width:
             return field[:length]
         return self._bytes(struct.unpack(self.order + self._offset, field)[0], length)
-
-
-VIEW_TAGS = frozenset({ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})
 
 
 def first_number(tags: Tags, tag: int, default: int) -> int:
@@ -92,13 +110,13 @@ def first_number(tags: Tags, tag: int, default: int) -> int:
 
 
 def resolution_of(tags: Tags) -> list[float | None]:
-    """Pixels in one unit, across and down. Some writers give a plain number for the fraction."""
+    """Return the pixels in one unit, across and down. Some writers give no fraction."""
     pairs = ((*tags.get(tag, ()), 1, 0) for tag in (X_RESOLUTION, Y_RESOLUTION))
     return [pair[0] / pair[1] if pair[1] else None for pair in pairs]
 
 
 def view_of(tags: Tags) -> tuple[int, Dpi | None]:
-    """The orientation and the resolution."""
+    """Return the orientation and the resolution."""
     x, y = resolution_of(tags)
     unit = UNITS_PER_INCH.get(first_number(tags, RESOLUTION_UNIT, 2))
     turn = first_number(tags, ORIENTATION, 1)
@@ -106,7 +124,7 @@ def view_of(tags: Tags) -> tuple[int, Dpi | None]:
 
 
 def embedded_tags(block: bytes, wanted: frozenset[int]) -> Tags:
-    """From a metadata block's first directory. Viewers pass over a broken tag, and so do we."""
+    """Read tags from a metadata block's first directory. Like viewers, pass over a broken one."""
     try:
         directories = Directories(io.BytesIO(block))
         return directories.tags(directories.first, wanted)
@@ -120,23 +138,15 @@ def exif_view(block: bytes) -> tuple[int, Dpi | None]:
     return view_of(embedded_tags(block.removeprefix(b"Exif\0\0"), VIEW_TAGS))
 
 
-WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS = 256, 257, 258, 262, 273, 279
-# Tags that must have this value or be absent: subfile type, compression, fill order, samples
-# per pixel, predictor and sample format.
-DEFAULTS = {254: 0, 259: 1, 266: 1, 277: 1, 317: 1, 339: 1}
-READ = frozenset({WIDTH, HEIGHT, BITS, PHOTOMETRIC, OFFSETS, BYTE_COUNTS, *DEFAULTS, *VIEW_TAGS})
-DESCRIPTION = 270
-# Names, dates, rows per strip and planar configuration change nothing about one grey page.
-HARMLESS = frozenset({269, 271, 272, 278, 284, 285, 305, 306, 315, 316, 33432})
-
-
 def _describes_one_page(description: bytes, tags: Tags) -> bool:
-    """A description can declare a stack. The one that tifffile gives a 2-D array does not."""
+    """Whether a description is only tifffile's for a 2-D array. Any other may declare a stack."""
     own_shape = f'{{"shape": [{tags[HEIGHT][0]}, {tags[WIDTH][0]}]}}\0'
     return description == own_shape.encode()
 
 
 class PlainTiffReader(Reader):
+    """The commonest TIFF, one uncompressed grey page, read without the time to import tifffile."""
+
     def __init__(self, file: IO[bytes], tags: Tags, order: str) -> None:
         super().__init__(file)
         self.tags = tags
@@ -145,7 +155,7 @@ class PlainTiffReader(Reader):
 
     @classmethod
     def attempt(cls, file: IO[bytes]) -> "PlainTiffReader | None":
-        """A reader, if every tag of the file is understood here."""
+        """Return a reader, if every tag of the file is understood here."""
         try:
             directories = Directories(file)
             if len(list(islice(directories.chain(), 2))) != 1:

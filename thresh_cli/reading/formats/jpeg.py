@@ -15,14 +15,15 @@ from ..failures import corrupt, suspect, truncated, unsupported
 from ..raster import Dpi, Raster, Reader, Size, to_dpi
 from .ifd import embedded_tags, exif_view
 
-# 8-bit JPEG streams through simplejpeg, the binding that passes on libjpeg's warnings.
-
-START, END = b"\xff\xd8", b"\xff\xd9"
+START = b"\xff\xd8"
+END = b"\xff\xd9"
 # An Adobe marker that tells libjpeg that the samples are RGB already.
 STORED_AS_RGB = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
 FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 LOSSLESS = {0xC3, 0xC7, 0xCB, 0xCF}
-FIRST_RESTART, START_OF_SCAN, RESTART_INTERVAL = 0xD0, 0xDA, 0xDD
+FIRST_RESTART = 0xD0
+START_OF_SCAN = 0xDA
+RESTART_INTERVAL = 0xDD
 MARKER = re.compile(rb"\xff[\xc0-\xd7\xd9-\xfe]")
 # libjpeg paints what it lacks in grey, and only warns.
 LOST = ("bad huffman code", "bad arithmetic code", "instead of rst", "inconsistent progression")
@@ -30,8 +31,27 @@ LOST = ("bad huffman code", "bad arithmetic code", "instead of rst", "inconsiste
 AFTER_DATA = [f"d{digit}" for digit in "012345679"]
 SPARE = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
 
+APP0 = 0xE0
+APP1 = 0xE1
+APP2 = 0xE2
+PROGRESSIVE = {0xC2, 0xCA}
+HIERARCHICAL = {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF}
+ARITHMETIC_FROM = 0xC9
+NO_LENGTH = {0x00, 0x01, 0xFF, *range(0xD0, 0xD9)}
+JFIF = b"\xff\xe0\0\x10JFIF\0\x01\x01\0\0\x01\0\x01\0\0"
+MP_ENTRIES = 0xB002
+# Panorama, stereo and multi-angle frames. Other embedded pictures are previews or gain maps.
+MP_FRAME_CLASS = 0x02
+PROBE = bytes(range(1, 255))
+SCAN_OR_END = re.compile(rb"\xff[\xda\xd9]")
+# Green alone, the brightest channel, has a luma of 150. An image that has more, or is not mostly
+# dark, is spared the second decoding that tells whether its content is in one channel.
+ONE_CHANNEL_HIGHEST = 165
+ONE_CHANNEL_MEAN = 80
+
 
 def declared_height(stream: bytes) -> int | None:
+    """Return the height that a JPEG's header gives, or None if it cannot be read."""
     try:
         return simplejpeg.decode_jpeg_header(stream, strict=False)[0]
     except (KeyError, ValueError):
@@ -39,10 +59,10 @@ def declared_height(stream: bytes) -> int | None:
 
 
 def check_restarts(stream: bytes | memoryview) -> None:
-    """Each scan must have all its restart markers, in turn.
+    """Raise unless each scan has all its restart markers, in turn.
 
-    libjpeg gives only its first warning. After a cut, that is about the spare bytes before the
-    next marker, and it says nothing of the blocks that it then lacks.
+    libjpeg gives only its first warning. After a cut, that is about the spare bytes before the next
+    marker, and it says nothing of the blocks that it then lacks.
     """
     at = interval = expected = seen = 0
     frame = 0, b""
@@ -65,11 +85,12 @@ def check_restarts(stream: bytes | memoryview) -> None:
         elif marker == RESTART_INTERVAL:
             interval = int.from_bytes(body)
         elif marker == START_OF_SCAN:
-            seen, expected = 0, interval and math.ceil(_coded_units(*frame, body) / interval) - 1
+            seen = 0
+            expected = math.ceil(_coded_units(*frame, body) / interval) - 1 if interval else 0
 
 
 def _coded_units(kind: int, frame: bytes, scan: bytes) -> int:
-    """How many a scan has: single blocks of one component, or groups of the blocks of several."""
+    """Count a scan's units: single blocks of one component, or groups of the blocks of several."""
     height, width = struct.unpack_from(">HH", frame, 1)
     sampling = {frame[at]: divmod(frame[at + 1], 16) for at in range(6, len(frame), 3)}
     across, down = sampling[scan[1]] if scan[0] == 1 else (1, 1)
@@ -81,10 +102,10 @@ def _coded_units(kind: int, frame: bytes, scan: bytes) -> int:
 def decode_strictly(
     stream: bytes | memoryview, space: str, small: bool = False, tidy: bool = False
 ) -> tuple[np.ndarray | None, tuple[Notice, ...]]:
-    """The pixels in "GRAY", "RGB" or "CMYK", and any warning. `small` gives an eighth of each side.
+    """Return the pixels in "GRAY", "RGB" or "CMYK", and any warning of libjpeg's.
 
-    Missing data is an error. After any other complaint the pixels are None, and another decoder
-    may try. `tidy` says that there are no stray bytes in the header.
+    Missing data is an error. After any other complaint the pixels are None, and another decoder may
+    try. `small` gives an eighth of each side, and `tidy` says that the header has no stray bytes.
     """
     scale = {"min_height": int(small), "min_width": int(small)}
     try:
@@ -104,24 +125,6 @@ def decode_strictly(
     padded = spare[2] == "d9" and len(set(tail)) == 1
     warnings = () if padded else (suspect("the JPEG has data left over, a sign of damage"),)
     return simplejpeg.decode_jpeg(stream, space, strict=False, **scale), warnings
-
-
-# JPEG and MPO: markers are read here, and libjpeg decodes and says what it found amiss.
-
-APP0, APP1, APP2 = 0xE0, 0xE1, 0xE2
-PROGRESSIVE = {0xC2, 0xCA}
-HIERARCHICAL = {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF}
-ARITHMETIC_FROM = 0xC9
-NO_LENGTH = {0x00, 0x01, 0xFF, *range(0xD0, 0xD9)}
-JFIF = b"\xff\xe0\0\x10JFIF\0\x01\x01\0\0\x01\0\x01\0\0"
-MP_ENTRIES = 0xB002
-# Panorama, stereo and multi-angle frames. Other embedded pictures are previews or gain maps.
-MP_FRAME_CLASS = 0x02
-PROBE = bytes(range(1, 255))
-SCAN_OR_END = re.compile(rb"\xff[\xda\xd9]")
-# Green alone, the brightest channel, has a luma of 150. An image that has more, or is not mostly
-# dark, is spared the second decoding that tells whether its content is in one channel.
-ONE_CHANNEL_HIGHEST, ONE_CHANNEL_MEAN = 165, 80
 
 
 class _JpegFrame:
@@ -160,6 +163,7 @@ class _JpegFrame:
             raise unsupported("this rare kind of JPEG", "save it again as a baseline JPEG or PNG")
 
     def _note(self, marker: int, body: bytes, at: int) -> None:
+        """Keep what one segment of the header says. Its `body` starts at byte `at` of the file."""
         if marker in FRAMES:
             self.frame = marker
             self.bits, self.height, self.width, self.samples = struct.unpack_from(">BHHB", body)
@@ -175,7 +179,7 @@ class _JpegFrame:
             entries = bytes(embedded_tags(body[4:], frozenset({MP_ENTRIES})).get(MP_ENTRIES, ()))
             layout = "<III4x" if body[4:6] == b"II" else ">III4x"
             for kind, _, offset in struct.iter_unpack(layout, entries[: len(entries) // 16 * 16]):
-                if offset and kind >> 16 & 0xFF == MP_FRAME_CLASS:
+                if offset and (kind >> 16) & 0xFF == MP_FRAME_CLASS:
                     self.others.append(at + 4 + offset)
 
 
@@ -192,7 +196,7 @@ class JpegReader(Reader):
 
     def size(self, page: int) -> Size:
         picture = self._picture(page)
-        return Size(picture.width, picture.height, picture.samples * (1 + (picture.bits > 8)))
+        return Size(picture.width, picture.height, picture.samples * (2 if picture.bits > 8 else 1))
 
     def read(self, page: int, luma: bool) -> Raster:
         picture = self._picture(page)
@@ -223,6 +227,7 @@ class JpegReader(Reader):
     def _decode(
         self, picture: _JpegFrame, stream: memoryview, space: str | None
     ) -> tuple[np.ndarray, tuple[Notice, ...]]:
+        """Decode with simplejpeg, which passes on warnings, or else with imagecodecs."""
         pixels, warnings = None, tuple[Notice, ...]()
         if space and picture.bits == 8 and picture.frame not in LOSSLESS:
             pixels, warnings = decode_strictly(stream, space)
@@ -246,7 +251,7 @@ class JpegReader(Reader):
         return pixels, warnings
 
     def _has_every_scan(self, picture: _JpegFrame) -> bool:
-        """libjpeg does not warn of a file that stops between two scans."""
+        """Whether the scans complete the image. libjpeg accepts a file that stops between two."""
         progressive = picture.frame in PROGRESSIVE
         if not progressive and self.data[picture.scan_header + 4] == picture.samples:
             return True
@@ -275,7 +280,7 @@ def _ends_early(
 
     if picture.frame >= ARITHMETIC_FROM:
         return False
-    if np.abs(pixels[-1, -1].astype(int) - (1 << picture.bits - 1)).max() > 1:
+    if np.abs(pixels[-1, -1].astype(int) - 2 ** (picture.bits - 1)).max() > 1:
         return False
     data = bytes(stream)
     end = data.find(END, picture.scan - picture.start)

@@ -14,7 +14,8 @@ END = b"\xff\xd9"
 SUPERBOXES = (b"jp2h", b"res ")
 # By a colour box's number. The decoder turns sYCC into RGB.
 MODELS: dict[int, Model] = {12: "cmyk", 16: "rgb", 17: "grey", 18: "rgb"}
-OPACITY, PREMULTIPLIED = 1, 2
+OPACITY = 1
+PREMULTIPLIED = 2
 
 
 class Jpeg2000Reader(Reader):

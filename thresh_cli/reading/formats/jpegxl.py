@@ -48,14 +48,17 @@ class _JpegXlHeader:
         self.extra_channels = self._number(EXTRA_CHANNELS)
 
     def _take(self, count: int) -> int:
+        """Read the next `count` bits as a number."""
         self._rest, taken = divmod(self._rest, 1 << count)
         return taken
 
     def _number(self, choices: Choices) -> int:
+        """Read a number whose first two bits choose its offset and its width."""
         offset, width = choices[self._take(2)]
         return offset + self._take(width)
 
     def _size(self, preview: bool = False) -> tuple[int, int]:
+        """Read a width and a height. The width may be given as a ratio to the height."""
         in_eighths = self._take(1)
 
         def side() -> int:
@@ -83,7 +86,7 @@ class _JpegXlHeader:
 
 
 def _unboxed(data: bytes) -> bytes:
-    """The codestream, which the boxed kind of file may hold in numbered parts."""
+    """Return the codestream, which the boxed kind of file may hold in numbered parts."""
     at, parts = 0, []
     while at + 8 <= len(data):
         length, name = int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8]
@@ -93,7 +96,8 @@ def _unboxed(data: bytes) -> bytes:
         if name in (b"jxlc", b"jxlp"):
             if at > len(data):
                 raise truncated("JPEG XL")
-            parts.append(data[body + 4 * (name == b"jxlp") : at])
+            # A numbered part starts with its number.
+            parts.append(data[body + 4 if name == b"jxlp" else body : at])
     if not parts:
         raise truncated("JPEG XL")
     return b"".join(parts)
@@ -114,7 +118,10 @@ class JpegXlReader(Reader):
                 raise truncated("JPEG XL")
 
     def _lost_frames(self) -> bool:
-        """A cut between frames raises nothing. A whole file needs its last byte, and no more."""
+        """Whether the file is cut between two frames, at which libjxl raises nothing.
+
+        A whole file needs its last byte, and takes no frame after it.
+        """
         with suppress(RuntimeError):
             imagecodecs.jpegxl_decode(self.data[:-1], index=self.pages - 1, numthreads=1)
             return True
@@ -126,11 +133,11 @@ class JpegXlReader(Reader):
 
     @cached_property
     def _frames(self) -> np.ndarray:
-        """All at once, since to give one frame, libjxl decodes those before it."""
+        """Every frame, since to give one, libjxl decodes all those before it."""
         return self._decode(self.data)
 
     def _decode(self, data: bytes) -> np.ndarray:
-        """Frames × height × width × samples."""
+        """Return frames × height × width × samples."""
         header = self.header
         pixels = imagecodecs.jpegxl_decode(data, keeporientation=True, numthreads=1)
         plane = header.height, header.width
@@ -145,7 +152,7 @@ class JpegXlReader(Reader):
     def read(self, page: int, luma: bool) -> Raster:
         header, samples = self.header, self._frames[page]
         roles = "RGB" if samples.shape[2] - header.extra_channels == 3 else "L"
-        raster = Raster.of(samples, roles + "A" * (header.extra_channels == 1))
+        raster = Raster.of(samples, roles + "A" if header.extra_channels == 1 else roles)
         raster = raster._replace(orientation=header.orientation, alpha_claim="tag")
         if header.bits < 8:
             return raster._replace(samples=to_eight_bits(samples, header.bits))

@@ -46,6 +46,8 @@ class _LifAxis(NamedTuple):
 
 
 class _LifImage:
+    """The layout of one image of the file, from its XML element."""
+
     def __init__(self, element: Element) -> None:
         about = element.findall("Data/Image/ImageDescription/*/*")
         axes = [_LifAxis.of(one.attrib) for one in about if one.tag == "DimensionDescription"]
@@ -74,7 +76,7 @@ class _LifImage:
         return np.dtype(f"<{'f' if about['DataType'] == '1' else 'u'}{size}")
 
     def starts(self, plane: int) -> tuple[list[int], np.dtype]:
-        """Where each sample of the plane's first pixel lies in the block, and their type."""
+        """Return where each sample of the plane's first pixel lies in the block, and their type."""
         *steps, channel = map(int, np.unravel_index(plane, self.shape))
         start = sum(at * axis.stride for at, axis in zip(steps, self.outer, strict=True))
         first = channel * self.samples

@@ -97,4 +97,5 @@ class Nd2Reader(Reader):
         return times and positive((times.periodDiff.avg or times.periodMs) / 1e3)
 
     def _loop(self, kind: str) -> Any:
+        """Return the parameters of the experiment's loop of this kind, or None if it has none."""
         return next((loop.parameters for loop in self.nd2.experiment if loop.type == kind), None)

@@ -34,6 +34,7 @@ SLAB_BYTES = 1 << 27
 
 
 def _images(group: Any) -> Iterator["_ZarrImage"]:
+    """Yield the images in a group: itself, a plate's wells, or a converted file's series."""
     about = group.attrs.get("ome", group.attrs)
     if "multiscales" in about:
         yield _ZarrImage(group, about["multiscales"][0])
@@ -69,7 +70,7 @@ class _ZarrImage:
             self._calibrate(about, [axis.get("unit") or "" for axis in axes])
 
     def _calibrate(self, about: dict[str, Any], units: list[str]) -> None:
-        """The level's own scale is multiplied by that of all levels."""
+        """Set the pixel size and the time step: the level's own scale times that of all levels."""
         parts = about["datasets"][0], about
         changes = [each for part in parts for each in part.get("coordinateTransformations", ())]
         scale = np.prod([each["scale"] for each in changes if each["type"] == "scale"], axis=0)
@@ -124,7 +125,7 @@ class ZarrReader(Reader):
         return _raster(part.reshape(part.shape[-2:]))
 
     def _part(self, array: Any, slices: tuple[slice, ...]) -> np.ndarray:
-        """Whole rows. Blosc would read past the end of a cut chunk, so its length is checked."""
+        """Read whole rows. Blosc would read past the end of a cut chunk, so lengths are checked."""
         # A shard has an index with a checksum.
         if not array.shards and "blosc" in repr(array.compressors[-1:]).lower():
             spans = (

@@ -12,17 +12,7 @@ from ..failures import corrupt, silence, truncated, unsupported
 from ..raster import Raster, Reader, Size, to_dpi
 from .ifd import exif_view
 
-# The framing of a PNG file, for its reader and its writer.
-
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-
-
-def chunk(name: bytes, body: bytes | memoryview) -> list[bytes | memoryview]:
-    checksum = isal_zlib.crc32(body, isal_zlib.crc32(name))
-    return [struct.pack(">I4s", len(body), name), body, struct.pack(">I", checksum)]
-
-
-# PNG: chunks are checked here, libdeflate inflates, and numpy or libpng undoes the filters.
 
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
@@ -31,7 +21,9 @@ ROLES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 PALETTE = 3
 # libpng refuses a longer side.
 MAX_SIDE = 1_000_000
-NONE, SUB, UP = 0, 1, 2
+NONE = 0
+SUB = 1
+UP = 2
 # The quick path holds several copies of the pixels; libpng streams a larger image instead.
 QUICK_BYTES = 1 << 26
 # For a thumbnail, it costs more to set up than it saves.
@@ -43,6 +35,12 @@ SMALL_WINDOW = b"\x08\x1d"
 MAX_STORED = 65535
 
 
+def chunk(name: bytes, body: bytes | memoryview) -> list[bytes | memoryview]:
+    """Frame a body as a chunk: its length and name, the body, and a checksum."""
+    checksum = isal_zlib.crc32(body, isal_zlib.crc32(name))
+    return [struct.pack(">I4s", len(body), name), body, struct.pack(">I", checksum)]
+
+
 def _is_animated(file: IO[bytes]) -> bool:
     file.seek(len(SIGNATURE))
     while len(head := file.read(8)) == 8 and head[4:] not in (b"IDAT", b"acTL"):
@@ -51,7 +49,7 @@ def _is_animated(file: IO[bytes]) -> bool:
 
 
 def _stored(rows: memoryview) -> Iterator[bytes | memoryview]:
-    """IDAT chunks that hold the rows in deflate's uncompressed blocks, without copying them."""
+    """Yield IDAT chunks that hold the rows in deflate's uncompressed blocks, without a copy."""
     yield from chunk(b"IDAT", SMALL_WINDOW)
     checksum = isal_zlib.adler32(b"")
     for start in range(0, len(rows), MAX_STORED):
@@ -97,7 +95,10 @@ class PngReader(Reader):
         )
 
     def pixels_from(self, twin: "PngReader", pixels: np.ndarray) -> np.ndarray | None:
-        """Our pixels from those of a like file, by unfiltering only the rows that differ."""
+        """Decode this file quickly, given the `pixels` of a nearly equal `twin`. None if it cannot.
+
+        Only the rows that differ are unfiltered, and the rest are copied.
+        """
         stride = 1 + pixels[0].size
         plain = self.depth == 8 and self.colour != PALETTE and not self.interlaced
         if self.head != twin.head or not plain or stride * self.height > QUICK_BYTES:
@@ -123,7 +124,7 @@ class PngReader(Reader):
         return found if rejoins else None
 
     def _chunks(self) -> tuple[bytes, dict[bytes, bytes]]:
-        """The compressed pixels, and the chunks that say how to show them."""
+        """Return the compressed pixels, and the chunks that say how to show them."""
         self.file.seek(0)
         data = memoryview(self.file.read())
         at, parts = len(SIGNATURE), []
@@ -175,7 +176,7 @@ class PngReader(Reader):
 
     @staticmethod
     def _inflate(stream: bytes, expected: int) -> np.ndarray | None:
-        """None leaves the verdict to libpng, which accepts spare data after the last row."""
+        """Return the filtered rows, or None to leave it to libpng, which accepts spare data."""
         try:
             rows = imagecodecs.deflate_decode(stream, out=np.empty(expected, np.uint8))
         except imagecodecs.DeflateError:
@@ -185,7 +186,7 @@ class PngReader(Reader):
         return np.frombuffer(rows, np.uint8)
 
     def _unfilter(self, rows: np.ndarray) -> np.ndarray | None:
-        """The pixels, where every row has one of the filters that are plain running sums."""
+        """Undo the filters if all are plain running sums. Otherwise return None."""
         kinds = rows[:, 0]
         if max(kinds.tobytes()) > UP:
             return None

@@ -14,7 +14,9 @@ HEADER_BYTES = 1 << 16
 MAGIC = re.compile(rb"\s*P([1-6fF]|\Z)")
 FIELD = re.compile(rb"(?:\s|#[^\r\n]*[\r\n])+([-+.\deE]+)(?=[\s#])")
 COMMENT = re.compile(rb"#[^\r\n]*")
-PLAIN, BITMAPS, FLOATS = "123", "14", "fF"
+PLAIN = "123"
+BITMAPS = "14"
+FLOATS = "fF"
 
 
 class _Image:
@@ -46,7 +48,8 @@ class _Image:
             at = comment.end()
         self.start = offset + at + 1
         # One byte ends the header, but a file with just one to spare has a Windows line end.
-        self.start += head[at : at + 2] == b"\r\n" and self.start + length + 1 == file_length
+        if head[at : at + 2] == b"\r\n" and self.start + length + 1 == file_length:
+            self.start += 1
         # A plain file holds one image; binary ones may follow each other.
         self.end = file_length if self.kind in PLAIN else self.start + length
 

@@ -31,7 +31,7 @@ LENIENT = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 
 
 
 def _layout(pixels: Any) -> tuple[str, str, int]:
-    """For a frame's own pixel format: the one to ask for, its roles, and its bits."""
+    """Return the pixel format to ask for, its roles and its bits, given a frame's own format."""
     bits = max(component.bits for component in pixels.components)
     if pixels.name.startswith("gray") and bits <= 16:
         return "gray" if bits == 8 else "gray16le", "L", bits
@@ -65,7 +65,7 @@ class VideoReader(Reader):
         return truncated("video") if self.cut_short else corrupt("video", cause)
 
     def _count_frames(self, max_pixels: int) -> int:
-        """imageio has only the header's count, which may be absent or include dropped frames."""
+        """Count the frames, since the header's count may be absent or include dropped ones."""
         self.file.seek(0)
         with av.open(self.file, "r", self.container, **LENIENT) as video:
             if not video.streams.video or not video.streams.video[0].codec_context:
@@ -88,7 +88,8 @@ class VideoReader(Reader):
                 reached = max(reached, (packet.dts or 0) + 1)
             # An AVI numbers its frames, and FFmpeg passes over one whose header is damaged.
             lost = self.container == "avi" and reached < stream.frames and not self.cut_short
-            self.warnings = (suspect("the video has fewer frames than its header says"),) * lost
+            fewer = suspect("the video has fewer frames than its header says")
+            self.warnings = (fewer,) if lost else ()
         if not (first and count):
             raise self._explain("no frame decodes")
         self.shape = first.height, first.width
@@ -97,6 +98,7 @@ class VideoReader(Reader):
         return count
 
     def _checked(self, frames: Iterator[Any]) -> Iterator[Any]:
+        """Pass frames on, and raise at one that is damaged, resized or missing."""
         for frame in frames:
             if frame.is_corrupt:
                 raise self._explain(f"frame {self.following + 1} is damaged")
@@ -118,7 +120,7 @@ class VideoReader(Reader):
     def size(self, page: int) -> Size:
         if page == self.frames:
             raise truncated("video")
-        return Size(self.shape[1], self.shape[0], len(self.roles) * (1 + (self.bits > 8)))
+        return Size(self.shape[1], self.shape[0], len(self.roles) * (2 if self.bits > 8 else 1))
 
     def read(self, page: int, luma: bool) -> Raster:
         if self.damage and page >= self.damage[0]:
@@ -134,7 +136,7 @@ class VideoReader(Reader):
             self.damage = self.following, problem
             raise problem from None
         # Grey of 10 or 12 bits has been spread over 16.
-        raster = Raster.of(pixels >> 8 * pixels.itemsize - self.bits, self.roles)
+        raster = Raster.of(pixels >> (8 * pixels.itemsize - self.bits), self.roles)
         return raster._replace(
             white=(1 << self.bits) - 1, orientation=self.turn, warnings=self.warnings
         )

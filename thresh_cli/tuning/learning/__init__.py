@@ -1,7 +1,13 @@
-"""`thresh tune --learn`: fit the networks of the method `learned` to the examples, in numpy."""
+"""`thresh tune --learn`: fit the networks of the method `learned` to the examples, in numpy.
+
+One network is fitted without each fold of the examples, which gives each example a score from a
+network that never saw it. Some of those networks then go on to learn from all the examples, and
+become the model.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
@@ -9,9 +15,9 @@ import numpy as np
 
 from ...checks.likeness import figures_of
 from ...engine.plane import Plane
-from ...methods.presets.learned import Learned
-from ...methods.presets.learned.model import (
+from ...methods.presets.learned import (
     Arrays,
+    Learned,
     Model,
     Tones,
     enlarge,
@@ -20,27 +26,29 @@ from ...methods.presets.learned.model import (
     with_margin,
 )
 from ...report.status import Status
-from ...workers import limits
+from ...workers import Item, Made, limits, map_on_workers
 from ..example import Example, objects_are_white
 from ..recipe import Preparation, Recipe
-from ..search import MAX_FOLDS, Item, Made, Tuned, map_on_workers
+from ..search import MAX_FOLDS, Tuned
 from ..trials import Outcome
 from .fitting import PatchSource, first_weights, fit, rounded
 
-# Fit a model, and hold it against the best plain recipe.
-#
-# One network is fitted without each fold of the examples, which gives each example a score from a
-# network that never saw it. Some of those networks then go on to learn from all the examples, and
-# become the model.
-
-FIRST_STEPS, MORE_STEPS, VOTERS = 400, 600, 3
-# Shrunken images show the network more of a large object. They shrink for as long as the truths
-# keep this F-measure, and the images this side.
-FACTORS, KEPT_SCORE, LEAST_SIDE = (2, 3, 4, 6, 8, 12, 16), 0.98, 96
-# Of all examples together. A fit looks at fewer pixels than this.
-MOST_PIXELS = 16 << 20
-# The log odds at which to cut, and what each unit of them must gain in F-measure.
-CUTS, CUT_PRICE = [half / 2 for half in range(-4, 9)], 0.004
+STEPS_WITHOUT_FOLD = 400
+STEPS_ON_ALL = 600
+# The model is the mean of this many networks.
+VOTERS = 3
+# Shrunken images show the network more of a large object. They shrink by one of these factors,
+FACTORS = (2, 3, 4, 6, 8, 12, 16)
+# for as long as the shrunken truths keep this F-measure,
+MIN_KEPT_SCORE = 0.98
+# and the images this many pixels a side.
+MIN_SIDE = 96
+# A fit looks at no more pixels than this, from all the examples together.
+MAX_PIXELS = 16 << 20
+# The log odds at which the model may cut.
+CUTS = [half / 2 for half in range(-4, 9)]
+# What a cut must gain in F-measure, for each unit of log odds that it lies from 0.
+CUT_PRICE = 0.004
 
 
 def learn(
@@ -50,7 +58,7 @@ def learn(
     status: Status | None = None,
     debug: bool = False,
 ) -> Tuned:
-    """What the model scores, in place of the `plain` search's recipe. It takes two examples."""
+    """Fit a model to two or more examples, and return it in place of `plain`'s recipe."""
 
     def run(label: str, function: Callable[[Item], Made], items: Sequence[Item]) -> list[Made]:
         if status:
@@ -72,7 +80,7 @@ def learn(
     tones = on_each("tones", lambda _, plane: shrunken(plane, factor, in_colour).tones())
     usual = Tones(*map(fmean, zip(*tones, strict=True)))
     model = Model(factor, in_colour, objects_are_white(examples), usual)
-    sources = on_each("features", partial(_sources, model, MOST_PIXELS // len(examples)))
+    sources = on_each("features", partial(_sources, model, MAX_PIXELS // len(examples)))
 
     # By content, so that the names and the order of the files do not change the weights.
     order = sorted(range(len(examples)), key=lambda at: _digest(sources[at][0]))
@@ -81,22 +89,22 @@ def learn(
 
     def fit_without(fold: int) -> Arrays:
         others = [sources[at] for at in order if fold_of[examples[at]] != fold]
-        return fit(first_weights(in_colour, fold), others, FIRST_STEPS, fold)
+        return fit(first_weights(in_colour, fold), others, STEPS_WITHOUT_FOLD, fold)
 
     def score_left_out(example: Example, plane: Plane) -> list[float]:
-        alone = model._replace(networks=(rounded(first[fold_of[example]]),))
+        alone = replace(model, networks=(rounded(first[fold_of[example]]),))
         return _at_each_cut(alone, example, plane)
 
     def fit_on_all(voter: int) -> Arrays:
         return rounded(
-            fit(first[voter % len(first)], [sources[at] for at in order], MORE_STEPS, voter)
+            fit(first[voter % len(first)], [sources[at] for at in order], STEPS_ON_ALL, voter)
         )
 
     first = run("without each example", fit_without, folds)
     table = on_each("scoring", score_left_out)
     held_out = [row[_best_cut(table[:at] + table[at + 1 :])] for at, row in enumerate(table)]
-    model = model._replace(networks=tuple(run("from all examples", fit_on_all, range(VOTERS))))
-    model = model._replace(cut=CUTS[_best_cut(on_each("scoring", partial(_at_each_cut, model)))])
+    model = replace(model, networks=tuple(run("from all examples", fit_on_all, range(VOTERS))))
+    model = replace(model, cut=CUTS[_best_cut(on_each("scoring", partial(_at_each_cut, model)))])
     outcomes = on_each("checking", partial(_outcome, model))
     recipe = Recipe(Learned.name, Preparation(channel))
     return plain._replace(recipe=recipe, outcomes=outcomes, held_out=held_out, model=model)
@@ -114,6 +122,7 @@ def _has_colour(plane: Plane) -> bool:
 
 
 def _factor(examples: Sequence[Example]) -> int:
+    """Return the most that the examples can shrink by, without losing their objects' shapes."""
     best, side = 1, min(min(example.truth.shape) for example in examples)
     for factor in FACTORS:
         kept = (
@@ -121,13 +130,14 @@ def _factor(examples: Sequence[Example]) -> int:
             for each in examples
             if 0 < each.white < each.pixels
         )
-        if side // factor < LEAST_SIDE or fmean(kept) < KEPT_SCORE:
+        if side // factor < MIN_SIDE or fmean(kept) < MIN_KEPT_SCORE:
             break
         best = factor
     return best
 
 
 def _sources(model: Model, pixels: int, example: Example, plane: Plane) -> list[PatchSource]:
+    """Stack an example's features and truth for training, in at most this many pixels."""
     objects = example.truth == model.objects_are_white
     valid = np.ones_like(objects) if plane.valid is None else plane.valid
     answers = [with_margin(shrink(each, model.factor)) for each in (objects & valid, valid)]
@@ -151,7 +161,10 @@ def _at_each_cut(model: Model, example: Example, plane: Plane) -> list[float]:
 
 
 def _best_cut(table: Sequence[list[float]]) -> int:
-    """Objects got more than their share of the patches, so the best cut is often above 0."""
+    """Return the index of the best of `CUTS`, given each example's score at each.
+
+    Objects got more than their share of the patches, so the best cut is often above 0.
+    """
     return int((np.mean(table, axis=0) - CUT_PRICE * np.abs(CUTS)).argmax())
 
 

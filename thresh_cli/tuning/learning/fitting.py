@@ -1,4 +1,9 @@
-"""Fit one network: its gradients, its batches of patches, and the optimiser."""
+"""Fit one network: its gradients, its batches of patches, and the optimiser.
+
+It is the presets' U-Net before its weights are rounded. Arrays are float32 of (row, channel,
+column). Each layer returns its result with a function that takes the result's gradient to the
+input's.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,22 +12,42 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ...methods.presets.learned.model import Arrays, layer_shapes
-from ...methods.presets.network.layer import LIMIT, MOST_WEIGHT
+from ...methods.presets.learned import Arrays, layer_shapes
+from ...methods.presets.network.layer import LIMIT, MAX_WEIGHT
 from ...workers.order import pulse
 
-# The presets' U-Net before its weights are rounded, with the gradient of each weight.
-#
-# Arrays are float32 of (row, channel, column). Each layer returns its result with a function that
-# takes the result's gradient to the input's.
+PATCH_SIDE = 64
+PATCHES_PER_BATCH = 4
+# This share of the patches return to an earlier mistake,
+REVISIT_SHARE = 0.35
+# and this share of the rest are placed on an object.
+OBJECT_SHARE = 0.4
+# The standard deviation of the logarithm of a patch's random gain.
+GAIN_SIGMA = 0.25
+# The same for each feature's random offset. Light moves grey most, and detail and grain hardly.
+OFFSET_SIGMAS = 0.3 * np.array([2, 1, 0.2, 0.2, 1, 1, 1, 1, 1])
+# An example that is too large to keep is cut into pieces of this side.
+PIECE_SIDE = 256
+
+# The learning rate climbs over this share of the steps,
+WARMUP_SHARE = 0.03
+# and falls to 0 over this share at the end.
+COOLDOWN_SHARE = 0.7
+MUON_RATE = 0.012
+WEIGHT_DECAY = 0.15
+ADAM_RATE = 0.003
+MOMENTUM = 0.9
+SQUARE_MOMENTUM = 0.99
+# The last layer starts and moves this much larger, or the activations would reach their limit.
+OUT_GAIN = 4
 
 Back = Callable[[np.ndarray], np.ndarray]
 
 
 def _neighbours(values: np.ndarray) -> np.ndarray:
-    """For each row, the 3 x 3 neighbours of its pixels as a matrix, with zeros beyond the edges."""
+    """Return each row's 3 x 3 neighbourhoods as a matrix, with zeros beyond the edges."""
     height, channels, width = values.shape
-    shifted = np.empty((height + 2, 3, channels, width), np.float32)
+    shifted = np.empty((height + 2, 3, channels, width), values.dtype)
     shifted[0] = shifted[-1] = shifted[:, 0, :, 0] = shifted[:, 2, :, -1] = 0
     shifted[1:-1, 0, :, 1:] = values[..., :-1]
     shifted[1:-1, 1] = values
@@ -37,8 +62,8 @@ def _activate(values: np.ndarray) -> tuple[np.ndarray, Back]:
     return result, lambda slope: slope * passed
 
 
-def _halve(values: np.ndarray) -> tuple[np.ndarray, Back]:
-    """The maximum of each 2 x 2 block. Of equal values, one gets the gradient."""
+def _max_pool(values: np.ndarray) -> tuple[np.ndarray, Back]:
+    """Take the maximum of each 2 x 2 block. Of equal values, one gets the gradient."""
     rows = np.maximum(values[::2], values[1::2])
     result = np.maximum(rows[..., ::2], rows[..., 1::2])
 
@@ -65,13 +90,13 @@ class Pass:
         self.logits = (logits + direct)[:, 0]
 
     def back(self, slope: np.ndarray) -> Arrays:
-        """Given the gradient of the loss by each logit."""
+        """Return each weight's gradient, given the gradient of the loss by each logit."""
         self._back_direct(slope[:, None])
         self._back_levels(self._back_out(slope[:, None]))
         return self.gradients
 
     def _linear(self, name: str, values: np.ndarray) -> tuple[np.ndarray, Back]:
-        """A 1 x 1 or 3 x 3 convolution."""
+        """Apply a 1 x 1 or 3 x 3 convolution."""
         weights, gradients, is_first = self.weights[name], self.gradients, values is self.inputs
         outputs, side, _, inputs = weights.shape
         gather = _neighbours if side == 3 else np.asarray
@@ -93,7 +118,7 @@ class Pass:
         return result, back
 
     def _level(self, level: int, values: np.ndarray) -> tuple[np.ndarray, Back]:
-        """This level's way down, all the levels below it, and its way up."""
+        """Run this level's way down, all the levels below it, and its way up."""
         backs: list[Back] = []
 
         def then(result: np.ndarray, back: Back) -> np.ndarray:
@@ -115,7 +140,8 @@ class Pass:
         return values, back
 
     def _with_coarser(self, level: int, fine: np.ndarray) -> tuple[np.ndarray, Back]:
-        coarse, back_halve = _halve(fine)
+        """Run the levels below on a pooled copy, and add their enlarged result."""
+        coarse, back_pool = _max_pool(fine)
         coarse, back_level = self._level(level + 1, coarse)
         coarse, back_narrow = self._linear(f"narrow.{level}", coarse)
         pairs = fine.reshape(len(coarse), 2, *fine.shape[1:])
@@ -123,7 +149,7 @@ class Pass:
 
         def back(slope: np.ndarray) -> np.ndarray:
             rows = slope[::2] + slope[1::2]
-            slope += back_halve(back_level(back_narrow(rows[..., ::2] + rows[..., 1::2])))
+            slope += back_pool(back_level(back_narrow(rows[..., ::2] + rows[..., 1::2])))
             return slope
 
         return (pairs + wide).reshape(fine.shape), back
@@ -134,23 +160,11 @@ def chance_of(logits: np.ndarray) -> np.ndarray:
 
 
 def loss_slope(chance: np.ndarray, truth: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """The gradient by each logit of mean cross-entropy plus Dice loss, where pixels count."""
+    """Return the gradient by each logit of cross-entropy plus Dice loss, over `counted` pixels."""
     chance, truth = chance * counted, truth * counted
     both, total = 2 * (chance * truth).sum() + 1, chance.sum() + truth.sum() + 1
     dice = (both / total - 2 * truth) / total * chance * (1 - chance)
     return (chance - truth) / max(counted.sum(), 1) + dice
-
-
-# Cut batches of small patches from the examples, turned and changed in tone at random.
-
-SIDE, BATCH = 64, 4
-# The share of patches that return to an earlier mistake, and of the rest that hold an object.
-REVISITED, ON_OBJECTS = 0.35, 0.4
-# The deviations of a patch's log gain, and of its features' offsets.
-GAIN, SHIFT = 0.25, 0.3
-# How far a change of light moves each feature: grey most, and detail and grain hardly at all.
-SHIFTED = np.array([2, 1, 0.2, 0.2, 1, 1, 1, 1, 1])
-PIECE_SIDE = 256
 
 
 class PatchSource(NamedTuple):
@@ -165,15 +179,15 @@ class PatchSource(NamedTuple):
 
     @classmethod
     def of(cls, layers: np.ndarray) -> "PatchSource":
-        rows, _, columns = (max(SIDE - length, 0) for length in layers.shape)
+        rows, _, columns = (max(PATCH_SIDE - length, 0) for length in layers.shape)
         layers = np.pad(layers, ((0, rows), (0, 0), (0, columns)))
         return cls(layers, np.flatnonzero(layers[:, -2] > 0.4).astype(np.uint32))
 
     def somewhere(self, rng: np.random.Generator) -> np.ndarray:
-        """A row and a column. Objects are often rare, so they get more than their share."""
+        """Draw a row and a column. Objects are often rare, so they get more than their share."""
         shape = self.layers.shape[::2]
-        if self.objects.size and rng.random() < ON_OBJECTS:
-            return np.unravel_index(rng.choice(self.objects), shape) + _jitter(rng, SIDE // 3)
+        if self.objects.size and rng.random() < OBJECT_SHARE:
+            return np.unravel_index(rng.choice(self.objects), shape) + _jitter(rng, PATCH_SIDE // 3)
         return rng.integers(shape)
 
     def around(self, centre: np.ndarray, side: int) -> np.ndarray:
@@ -182,7 +196,7 @@ class PatchSource(NamedTuple):
         return self.layers[top : top + side, :, left : left + side]
 
     def within(self, pixels: int) -> list["PatchSource"]:
-        """Itself, or if it is larger than this, pieces of it that are not."""
+        """Return itself if it has at most so many pixels, or else random pieces of it."""
         if self.layers[:, 0].size <= pixels:
             return [self]
         rng = np.random.default_rng(0)
@@ -195,7 +209,7 @@ def _jitter(rng: np.random.Generator, reach: int) -> np.ndarray:
 
 
 class Patches:
-    """Each example, as its list of sources, is drawn on equally."""
+    """Cuts batches of patches, turned and changed in tone at random, from each example equally."""
 
     def __init__(self, examples: Sequence[Sequence[PatchSource]], rng: np.random.Generator) -> None:
         self.examples, self.rng = examples, rng
@@ -203,22 +217,23 @@ class Patches:
         self.mistakes = np.zeros(0)
 
     def batch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The features, the truth and what counts, of patches side by side in one image."""
-        layers = np.concatenate([self._patch() for _ in range(BATCH)], axis=2)
+        """Return the features, the truth and the counted pixels of a few patches side by side."""
+        layers = np.concatenate([self._patch() for _ in range(PATCHES_PER_BATCH)], axis=2)
         return layers[:, :-2], layers[:, -2], layers[:, -1]
 
     def note(self, errors: np.ndarray, truth: np.ndarray) -> None:
         """Remember how wrong the last batch was. A false object weighs more than a rough edge."""
-        wrong, objects = (part.reshape(SIDE, BATCH, SIDE).sum((0, 2)) for part in (errors, truth))
+        by_patch = PATCH_SIDE, PATCHES_PER_BATCH, PATCH_SIDE
+        wrong, objects = (part.reshape(by_patch).sum((0, 2)) for part in (errors, truth))
         self.mistakes = np.append(self.mistakes, wrong**2 / (wrong + objects + 10))
 
     def _place(self) -> tuple[PatchSource, np.ndarray]:
         rng, total = self.rng, self.mistakes.sum()
-        if total and rng.random() < REVISITED:
+        if total and rng.random() < REVISIT_SHARE:
             at = rng.choice(len(self.mistakes), p=self.mistakes / total)
             self.mistakes[at] = 0
             source, centre = self.places[at]
-            return source, centre + _jitter(rng, SIDE // 5)
+            return source, centre + _jitter(rng, PATCH_SIDE // 5)
         sources = self.examples[int(rng.integers(len(self.examples)))]
         source = sources[int(rng.integers(len(sources)))]
         return source, source.somewhere(rng)
@@ -227,27 +242,20 @@ class Patches:
         rng, (source, centre) = self.rng, self._place()
         self.places.append((source, centre))
         down, across, turn = rng.choice([1, -1], 3)
-        patch = source.around(centre, SIDE)[::down, :, ::across]
+        patch = source.around(centre, PATCH_SIDE)[::down, :, ::across]
         patch = (patch.T if turn < 0 else patch).astype(np.float32, order="C")
         features = patch[:, :-2]
         each = features.shape[1], 1
-        features *= np.exp(rng.normal(0, GAIN) + rng.normal(0, GAIN / 2, each), dtype="f4")
-        features += rng.normal(0, SHIFT * SHIFTED[: each[0], None]).astype("f4")
+        features *= np.exp(
+            rng.normal(0, GAIN_SIGMA) + rng.normal(0, GAIN_SIGMA / 2, each), dtype="f4"
+        )
+        features += rng.normal(0, OFFSET_SIGMAS[: each[0], None]).astype("f4")
         features *= patch[:, -1:]
         return patch
 
 
-# Fit one network.
-
-# The rate climbs over the first share of the steps, and falls to 0 over the last.
-WARMING, COOLING = 0.03, 0.7
-FILTER_RATE, DECAY, OTHER_RATE = 0.012, 0.15, 0.003
-MOMENTUM, SQUARE_MOMENTUM = 0.9, 0.99
-# The last layer starts and moves this much larger, or the activations would reach their limit.
-OUT_GAIN = 4
-
-
 def fit(start: Arrays, examples: Sequence[Sequence[PatchSource]], steps: int, seed: int) -> Arrays:
+    """Train a copy of the `start` weights for so many steps, and return it."""
     weights = {name: each.copy() for name, each in start.items()}
     patches, optimiser = Patches(examples, np.random.default_rng([seed, steps])), Optimiser(weights)
     for step in range(steps):
@@ -255,7 +263,7 @@ def fit(start: Arrays, examples: Sequence[Sequence[PatchSource]], steps: int, se
         run = Pass(weights, features)
         chance = chance_of(run.logits)
         patches.note(abs(chance - truth) * counted, truth)
-        pace = min((step + 1) / steps / WARMING, 1, (1 - step / steps) / COOLING)
+        pace = min((step + 1) / steps / WARMUP_SHARE, 1, (1 - step / steps) / COOLDOWN_SHARE)
         optimiser.step(run.back(loss_slope(chance, truth, counted)), pace)
         pulse(step / steps)
     return weights
@@ -293,12 +301,12 @@ class Optimiser:
             mean += (1 - MOMENTUM) * (gradient - mean)
             if weights.ndim > 1 and len(weights) > 1:
                 ahead = (MOMENTUM * mean + (1 - MOMENTUM) * gradient).reshape(len(weights), -1)
-                change = _orthogonal(ahead).reshape(weights.shape) + DECAY * weights
-                weights -= pace * FILTER_RATE * change
+                change = _orthogonal(ahead).reshape(weights.shape) + WEIGHT_DECAY * weights
+                weights -= pace * MUON_RATE * change
             else:
                 square += (1 - SQUARE_MOMENTUM) * (gradient**2 - square)
                 size = np.sqrt(square / (1 - SQUARE_MOMENTUM**self.steps)) + 1e-8
-                rate = OTHER_RATE * (OUT_GAIN if name.startswith("out") else 1)
+                rate = ADAM_RATE * (OUT_GAIN if name.startswith("out") else 1)
                 weights -= pace * rate / (1 - MOMENTUM**self.steps) * mean / size
 
 
@@ -312,12 +320,12 @@ def _orthogonal(matrix: np.ndarray) -> np.ndarray:
 
 
 def rounded(weights: Arrays) -> Arrays:
-    """Each filter as signed bytes and a power of two, small enough for its sums to be exact."""
+    """Store each filter as signed bytes and a power of two, small enough for exact sums."""
     arrays = dict(weights)
     for name, filters in weights.items():
         if not name.endswith(".bias"):
             sizes = np.abs(filters).reshape(len(filters), -1)
-            step = np.maximum(sizes.max(1) / 127, sizes.sum(1) / (MOST_WEIGHT - sizes.shape[1]))
+            step = np.maximum(sizes.max(1) / 127, sizes.sum(1) / (MAX_WEIGHT - sizes.shape[1]))
             power = np.ceil(np.log2(np.maximum(step, 2.0**-40))).astype(np.int8)
             whole = np.rint(np.ldexp(filters, -power.reshape(-1, 1, 1, 1)))
             arrays[name], arrays[f"{name}.power"] = np.ascontiguousarray(whole, np.int8), power

@@ -1,4 +1,7 @@
-"""`thresh suggest`: recipes whose masks really differ, found with no truth."""
+"""`thresh suggest`: recipes whose masks really differ, found with no truth.
+
+They are chosen so that, whichever mask is the wanted one, one of them is likely to be near it.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
@@ -11,17 +14,19 @@ from ..recipe import Preparation, Recipe
 from .candidates import FIRST_VIEWS, MORE_VIEWS, Attempt, Thresholds, is_in_rows, likeness, preset
 from .samples import Sample, cover
 
-# Choose recipes so that, whichever mask is the wanted one, one of them is likely to be near it.
-
-MOST = 12
+MAX_SUGGESTIONS = 12
 # Flattening gives so many unlike masks that they would leave no place for the others.
-MOST_FLATTENED = 6
+MAX_FLATTENED = 6
 # So many of the best channels get every view, as the usual one does.
 MORE_CHANNELS = 2
 # The candidates of least merit are too unlikely to matter.
 CONSIDERED = 250
-# F-measures between two recipes' masks: of the same things, hard to tell apart, and all but equal.
-RELATED, TWIN, SAME = 0.6, 0.85, 0.96
+# Two recipes' masks show the same things from this F-measure between them,
+RELATED_SCORE = 0.6
+# are hard to tell apart from this one,
+TWIN_SCORE = 0.85
+# and are all but equal from this one.
+SAME_SCORE = 0.96
 # `cells` is the first guess where it finds this many objects, and some threshold finds the same.
 MANY_OBJECTS = 10
 # It takes as long as a hundred thresholds, so it is tried on only so many samples.
@@ -33,7 +38,7 @@ MANY_MARKS = 50
 # Values near the limits of a float overflow to masks of one colour, which are dropped.
 @np.errstate(over="ignore", invalid="ignore")
 def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> list[Recipe]:
-    """Best guess first. The same samples give the same list."""
+    """Return the recipes, best guess first. The same samples give the same list."""
     channels, thresholds = samples[0].channels, Thresholds(samples)
     total = len(channels) + min(len(channels), 1 + MORE_CHANNELS) + 1
     tried: list[Attempt] = []
@@ -48,11 +53,11 @@ def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> 
     progress(total - 1, total)
     if not tried:
         return [Recipe("otsu", Preparation(channels[0]))]
-    return _with_presets(list(islice(_spanning(tried), MOST)), tried, samples)
+    return _with_presets(list(islice(_spanning(tried), MAX_SUGGESTIONS)), tried, samples)
 
 
 def _spanning(tried: list[Attempt]) -> Iterator[Attempt]:
-    """Take each candidate for the truth, with the odds of its merit, and cover them all."""
+    """Yield candidates that together come near any that is likely to be the wanted one."""
     likely = sorted(tried, key=lambda each: -round(each.merit, 4))[:CONSIDERED]
     scores = likeness(likely, likely)
     # Squared, since a mask that is half right is of little use.
@@ -61,48 +66,49 @@ def _spanning(tried: list[Attempt]) -> Iterator[Attempt]:
     # Many recipes that give one mask are some evidence for it, but not each in full.
     odds = np.exp(merits - merits.max()) / np.sqrt(near.sum(axis=0))
     flattened = 0
-    for at in cover(near, odds, scores >= TWIN):
-        same = [likely[other] for other in np.flatnonzero(scores[at] >= SAME)]
+    for at in cover(near, odds, scores >= TWIN_SCORE):
+        same = [likely[other] for other in np.flatnonzero(scores[at] >= SAME_SCORE)]
         simplest = min(same, key=lambda c: (len(c.recipe.settings()), c.recipe.name != "otsu"))
         flattened += bool(simplest.recipe.view.flatten)
-        if flattened <= MOST_FLATTENED or not simplest.recipe.view.flatten:
+        if flattened <= MAX_FLATTENED or not simplest.recipe.view.flatten:
             yield simplest
 
 
 def _with_presets(
     chosen: list[Attempt], tried: list[Attempt], samples: Sequence[Sample]
 ) -> list[Recipe]:
-    """The presets are proven on many images, so they have places of their own."""
+    """Put `cells` and `document` among the chosen recipes, where they suit the samples."""
     usual, leader = Preparation(samples[0].channels[0]), chosen[0]
 
     def finds(candidate: Attempt, others: list[Attempt], least: float) -> bool:
         return bool(likeness(others, [candidate]).max() >= least)
 
     cells, masks = preset(Recipe("cells", usual), samples[:CELLS_SAMPLES])
-    count = _objects(masks)
-    leads = count >= MANY_OBJECTS and finds(cells, tried, TWIN)
-    blobs = [cells] * (count > 0 and not leads)
-    if not finds(cells, [leader], RELATED):
+    count = _median_count(masks)
+    leads = count >= MANY_OBJECTS and finds(cells, tried, TWIN_SCORE)
+    blobs = [cells] if count > 0 and not leads else []
+    if not finds(cells, [leader], RELATED_SCORE):
         # The leader sees other things than `cells` did, so `cells` is told where to look.
         side = "dark" if leader.recipe.invert else "bright"
         view = Preparation(leader.recipe.view.channel, foreground=side)
         guided, _ = preset(Recipe("cells", view), samples[:CELLS_SAMPLES])
-        blobs += [guided] * finds(guided, [leader], RELATED)
+        if finds(guided, [leader], RELATED_SCORE):
+            blobs.append(guided)
     # `cells` and a threshold fail on different images, so both stay unless they are all but equal.
     kept: list[Attempt] = []
-    for each in [cells] * leads + chosen[:2] + blobs + chosen[2:]:
-        if not (kept and finds(each, kept, SAME)):
+    for each in ([cells] if leads else []) + chosen[:2] + blobs + chosen[2:]:
+        if not (kept and finds(each, kept, SAME_SCORE)):
             kept.append(each)
     recipes = [each.recipe for each in kept]
 
     # Its ink is black, so it is no twin of a mask in which the same marks are white.
     document, inks = preset(Recipe("document", usual), samples)
     writing = 2 * sum(map(is_in_rows, inks)) >= len(inks)
-    plain_marks = finds(document, tried if writing else chosen, RELATED)
-    if _objects(inks) >= MANY_MARKS and (writing or plain_marks):
-        recipes.insert(0 if writing and plain_marks else MOST - 1, document.recipe)
-    return recipes[:MOST]
+    plain_marks = finds(document, tried if writing else chosen, RELATED_SCORE)
+    if _median_count(inks) >= MANY_MARKS and (writing or plain_marks):
+        recipes.insert(0 if writing and plain_marks else MAX_SUGGESTIONS - 1, document.recipe)
+    return recipes[:MAX_SUGGESTIONS]
 
 
-def _objects(masks: list[np.ndarray]) -> float:
+def _median_count(masks: list[np.ndarray]) -> float:
     return median(regions.label(mask)[1] for mask in masks)

@@ -17,18 +17,33 @@ from ...engine.scale import Scale, above
 from ...engine.segment import decide, raw_mask
 from ...engine.steps import Steps, prepare
 from ..recipe import Channel, Preparation, Recipe
-from .samples import SMALLEST_FLATTEN, Sample
+from .samples import MIN_FLATTEN, Sample
 
-# How much a mask looks like somebody's objects, judged by the image alone.
+METHODS = ("otsu", "li", "triangle", "yen")
+# Otsu's threshold is also moved this far towards the mean of each class.
+TOWARDS = 0.5
+# Each view is a blur in the small copy's pixels, and how many times --flatten fits across it.
+FIRST_VIEWS = ((1, 0),)
+MORE_VIEWS = ((0, 0), (3, 0), (0, 40), (1, 40), (1, 14), (1, 4))
+# Taking the means of blocks blurs as a Gaussian of this share of their side does.
+BLOCK_BLUR = 0.3
 
-# What each figure adds to the logarithm of the odds that a mask is the wanted one. They are three
-# quarters of a fit to public sets, since other images will be less sure to follow it.
-EDGE, SEPARABILITY, EVENNESS, SPECKS, FRAME, SHARE = 1.6, 1.5, -0.8, -13, -0.9, -1.8
-ONE_COLOUR, WIDE_BLUR, FLATTENED, GAPS = -4.4, -0.5, -0.2, -4.6
+# A mask's merit is the logarithm of the odds that it is the wanted one, and these are the weights
+# of its figures. They are three quarters of a fit to public sets, which others will follow less.
+EDGE_WEIGHT = 1.6
+SEPARABILITY_WEIGHT = 1.5
+EVENNESS_WEIGHT = -0.8
+SPECKS_WEIGHT = -13
+FRAME_WEIGHT = -0.9
+AREA_WEIGHT = -1.8
+ONE_COLOUR_WEIGHT = -4.4
+WIDE_BLUR_WEIGHT = -0.5
+FLATTEN_WEIGHT = -0.2
+WRONG_SIDE_WEIGHT = -4.6
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
 PLAIN_EDGE = math.log(6)
 # The ink of writing varies this much more from row to row than from column to column.
-ROWS = 1.6
+MIN_ROW_VARIANCE_RATIO = 1.6
 
 
 def _shares(plane: Plane) -> np.ndarray:
@@ -43,7 +58,7 @@ def _slopes(values: np.ndarray) -> np.ndarray:
 
 
 class Judge:
-    """Of the masks of one sample's small copy. It looks only at the pixels `inside` its rim."""
+    """Rates masks of one sample's small copy, by the pixels `inside` the rim of what is valid."""
 
     def __init__(self, sample: Sample) -> None:
         valid = sample.usual.valid
@@ -63,13 +78,13 @@ class Judge:
         return slopes / max(slopes[self.inside].mean(), 1e-12)
 
     def standard(self, plane: Plane) -> np.ndarray:
-        """The values with a mean of 0 and a deviation of 1, as `merit` takes them."""
+        """Scale the values to a mean of 0 and a deviation of 1, as `merit` takes them."""
         values = _shares(plane)
         counted = values[self.inside]
         return (values - counted.mean()) / max(counted.std(), 1e-12)
 
     def merit(self, mask: np.ndarray, standard: np.ndarray) -> float | None:
-        """Of white objects that were cut from these values. None if there is only one colour."""
+        """Rate a mask of white objects that was cut from these values. None if it is one colour."""
         objects = standard[mask & self.inside]
         across, down = mask[:, 1:] != mask[:, :-1], mask[1:] != mask[:-1]
         outline = np.zeros_like(mask)
@@ -86,44 +101,34 @@ class Judge:
         quads = mask[:-1, :-1].view(np.uint8) + mask[1:, :-1] + mask[:-1, 1:] + mask[1:, 1:]
         pieces = abs(np.count_nonzero(quads == 1) - np.count_nonzero(quads == 3)) / 4
         return (
-            EDGE * min(float(edges.mean()), PLAIN_EDGE)
-            + SEPARABILITY * share * (1 - share) * gap**2
-            # Objects are more varied than their ground. Very even ones are only its extremes.
-            + EVENNESS * math.log(max(gap, 0.01) / max(float(objects.std()), 0.01))
-            + SPECKS * pieces / (np.count_nonzero(across) + np.count_nonzero(down))
-            + FRAME * float(mask.take(self.frame).mean())
-            + SHARE * share
+            EDGE_WEIGHT * min(float(edges.mean()), PLAIN_EDGE)
+            + SEPARABILITY_WEIGHT * share * (1 - share) * gap**2
+            # Objects are more varied than their background. Very even ones are only its extremes.
+            + EVENNESS_WEIGHT * math.log(max(gap, 0.01) / max(float(objects.std()), 0.01))
+            + SPECKS_WEIGHT * pieces / (np.count_nonzero(across) + np.count_nonzero(down))
+            + FRAME_WEIGHT * float(mask.take(self.frame).mean())
+            + AREA_WEIGHT * share
         )
 
 
 def mean_merit(merits: Sequence[float | None]) -> float:
+    """Average a recipe's merits over the samples, less a penalty for masks of one colour."""
     known = [merit for merit in merits if merit is not None]
     if not known:
         return -math.inf
-    return sum(known) / len(known) + ONE_COLOUR * (1 - len(known) / len(merits))
+    return sum(known) / len(known) + ONE_COLOUR_WEIGHT * (1 - len(known) / len(merits))
 
 
 def is_in_rows(ink: np.ndarray) -> bool:
+    """Whether the marks lie in horizontal lines, as writing does."""
     reach = max(round(math.sqrt(ink.size) / 6), 2)
     detail = ink - ndimage.uniform_filter(ink.astype(np.float32), reach)
     columns, rows = (ndimage.uniform_filter1d(detail, reach, axis).var() for axis in (0, 1))
-    return bool(rows > ROWS * columns)
-
-
-# The recipes that are tried, each with its masks of the samples' small copies.
-
-METHODS = ("otsu", "li", "triangle", "yen")
-# Otsu's threshold is also moved this far towards the mean of each class.
-TOWARDS = 0.5
-# Each view is a blur in the small copy's pixels, and how many times --flatten fits across it.
-FIRST_VIEWS = ((1, 0),)
-MORE_VIEWS = ((0, 0), (3, 0), (0, 40), (1, 40), (1, 14), (1, 4))
-# Taking the means of blocks blurs as a Gaussian of this share of their side does.
-BLOCK_BLUR = 0.3
+    return bool(rows > MIN_ROW_VARIANCE_RATIO * columns)
 
 
 class Attempt(NamedTuple):
-    """`masks` have a bit for every fourth pixel of each sample, which is set in objects."""
+    """A recipe that was tried. `masks` have a bit for every fourth pixel, set in the objects."""
 
     recipe: Recipe
     masks: list[np.ndarray]
@@ -135,9 +140,9 @@ class Attempt(NamedTuple):
 
 
 def likeness(rows: Sequence[Attempt], truths: Sequence[Attempt]) -> np.ndarray:
-    """The mean F-measure of each row's masks, were each of the others the truth.
+    """Return the F-measure of each of `rows`, with each of `truths` taken as the truth.
 
-    It is over the samples that all of them have.
+    It is the mean over the samples that all of them have.
     """
 
     def pixels(candidates: Sequence[Attempt], at: int) -> np.ndarray:
@@ -155,7 +160,7 @@ def likeness(rows: Sequence[Attempt], truths: Sequence[Attempt]) -> np.ndarray:
 
 
 def preset(recipe: Recipe, samples: Sequence[Sample]) -> tuple[Attempt, list[np.ndarray]]:
-    """With its masks unpacked. They are True in the objects, which for `document` are the ink."""
+    """Try a preset, and return its full masks too. They are True in the objects or the ink."""
     method, masks = recipe.method(), []
     for plane in (sample.small(recipe.view.channel) for sample in samples):
         white = raw_mask(method, plane, recipe.steps(), Clock()).mask
@@ -176,6 +181,7 @@ class Thresholds:
         self.side = median(math.sqrt(s.usual.values.size) * s.reduction.step for s in samples)
 
     def of(self, channel: Channel, views: Sequence[tuple[int, int]]) -> Iterator[Attempt]:
+        """Yield each cut of a channel, after each of these blurs and flattenings."""
         plain = [sample.small(channel) for sample in self.samples]
 
         def prepared(planes: list[Plane], steps: Steps) -> list[Plane]:
@@ -187,17 +193,20 @@ class Thresholds:
             return prepared(plain, Steps(smooth=sigma))
 
         for blur, fits in views:
-            sigma = blur * self.step or (round(BLOCK_BLUR * self.step, 1) if self.step > 1 else 0)
+            sigma: float = blur * self.step
+            if not blur and self.step > 1:
+                sigma = round(BLOCK_BLUR * self.step, 1)
+            view = Preparation(channel, sigma)
             # A wide blur makes any mask look tidier than it is.
-            view, handicap = Preparation(channel, sigma), WIDE_BLUR * (blur > 1)
+            handicap = WIDE_BLUR_WEIGHT if blur > 1 else 0
             if not fits:
                 yield from self._cuts(view, smoothed(sigma), (False, True), handicap)
                 continue
-            size = max(round(self.side / fits), SMALLEST_FLATTEN * self.step, 7) | 1
+            size = max(round(self.side / fits), MIN_FLATTEN * self.step, 7) | 1
             vote = fmean(brightness_vote(p, size // self.step) for p in smoothed(self.step))
             for dark, side in ((False, "bright"), (True, "dark")):
                 # Flattening for the wrong side finds the gaps between the objects.
-                doubt = FLATTENED + GAPS * max(vote if dark else -vote, 0)
+                doubt = FLATTEN_WEIGHT + WRONG_SIDE_WEIGHT * max(vote if dark else -vote, 0)
                 flat = view._replace(flatten=size, foreground=side, subtract=dark)
                 planes = prepared(smoothed(sigma), Recipe("otsu", flat._replace(smooth=0)).steps())
                 yield from self._cuts(flat, planes, (dark,), handicap + doubt)
@@ -216,7 +225,7 @@ class Thresholds:
 
 
 def _thresholds(view: Preparation, planes: list[Plane]) -> dict[Recipe, list[float]]:
-    """Each way to cut a view, with its threshold in each plane."""
+    """Return each way to cut a view, with its threshold in each plane."""
 
     @cache
     def counts(plane: Plane, scale: Scale) -> np.ndarray:
@@ -243,13 +252,13 @@ def _thresholds(view: Preparation, planes: list[Plane]) -> dict[Recipe, list[flo
 
     for offset in (rounded(TOWARDS * down), rounded(TOWARDS * up)):
         found[Recipe("otsu", view, offset=offset)] = [each + offset for each in otsu]
-    # One threshold for all suits images of which some are nearly all object or all ground.
+    # One threshold for all suits images of which some are nearly all object or background.
     usual = rounded(median(otsu))
     return found | {Recipe("fixed", view, (("threshold", usual),)): [usual] * len(planes)}
 
 
 def _gaps(plane: Plane, threshold: float) -> tuple[float, float] | None:
-    """From the threshold to the mean of each class."""
+    """Return the signed distances from the threshold to the mean of each class."""
     values = plane.values if plane.valid is None else plane.values[plane.valid]
     white = above(values, threshold)
     if white.all() or not white.any():

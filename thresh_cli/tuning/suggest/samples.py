@@ -1,7 +1,6 @@
 """Find a few unlike pages among the inputs, and make small copies that are quick to try."""
 
 import math
-import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,46 +14,34 @@ from ...engine.plane import Plane
 from ...engine.steps import Steps
 from ...errors import Notice, ThreshError, explain
 from ...outputs.pictures import as_bytes
-from ...plan.inputs import STDIN, suffix_of
+from ...plan.inputs import suffix_of
 from ...plan.job import Job
 from ...plan.naming import InputFile
 from ...reading.channels import colour_channel
 from ...reading.image_file import ImageFile
 from ...results import Record
 from ...writing import is_ours
-from ..example import COLOURS
+from .. import COLOURS, InputPage, may_try_channels, numbered_bands, open_for_search
 from ..recipe import Channel
 
-# Choose a few items that stand for many.
-
-
-def cover(
-    likeness: np.ndarray, weights: np.ndarray | float = 1, twins: np.ndarray | None = None
-) -> Iterator[int]:
-    """The next item is the one that most raises every item's likeness to a chosen one.
-
-    `likeness[i, j]`, from 0 to 1, is how well `i` stands for `j`, and `weights` say how much each
-    `j` matters. Once `i` is chosen, those that are True in `twins[i]` are not.
-    """
-    covered, left = np.zeros(len(likeness)), np.ones(len(likeness), bool)
-    while left.any():
-        gains = (np.maximum(likeness - covered, 0) * weights).sum(axis=1)
-        # Rounded, so that ties go to the first item on any processor.
-        best = int(np.where(left, gains.round(9), -1).argmax())
-        yield best
-        covered, left[best] = np.maximum(covered, likeness[best]), False
-        if twins is not None:
-            left &= ~twins[best]
-
-
-# A page's small copy, on which recipes are quick to try.
-
+# A page's small copy has at most this many pixels.
 SMALL_PIXELS = 160_000
-SMALLEST_FLATTEN = 5
+MIN_FLATTEN = 5
+SAMPLES = 4
+# The samples are chosen from this many pages,
+MAX_PAGES_READ = 16
+# or from fewer, once so many pixels have been read.
+MAX_PIXELS_READ = 60_000_000
+MAX_BANDS = 8
+GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+# JPEG's blocks and a lamp vary the tint of a grey scene by up to this share of its range.
+MAX_TINT_OF_GREY = 0.13
+
+Item = TypeVar("Item")
 
 
 class Reduction(NamedTuple):
-    """Each pixel of the copy is the mean of `step` × `step` of those in the `box`."""
+    """How a page is made small: the `box` is cut out, and each `step` × `step` block averaged."""
 
     box: tuple[slice, slice]
     step: int
@@ -68,7 +55,7 @@ class Reduction(NamedTuple):
         return cls(box, math.ceil(math.sqrt(plane.values[box].size / SMALL_PIXELS)))
 
     def plane(self, plane: Plane) -> Plane:
-        """In the plane's own type, so that an offset means the same in both."""
+        """Make the small copy, in the plane's own type so that an offset means the same in both."""
 
         def reduced(values: np.ndarray) -> np.ndarray:
             means = self._means(values)
@@ -81,8 +68,8 @@ class Reduction(NamedTuple):
         return Plane(reduced(plane.values), valid == valid.max(), plane.span, colour)
 
     def steps(self, steps: Steps) -> Steps:
-        """What does to the copy as these steps do to the page."""
-        flatten = steps.flatten and max(round(steps.flatten / self.step), SMALLEST_FLATTEN)
+        """Scale steps that are meant for the whole page to its small copy."""
+        flatten = steps.flatten and max(round(steps.flatten / self.step), MIN_FLATTEN)
         return replace(steps, smooth=steps.smooth / self.step, flatten=flatten)
 
     def _means(self, values: np.ndarray) -> np.ndarray:
@@ -98,29 +85,14 @@ class Reduction(NamedTuple):
         return values
 
 
-# Find a few unlike pages among the inputs, without reading them all.
-
-SAMPLES = 4
-# The samples are chosen from this many pages, or from fewer once so many pixels have been read.
-GLANCES, GLANCED_PIXELS = 16, 60_000_000
-MOST_BANDS = 8
-GOLDEN = (math.sqrt(5) - 1) / 2
-# JPEG's blocks and a lamp vary the tint of a grey scene by up to this share of its range.
-TINT = 0.13
-
-Item = TypeVar("Item")
-
-
 class Sample(NamedTuple):
-    """The page at `place` among those that a channel selects.
+    """A page that recipes may be tried on.
 
     `usual` is its small copy in the first of its `channels`. `pixels` and `memory` are what it has
     and needs at full size.
     """
 
-    job: Job
-    input_file: InputFile
-    place: int
+    page: InputPage
     record: Record
     channels: tuple[Channel, ...]
     reduction: Reduction
@@ -128,45 +100,35 @@ class Sample(NamedTuple):
     pixels: int
     memory: int
 
-    def whole(self, channel: Channel) -> Plane:
-        """At full size, as a command with this `--channel` reads it."""
-        job, path = self.job, self.input_file.path
-        reading = job.reading._replace(channel=channel or job.reading.channel)
-        try:
-            with ImageFile(job.source(path), reading) as file:
-                index = file.select(job.pages)[self.place]
-                return load_page(job, self.input_file, file, index).plane
-        except ThreshError as error:
-            raise ThreshError(error.code, f"{path}: {error}") from error
-
     def small(self, channel: Channel) -> Plane:
+        """Return the small copy of a channel."""
         if channel == self.channels[0]:
             return self.usual
         if isinstance(channel, str) and self.usual.colour is not None:
             values, span = colour_channel(self.usual.colour, channel, self.usual.span)
             return Plane(values, self.usual.valid, span)
-        return self.reduction.plane(self.whole(channel))
+        return self.reduction.plane(self.page.plane(channel))
 
 
-def glance(job: Job, input_files: Sequence[InputFile]) -> Iterator[Sample | Record]:
-    """Pages from all over the inputs, and a record for each that could not be read."""
+def read_some_pages(job: Job, input_files: Sequence[InputFile]) -> Iterator[Sample | Record]:
+    """Yield pages from all over the inputs, and a record for each that could not be read."""
     yield from (Record(each.path).fail(each.error) for each in input_files if each.error)
     files = [each for each in input_files if not each.error]
     # A sheet or a mask that was written among the inputs must not change the next run's numbers.
     files = [f for f in files if not (suffix_of(f.path) == ".png" and is_ours(f.path))] or files
     count = pixels = 0
     for input_file in _spread(files):
-        for found in _pages(job, input_file, math.ceil(GLANCES / len(files))):
+        for found in _pages(job, input_file, math.ceil(MAX_PAGES_READ / len(files))):
             yield found
             if isinstance(found, Sample) and _has_content(found):
                 count, pixels = count + 1, pixels + found.pixels
-            if count == GLANCES or (count >= SAMPLES and pixels > GLANCED_PIXELS):
+            if count == MAX_PAGES_READ or (count >= SAMPLES and pixels > MAX_PIXELS_READ):
                 return
 
 
 def _spread(items: Sequence[Item]) -> list[Item]:
-    """In an order whose first few lie far apart, and in step with no pattern of the names."""
-    return [items[at] for at in sorted(range(len(items)), key=lambda at: at * GOLDEN % 1)]
+    """Reorder items so that the first few lie far apart, and follow no pattern of the names."""
+    return [items[at] for at in sorted(range(len(items)), key=lambda at: at * GOLDEN_RATIO % 1)]
 
 
 def _has_content(sample: Sample) -> bool:
@@ -174,47 +136,43 @@ def _has_content(sample: Sample) -> bool:
 
 
 def _pages(job: Job, input_file: InputFile, most: int) -> Iterator[Sample | Record]:
-    path = input_file.path
+    """Yield up to `most` pages from all over one input, or a record of why one cannot be read."""
     try:
-        if path != STDIN and os.path.exists(path) and not job.is_on_disk(path):
-            raise ThreshError("unreadable", "suggest reads it many times, so it cannot be a pipe")
-        with ImageFile(job.source(path), job.reading) as file:
+        with open_for_search(job, input_file) as file:
             # A microscope's channels are pages.
-            planes: dict[int, list[int]] = {}
+            by_channel: dict[int, list[int]] = {}
             for index in file.select(job.pages):
-                planes.setdefault(file.place(index).channel or 1, []).append(index)
-            numbers = sorted(planes)[:MOST_BANDS]
-            for place, index in _spread([*enumerate(planes[numbers[0]])])[:most]:
+                by_channel.setdefault(file.place(index).channel or 1, []).append(index)
+            channels = tuple(sorted(by_channel)[:MAX_BANDS])
+            for place, index in _spread([*enumerate(by_channel[channels[0]])])[:most]:
+                record = Record(input_file.path, file.page_number(index))
                 try:
-                    sample = _sample(job, input_file, file, index, place)
-                    yield sample._replace(channels=(*numbers,)) if numbers[1:] else sample
+                    sample = _sample(InputPage(job, input_file, place), file, index, record)
+                    yield sample._replace(channels=channels) if len(channels) > 1 else sample
                 except Exception as error:
-                    yield Record(path, file.page_number(index)).fail(explain(error, job.debug))
+                    yield record.fail(explain(error, job.debug))
     except Exception as error:
-        yield Record(path).fail(explain(error, job.debug))
+        yield Record(input_file.path).fail(explain(error, job.debug))
 
 
-def _sample(job: Job, input_file: InputFile, file: ImageFile, index: int, place: int) -> Sample:
-    page = load_page(job, input_file, file, index)
+def _sample(source: InputPage, file: ImageFile, index: int, record: Record) -> Sample:
+    job = source.job
+    page = load_page(job, source.input_file, file, index)
     channels: tuple[Channel, ...] = (None,)
-    # An ignored value means something else in each channel.
-    if job.reading.channel is None and not job.reading.ignore_values:
-        channels += COLOURS if page.plane.colour is not None else ()
-        if any(warning.code == "extra-channels" for warning in page.grey.warnings):
-            bands = file.raster(index, luma=False).samples.shape[2]
-            channels += tuple(range(1, min(bands, MOST_BANDS) + 1))
-    record, reduction = Record(input_file.path, file.page_number(index)), Reduction.of(page.plane)
+    if may_try_channels(job):
+        colours = () if page.plane.colour is None else COLOURS
+        channels = (None, *colours, *numbered_bands(page, MAX_BANDS))
+    reduction = Reduction.of(page.plane)
     sizes = page.plane.values.size, memory_needed(job, file, index)
-    small = reduction.plane(page.plane)
-    return Sample(job, input_file, place, record, channels, reduction, small, *sizes)
+    return Sample(source, record, channels, reduction, reduction.plane(page.plane), *sizes)
 
 
-def choose(glanced: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
-    """The most typical page, and then those that best stand for the others.
+def choose(read: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
+    """Choose the most typical page, and then those that best stand for the others.
 
     They have the same channels and depth, which are those of most pages.
     """
-    pages = list(filter(_has_content, glanced))
+    pages = list(filter(_has_content, read))
     if not pages:
         raise ThreshError("blank-images", "each image that was read is all one colour")
     if 2 * sum(_is_coloured(page.usual) for page in pages) < len(pages):
@@ -230,7 +188,7 @@ def choose(glanced: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
             alike.append(page._replace(channels=channels))
         elif not warnings:
             message = (
-                f"{page.input_file.path} has other channels or another depth than most images,"
+                f"{page.record.input} has other channels or another depth than most images,"
                 " and the suggestions may not suit it; give each kind of image on its own"
             )
             warnings.append(Notice("mixed-images", message))
@@ -240,16 +198,36 @@ def choose(glanced: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
     return [alike[at] for at in islice(cover(likeness), SAMPLES)], warnings
 
 
+def cover(
+    likeness: np.ndarray, weights: np.ndarray | float = 1, twins: np.ndarray | None = None
+) -> Iterator[int]:
+    """Yield indices so that the first few items stand for all the others.
+
+    The next is the one that most raises every item's likeness to a chosen one.
+    `likeness[i, j]`, from 0 to 1, is how well `i` stands for `j`, and `weights` say how much each
+    `j` matters. Once `i` is chosen, those that are True in `twins[i]` are not.
+    """
+    covered, left = np.zeros(len(likeness)), np.ones(len(likeness), bool)
+    while left.any():
+        gains = (np.maximum(likeness - covered, 0) * weights).sum(axis=1)
+        # Rounded, so that ties go to the first item on any processor.
+        best = int(np.where(left, gains.round(9), -1).argmax())
+        yield best
+        covered, left[best] = np.maximum(covered, likeness[best]), False
+        if twins is not None:
+            left &= ~twins[best]
+
+
 def _is_coloured(plane: Plane) -> bool:
     if plane.colour is None:
         return False
     pixels = np.nan_to_num(plane.colour.reshape(-1, 3).astype(float), posinf=0, neginf=0)
     low, high = np.percentile(np.diff(pixels), [0.1, 99.9], axis=0)
-    return bool((high - low).max() > TINT * np.ptp(pixels))
+    return bool((high - low).max() > MAX_TINT_OF_GREY * np.ptp(pixels))
 
 
 def _look(plane: Plane) -> np.ndarray:
-    """Its tones and the strength of its detail, in grey levels."""
+    """Describe a page by its tones and the strength of its detail, in grey levels."""
     grey = as_bytes(plane).astype(np.int16)
     detail = abs(grey - np.roll(grey, 2, axis=1))
     return np.append(np.percentile(grey, [1, 10, 50, 90, 99]), np.percentile(detail, [50, 90, 99]))

@@ -4,7 +4,6 @@ import re
 import textwrap
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import reduce
 from html import escape
@@ -19,17 +18,14 @@ from PIL import Image, ImageDraw, ImageFont
 from ...clock import Clock
 from ...engine.segment import segment
 from ...engine.steps import Steps, prepare
-from ...errors import Notice, ThreshError, explain
 from ...outputs.pictures import as_bytes, as_colour
 from ...outputs.review.layers import image_levels, mask_levels
 from ...outputs.sheet import BEST, FAINT, INK
-from ...workers import limits, local_workers
-from ...workers.order import Watcher, Work, in_order
+from ...workers import limits, map_on_workers
+from ...workers.order import Watcher
 from ...writing.png import encode_png
 from ..recipe import Channel, Recipe
 from .samples import Sample
-
-# Say what a recipe finds, for someone who does not know the options.
 
 # What is low in a channel, and what is high.
 ENDS = {
@@ -47,9 +43,30 @@ ENDS = {
     "eosin": ("weak in pink stain", "stained pink"),
     "dab": ("weak in brown stain", "stained brown"),
 }
+# So many samples are always shown,
+MIN_SHOWN = 2
+# and more while they have no more pixels than this in all.
+MAX_SHOWN_PIXELS = 4_000_000
+THUMBNAIL_SIDE = 640
+# For a microscope's channels, in their order: blue, green, red and grey, and then again.
+TINTS = (60, 110, 255), (0, 255, 0), (255, 0, 0), (200, 200, 200)
+
+# The sheet's measures, in pixels.
+WIDTH = 2000
+MARGIN = 28
+GAP = 6
+TITLE_HEIGHT = 32
+LINE_HEIGHT = 20
+CHARACTER_WIDTH = 8.8
+# The font runs two hyphens together, and its space is too narrow to part the words of a command.
+EXTRA_WIDTHS = {"-": 2.5, " ": 4}
+# The sheet's columns, for each number of originals.
+COLUMNS = {1: 4, 2: 3, 3: 2, 4: 2}
+PAPER = 226, 230, 236
 
 
 def description(recipe: Recipe) -> str:
+    """Say what a recipe finds, for someone who does not know the options."""
     view = recipe.view
     where = f" in channel {view.channel}" if isinstance(view.channel, int) else ""
     if recipe.name == "document":
@@ -62,15 +79,6 @@ def description(recipe: Recipe) -> str:
     if recipe.offset:
         text += ", with faint parts" if (recipe.offset > 0) == dark else ", without faint parts"
     return text
-
-
-# The samples and their masks as they are shown. Each mask is made as its command makes it.
-
-# Beyond the first two, samples are shown while they have no more pixels than this in all.
-ALWAYS_SHOWN, SHOWN_PIXELS = 2, 4_000_000
-THUMBNAIL_SIDE = 640
-# For a microscope's channels, in their order: blue, green, red and grey, and then again.
-TINTS = (60, 110, 255), (0, 255, 0), (255, 0, 0), (200, 200, 200)
 
 
 class Picture(NamedTuple):
@@ -89,42 +97,35 @@ class Strip(NamedTuple):
 
 
 def shown(samples: Sequence[Sample]) -> Sequence[Sample]:
-    fit = sum(total <= SHOWN_PIXELS for total in accumulate(each.pixels for each in samples))
-    return samples[: max(fit, ALWAYS_SHOWN)]
+    fit = sum(total <= MAX_SHOWN_PIXELS for total in accumulate(each.pixels for each in samples))
+    return samples[: max(fit, MIN_SHOWN)]
 
 
 def draw(
     samples: Sequence[Sample], recipes: Sequence[Recipe], jobs: int, watcher: Watcher
 ) -> list[list[Picture]]:
-    """A row of the originals, and then a row for each recipe."""
+    """Return a row of the originals, and then each recipe's masks as its command makes them."""
     channels = dict.fromkeys([samples[0].channels[0], *(each.view.channel for each in recipes)])
     tasks = [(sample, channel) for channel in channels for sample in samples]
     step_bytes = max(recipe.steps().bytes_per_pixel for recipe in recipes)
 
-    def make(number: int) -> dict[Recipe | None, Picture] | Notice:
-        sample, channel = tasks[number]
-        try:
-            with limits.budget.hold(sample.memory + sample.pixels * step_bytes):
-                return dict(_pictures(sample, channel, recipes))
-        except Exception as error:
-            return explain(error, sample.job.debug)
+    def make(task: tuple[Sample, Channel]) -> dict[Recipe | None, Picture]:
+        sample, channel = task
+        with limits.budget.hold(sample.memory + sample.pixels * step_bytes):
+            return dict(_pictures(sample, channel, recipes))
 
     rows: dict[Recipe | None, list[Picture]] = {key: [] for key in (None, *recipes)}
-    workers = local_workers(Work(make), jobs, len(tasks))
-    with closing(in_order(workers, range(len(tasks)), lambda _, why: why, watcher)) as answers:
-        for answer in answers:
-            if isinstance(answer, Notice):
-                raise ThreshError(*answer)
-            for key, picture in answer.items():
-                rows[key].append(picture)
+    for pictures in map_on_workers(make, tasks, jobs, watcher, samples[0].page.job.debug):
+        for key, picture in pictures.items():
+            rows[key].append(picture)
     return list(rows.values())
 
 
 def _pictures(
     sample: Sample, channel: Channel, recipes: Sequence[Recipe]
 ) -> Iterator[tuple[Recipe | None, Picture]]:
-    """Those that come from this channel, which is read once. The original has no recipe."""
-    plane = sample.whole(channel)
+    """Yield the pictures that come from one channel, which is read once. None is the original."""
+    plane = sample.page.plane(channel)
     if channel == sample.channels[0]:
         rgb = as_colour(plane, plane.colour) if channel is None else _merged(sample)
         yield None, Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
@@ -138,9 +139,11 @@ def _pictures(
 
 
 def _merged(sample: Sample) -> np.ndarray:
-    """All the channels of a stack's page in one picture."""
+    """Show all the channels of a stack's page in one picture."""
     layers = (
-        (np.arange(256)[:, None] * tint // 255).astype(np.uint8)[as_bytes(sample.whole(channel))]
+        (np.arange(256)[:, None] * tint // 255).astype(np.uint8)[
+            as_bytes(sample.page.plane(channel))
+        ]
         for channel, tint in zip(sample.channels, cycle(TINTS))
     )
     return reduce(np.maximum, layers)
@@ -152,20 +155,10 @@ def _thumbnail(pixels: np.ndarray) -> Image.Image:
     return image
 
 
-# `--sheet`: every suggestion in one picture, in columns that each start with the originals.
-
-WIDTH, MARGIN, GAP = 2000, 28, 6
-TITLE, LINE, CHARACTER = 32, 20, 8.8
-# The font runs two hyphens together, and its space is too narrow to part the words of a command.
-WIDER = {"-": 2.5, " ": 4}
-# For each number of originals.
-COLUMNS = {1: 4, 2: 3, 3: 2, 4: 2}
-PAPER = 226, 230, 236
-
-
 def draw_sheet(
     originals: Sequence[Picture], names: Sequence[str], strips: Sequence[Strip]
 ) -> bytes:
+    """Draw every suggestion in one PNG, in columns that each start with the originals."""
     count = len(originals)
     columns = min(COLUMNS[count], max(len(strips), 2))
     width = (WIDTH - MARGIN) // columns - MARGIN
@@ -173,11 +166,11 @@ def draw_sheet(
     shapes = [each.thumbnail.height / each.thumbnail.width for each in originals]
     tall = max(round(side * min(max(shapes), 1.4)), 1)
     commands = [
-        textwrap.wrap(strip.command, int(width / CHARACTER), break_on_hyphens=False)
+        textwrap.wrap(strip.command, int(width / CHARACTER_WIDTH), break_on_hyphens=False)
         for strip in strips
     ]
-    heading = TITLE + LINE * max(map(len, commands)) + GAP
-    start, height = MARGIN + LINE + GAP + tall + MARGIN, heading + tall + MARGIN * 3 // 4
+    heading = TITLE_HEIGHT + LINE_HEIGHT * max(map(len, commands)) + GAP
+    start, height = MARGIN + LINE_HEIGHT + GAP + tall + MARGIN, heading + tall + MARGIN * 3 // 4
     sheet = Image.new("RGB", (WIDTH, start + height * -(-len(strips) // columns)), PAPER)
     draw = ImageDraw.Draw(sheet)
     large, small = ImageFont.load_default(22), ImageFont.load_default(16)
@@ -194,7 +187,7 @@ def draw_sheet(
             while draw.textlength(name, small) > side:
                 name = "..." + name[4:]
             draw.text((left + at * (side + GAP), MARGIN), name, FAINT, small)
-        paste(originals, left, MARGIN + LINE + GAP)
+        paste(originals, left, MARGIN + LINE_HEIGHT + GAP)
     for at, (strip, lines) in enumerate(zip(strips, commands, strict=True)):
         left, top = MARGIN + at % columns * (width + MARGIN), start + at // columns * height
         draw.rounded_rectangle((left, top, left + 38, top + 27), 5, BEST)
@@ -204,19 +197,16 @@ def draw_sheet(
         for number, line in enumerate(lines):
             x: float = left
             for letter in line:
-                draw.text((round(x), top + TITLE + number * LINE), letter, INK, small)
-                x += draw.textlength(letter, small) + WIDER.get(letter, 0)
+                draw.text((round(x), top + TITLE_HEIGHT + number * LINE_HEIGHT), letter, INK, small)
+                x += draw.textlength(letter, small) + EXTRA_WIDTHS.get(letter, 0)
         paste(strip.pictures, left, top + heading)
     return encode_png(np.asarray(sheet))
-
-
-# `--html`: one file that holds its pictures and runs no script.
 
 
 def page_html(
     originals: Sequence[Picture], names: Sequence[str], strips: Sequence[Strip], pick: str
 ) -> bytes:
-    """`pick` is the command that saves suggestion N."""
+    """Make one web page that holds its pictures. `pick` is the command that saves suggestion N."""
     # Each original is stored once, as the background of its column.
     columns = "\n".join(
         f".image{at} {{ background-image: url({_address(picture)});"
@@ -246,7 +236,7 @@ def _section(number: int, strip: Strip) -> str:
 
 
 def _code(command: str) -> str:
-    """A browser would break a line after an option's hyphens."""
+    """Mark up a command so that a browser does not break a line after an option's hyphens."""
     words = re.sub(r"(?<= )-[\w.-]+", r"<span>\g<0></span>", escape(command))
     return f"<code>{words}</code>"
 

@@ -14,11 +14,11 @@ from .style import Style, least_left
 # Smooth fields are worked out on a grid of this side, and enlarged.
 GRID = 192
 # In ems of the smallest type on the page.
-MOST_BLUR = 0.06
+MAX_BLUR = 0.06
 # Type of this many pixels is all blur already, from the pixels alone.
 BLURRED_SIZE = 5
 # As a share of the faintest strokes' contrast.
-MOST_NOISE = 1 / 7
+MAX_NOISE = 1 / 7
 
 
 def enlarged(field: np.ndarray, style: Style) -> np.ndarray:
@@ -88,7 +88,7 @@ def capture(rng: np.random.Generator, sheet: Sheet) -> SweepPage:
     if device != "screen":
         skew = pick(rng, (0, 1, 1)) * rng.uniform(-1, 1) * (5 if device == "camera" else 2)
         blur = (
-            (smallest - BLURRED_SIZE) * MOST_BLUR * rng.uniform(0, 1 if device == "camera" else 0.6)
+            (smallest - BLURRED_SIZE) * MAX_BLUR * rng.uniform(0, 1 if device == "camera" else 0.6)
         )
     if device == "camera":
         light = pick(rng, ("slope", "lamp", "shadow", "shadow"))
@@ -99,7 +99,7 @@ def capture(rng: np.random.Generator, sheet: Sheet) -> SweepPage:
         depth = max(0, min(rng.uniform(0.15, deepest), 1 - least_left(smallest) / sheet.faintest))
     faintest = sheet.faintest * (1 - depth)
     if device != "screen":
-        noise = min(rng.uniform(0.5, 10), faintest * MOST_NOISE)
+        noise = min(rng.uniform(0.5, 10), faintest * MAX_NOISE)
     if (
         device != "1-bit"
         and rng.random() < {"camera": 0.9, "scanner": 0.55, "screen": 0.25}[device]

@@ -17,7 +17,7 @@ BROAD = 0.5
 # In ems: about three letters.
 SHORTEST_PART = 1.5
 # Specks along the strokes correlate well, so a mask with less of their variance is marked down.
-LEAST_VARIANCE = 0.5
+MIN_VARIANCE = 0.5
 # Larger type is reduced to about this many pixels to the em, which is quicker.
 WORKING_SIZE = 20
 
@@ -46,7 +46,7 @@ def likeness(page: SweepPage, word: Word, patch: np.ndarray) -> float:
     pieces = int(np.clip(seen.shape[1] / size / SHORTEST_PART, 1, 3))
     parts = [*shares(products.sum(axis=1), pieces), *shares(products.sum(axis=2), 2)]
     shared, of_mask, of_cover = np.transpose(parts)
-    of_mask = np.maximum(of_mask, LEAST_VARIANCE * of_cover)
+    of_mask = np.maximum(of_mask, MIN_VARIANCE * of_cover)
     return float(np.min(abs(shared) / np.sqrt(of_mask * of_cover).clip(1e-6)))
 
 

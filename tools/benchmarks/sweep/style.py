@@ -12,7 +12,7 @@ KINDS = ("report",) * 5 + ("letter",) * 2 + ("notebook", "receipt", "dark")
 DEVICES = ("scanner",) * 4 + ("camera",) * 3 + ("screen",) * 2 + ("1-bit",)
 RESOLUTIONS = (60, 72, 72, 85, 96, 96, 100, 120, 120, 150, 150, 150, 200, 200, 240, 300, 400, 600)
 INCHES = ((8.27, 11.69), (8.5, 11), (5.83, 8.27))
-MOST_PIXELS = 6e6
+MAX_PIXELS = 6e6
 # The least type sizes that can be read, in pixels to the em.
 SMALLEST = 8
 SMALLEST_PHOTOGRAPHED = 10
@@ -50,8 +50,8 @@ def choose_style(seed: int) -> Style:
 
     inches = (3.15, rng.uniform(5, 9)) if kind == "receipt" else pick(rng, INCHES)
     width, height = inches[0] * dpi, inches[1] * dpi
-    if width * height > MOST_PIXELS:
-        part = math.sqrt(rng.uniform(0.4, 1) * MOST_PIXELS / (width * height))
+    if width * height > MAX_PIXELS:
+        part = math.sqrt(rng.uniform(0.4, 1) * MAX_PIXELS / (width * height))
         width, height = width * part, height * part
     elif rng.random() < 0.12:
         height *= rng.uniform(0.25, 0.6)

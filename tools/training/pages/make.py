@@ -7,7 +7,17 @@ from ...shapes import Shape
 from . import marks, rare, wear
 from .chance import between, blurred, clouds, hue, luma, pick, step, window
 from .scans import Scans
-from .sheet import PICTURE, Sheet, add_bars, add_fill, add_panel, add_picture, dye, typeset, words_of
+from .sheet import (
+    PICTURE,
+    Sheet,
+    add_bars,
+    add_fill,
+    add_panel,
+    add_picture,
+    dye,
+    typeset,
+    words_of,
+)
 
 REAL_SHARE = 0.38
 RARE_SHARE = 0.09

@@ -6,7 +6,7 @@ from typing import Unpack
 from ....engine.base import Flag, Help, LocalMask, LocalMethod
 from ....engine.plane import Plane
 from ....engine.result import Result
-from ....engine.run_array import ImageLike, run
+from ....engine.segment import ImageLike, run
 from ....engine.steps import Options, Steps
 from ....errors import require
 from .find import CellSettings, Detection, find_cells, find_in_volume
@@ -65,7 +65,7 @@ def _as_mask(found: Detection) -> LocalMask:
 
 
 def cells(image: ImageLike, diameter: float | None = None, **options: Unpack[Options]) -> Result:
-    """Nuclei, particles or other blobs on an uneven ground. Objects are white (True).
+    """Nuclei, particles or other blobs on an uneven background. Objects are white (True).
 
     `foreground` says whether the objects are "bright" or "dark" in the image; by default that is
     found too. The image may be RGB, which helps with stained sections. A positive `offset`, in grey

@@ -7,20 +7,42 @@ from scipy import ndimage
 from ....bands import bands
 from ..network import in_doubles
 
-# How much nuclear stain each pixel of a bright-field colour image holds.
+# The diameter, in pixels, at which the network knows objects best.
+WORKING_DIAMETER = 20
+# It has seen no image enlarged more than this.
+MAX_ZOOM = 4
+# Enough pixels for a robust statistic; more only costs time.
+SAMPLE_PIXELS = 1 << 18
+# The shares of the pixels that lie under the levels 0 and 1.
+LEVEL_QUANTILES = (0.01, 0.998)
+# Levels are clipped here, far beyond what the network tells apart, so that sums stay finite.
+LEVEL_BOUNDS = (-2, 200)
+# Local contrast is measured over about two diameters,
+CONTRAST_WINDOW = 25
+# and is not amplified under this standard deviation.
+MIN_DEVIATION = 0.04
 
 # Stray light, as a share of white. Without it, the darkest pixels' noise would fill the range.
 FLARE = 0.1
 # This much of the density in blue is taken off. About 0.35 would cancel DAB altogether.
-BROWN = 0.2
+BROWN_SHARE = 0.2
 # Colours are judged on about this many rows and columns.
-GLIMPSE = 200
-# Densities that differ by less are grey. Nuclear stains take this share as much red as any light.
-LEAST_CHROMA, LEAST_RED = 0.04, 0.4
+GLIMPSE_SIDE = 200
+# Optical densities that differ by less than this are grey.
+MIN_CHROMA = 0.04
+# Nuclear stains absorb at least this share as much red as any other light.
+MIN_RED_SHARE = 0.4
+
+# A dark line between the tiles of a mosaic is at most this many pixels wide,
+MAX_SEAM_WIDTH = 3
+# and is darker than both sides along this share of it.
+SEAM_DARKER_SHARE = 0.97
+# A line is judged at about this many places. In a shorter one, noise could pass for a seam.
+SEAM_SAMPLES = 64
 
 
-def nuclear_density(colour: np.ndarray, brown: float = BROWN) -> np.ndarray:
-    """The optical density in red, which haematoxylin absorbs and eosin hardly does.
+def nuclear_density(colour: np.ndarray, brown: float = BROWN_SHARE) -> np.ndarray:
+    """Return the optical density in red, which haematoxylin absorbs and eosin hardly does.
 
     Brown cytoplasm is dimmed, but not so far that a brown nucleus is lost.
     """
@@ -31,7 +53,7 @@ def nuclear_density(colour: np.ndarray, brown: float = BROWN) -> np.ndarray:
 
 def is_stained(colour: np.ndarray) -> bool:
     """Whether the image is in colour, and its darkest parts take much of the red light."""
-    step = 1 + min(colour.shape[:2]) // GLIMPSE
+    step = 1 + min(colour.shape[:2]) // GLIMPSE_SIDE
     pixels = colour[::step, ::step].reshape(-1, 3).astype(np.float32)
     if not (np.isfinite(colour).all() and colour.min() >= 0 and pixels.max() > 0):
         return False
@@ -40,47 +62,25 @@ def is_stained(colour: np.ndarray) -> bool:
     light, dark = np.quantile(total, (0.5, 0.98))
     gained = density[total >= dark].mean(axis=0) - density[total <= light].mean(axis=0)
     chroma = np.ptp(density, axis=1)[total >= light].mean()
-    return bool(chroma > LEAST_CHROMA and gained[0] > LEAST_RED * gained.max() > 0)
-
-
-# The dark lines between the tiles of a mosaic, and a camera's dead rows and columns.
-
-# A seam is at most this many pixels wide, and is darker than both sides along this share of it.
-WIDEST, DARKER_SHARE = 3, 0.97
-# A line is judged at about this many places. In a shorter one, noise could pass for a seam.
-PLACES = 64
+    return bool(chroma > MIN_CHROMA and gained[0] > MIN_RED_SHARE * gained.max() > 0)
 
 
 def without_seams(grey: np.ndarray) -> np.ndarray:
-    """Each line of a seam is replaced by the nearest line that is none."""
-    if min(grey.shape) < PLACES:
+    """Replace the dark lines of a mosaic, and a camera's dead lines, by the nearest sound line."""
+    if min(grey.shape) < SEAM_SAMPLES:
         return grey
     for axis in (0, 1):
         lines = grey.swapaxes(0, axis)
-        some = lines[:, :: lines.shape[1] // PLACES]
-        darker = some[WIDEST:-WIDEST] < np.minimum(some[: -2 * WIDEST], some[2 * WIDEST :])
-        is_seam = np.pad(darker.mean(axis=1) > DARKER_SHARE, WIDEST)
+        some = lines[:, :: lines.shape[1] // SEAM_SAMPLES]
+        darker = some[MAX_SEAM_WIDTH:-MAX_SEAM_WIDTH] < np.minimum(
+            some[: -2 * MAX_SEAM_WIDTH], some[2 * MAX_SEAM_WIDTH :]
+        )
+        is_seam = np.pad(darker.mean(axis=1) > SEAM_DARKER_SHARE, MAX_SEAM_WIDTH)
         if is_seam.any():
             sound = np.flatnonzero(~is_seam)
             nearest = np.searchsorted((sound[:-1] + sound[1:]) / 2, np.arange(len(lines)))
             grey = grey.take(sound[nearest], axis)
     return grey
-
-
-# What the network is shown, in use and in training alike.
-
-# The diameter, in pixels, at which the network knows objects best.
-WORKING_DIAMETER = 20
-# It has seen no image enlarged more than this.
-MOST_ZOOM = 4
-# Enough pixels for a robust statistic; more only costs time.
-SAMPLE = 1 << 18
-# The shares of the pixels that lie under the levels 0 and 1.
-LEVELS = (0.01, 0.998)
-# Levels are clipped here, far beyond what the network tells apart, so that sums stay finite.
-BOUNDS = (-2, 200)
-# Local contrast is measured over about two diameters, and not amplified under this deviation.
-WINDOW, LEAST_DEVIATION = 25, 0.04
 
 
 def without_hot_pixels(grey: np.ndarray) -> np.ndarray:
@@ -107,11 +107,11 @@ def without_hot_pixels(grey: np.ndarray) -> np.ndarray:
 
 
 def levelled(grey: np.ndarray, dark: bool = False) -> tuple[np.ndarray, float]:
-    """The image as float32 from about 0 (ground) to 1 (objects), and the size of that step."""
+    """Scale an image from about 0 (background) to 1 (objects). Also return that step in greys."""
     # Float64 keeps small differences on a large offset; a quarter keeps them from overflowing.
     gain = -0.25 if dark else 0.25
-    some = np.multiply(grey.ravel()[:: (grey.size // SAMPLE) | 1], gain, dtype=np.float64)
-    low, high = np.quantile(some, LEVELS, method="nearest")
+    some = np.multiply(grey.ravel()[:: (grey.size // SAMPLE_PIXELS) | 1], gain, dtype=np.float64)
+    low, high = np.quantile(some, LEVEL_QUANTILES, method="nearest")
     if high == low:
         high = gain * float(grey.min() if dark else grey.max())
     step = float(high - low) or 1.0
@@ -119,12 +119,16 @@ def levelled(grey: np.ndarray, dark: bool = False) -> tuple[np.ndarray, float]:
     for rows in bands(grey.shape):
         values = np.multiply(grey[rows], gain, dtype=np.float64)
         values -= low
-        np.divide(values.clip(BOUNDS[0] * step, BOUNDS[1] * step, out=values), step, image[rows])
+        np.divide(
+            values.clip(LEVEL_BOUNDS[0] * step, LEVEL_BOUNDS[1] * step, out=values),
+            step,
+            image[rows],
+        )
     return image, 4 * step
 
 
 def resized(image: np.ndarray, shape: tuple[int, ...], linear: bool = False) -> np.ndarray:
-    """Unless `linear`, enlarging is cubic, which overshoots a little."""
+    """Resize an image. Unless `linear`, enlarging is cubic, which overshoots a little."""
     if image.shape == shape:
         return image
     linear = linear or shape[0] < image.shape[0]
@@ -137,18 +141,23 @@ def zoomed(image: np.ndarray, zoom: float) -> np.ndarray:
 
 
 def halved(image: np.ndarray) -> np.ndarray:
-    """Much quicker than `zoomed`, but an odd last row or column is left out."""
+    """Halve an image, much more quickly than `zoomed`. An odd last row or column is left out."""
     rows = image[:-1:2] + image[1::2]
     return np.asarray((rows[:, :-1:2] + rows[:, 1::2]) / 4)
 
 
 def channels(image: np.ndarray) -> list[np.ndarray]:
-    """Brightness, compressed so that dim objects show beside bright ones, and local contrast."""
+    """Return the network's inputs: compressed brightness, and local contrast.
+
+    Brightness is compressed so that dim objects show beside bright ones.
+    """
     brightness = in_doubles(np.arcsinh, 5 * image)
     contrast = brightness - _local_mean(brightness)
-    contrast /= np.sqrt(np.abs(_local_mean(contrast**2)) + LEAST_DEVIATION**2)
+    contrast /= np.sqrt(np.abs(_local_mean(contrast**2)) + MIN_DEVIATION**2)
     return [1.5 * brightness - 1.5, contrast]
 
 
 def _local_mean(image: np.ndarray) -> np.ndarray:
-    return np.asarray(ndimage.uniform_filter(ndimage.uniform_filter(image, WINDOW), WINDOW))
+    return np.asarray(
+        ndimage.uniform_filter(ndimage.uniform_filter(image, CONTRAST_WINDOW), CONTRAST_WINDOW)
+    )

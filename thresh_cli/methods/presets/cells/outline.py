@@ -10,100 +10,71 @@ from ....errors import Notice
 from .features import WORKING_DIAMETER, resized, zoomed
 from .scale import Guess, ScaledView, chance, look
 
-# Hold the objects against what the image's own noise could give, without asking the network.
-#
-# However noise was smoothed, striped or compressed, its mean over a spot of an object's size has
-# a normal distribution. An object either lies far out in that distribution, or is one of so many
-# that the distribution is no longer normal.
-
-# No peak of normal noise reaches this many deviations, even in a large image.
-BEYOND_NOISE = 5.5
-# Noise with longer tails has them on both sides, so a peak must also outdo the deepest dip.
-BEYOND_DARKEST = 1.4
-# Spots are noise if their skewness and their excess kurtosis are under these, and the slopes
-# between pixels have less than this excess kurtosis, which any sharp outline would raise.
-SKEWNESS, KURTOSIS, SLOPE_KURTOSIS = 0.35, 2.0, 1.5
-# A peak under this share of the image's range is noise, of whatever distribution.
-NEGLIGIBLE = 0.005
-# An image with room for fewer objects does not show their distribution.
-LEAST_SPOTS = 9
-# A narrower object has no outline to speak of, and is as sharp as the blocks of a JPEG.
-OUTLINED = 8
-# The median size of a normal variable, in deviations.
-MEDIAN_SIZE = 0.6745
-
-
-def within_noise(
-    image: np.ndarray, regions: np.ndarray, count: int, diameter: float, zoom: float = 1
-) -> np.ndarray:
-    """For each label of `regions`, whether noise alone could have made that object.
-
-    The image and the diameter have been enlarged by `zoom`.
-    """
-    width = max(3, round(diameter / 4) * 2 + 1)
-    spots = _mean(image, width)
-    spots -= _mean(spots, 3 * width)
-    objects = regions > 0
-    peaks = np.full(count + 1, np.inf, np.float32)
-    peaks[regions[objects]] = -np.inf
-    np.maximum.at(peaks, regions[objects], spots[objects])
-    ground = ~ndimage.maximum_filter(objects, 2 * width + 1)
-    faint = peaks < _highest_noise(spots[ground] if ground.mean() > 0.1 else spots)
-    negligible = faint & (peaks < NEGLIGIBLE)
-    if not (faint & ~negligible).any():
-        return faint
-    rest = ~ndimage.maximum_filter(objects & ~faint[regions], 5 * width)
-    if rest.mean() < 0.1 or image.size < LEAST_SPOTS * diameter**2:
-        return negligible
-    skewness, kurtosis = _shape(spots[rest])
-    is_noise = skewness < SKEWNESS and kurtosis < KURTOSIS
-    if is_noise and diameter / zoom > OUTLINED:
-        slopes = np.concatenate([slope[rest] for slope in np.gradient(_mean(image, 3))])
-        is_noise = _shape(slopes)[1] < SLOPE_KURTOSIS
-    return faint if is_noise else negligible
-
-
-def _mean(image: np.ndarray, width: int) -> np.ndarray:
-    return np.asarray(ndimage.uniform_filter(image, width))
-
-
-def _highest_noise(spots: np.ndarray) -> float:
-    some = spots.ravel()[:: 1 + spots.size // 20_000]
-    middle = np.median(some)
-    deviation = np.median(np.abs(some - middle)) / MEDIAN_SIZE
-    return float(max(BEYOND_NOISE * deviation, BEYOND_DARKEST * (middle - spots.min())))
-
-
-def _shape(values: np.ndarray) -> tuple[float, float]:
-    """The skewness and the excess kurtosis."""
-    values = values - values.mean(dtype=np.float64)
-    squares = values * values
-    variance = squares.mean() + 1e-30
-    return (squares * values).mean() / variance**1.5, (squares * squares).mean() / variance**2 - 3
-
-
-# From the network's odds to a mask, for bright objects in a levelled image.
-
-# A region is an object if its log odds reach this somewhere.
-SURE = 1.75
-# A region outshines the typical object if it is brighter by this share of that one's contrast.
-GLARE = 1.0
+# A region is an object if its log odds reach this somewhere,
+CONFIDENT_LOGIT = 1.75
+# or if it is brighter than the typical object by this share of that one's contrast.
+OUTSHINING = 1.0
 # An offset of the objects' whole contrast moves the log odds by this much.
 ODDS_PER_CONTRAST = 16
 # That contrast is taken to be at least this share of the image's.
-LEAST_CONTRAST = 0.02
+MIN_CONTRAST = 0.02
 # A core under this many square diameters marks a bump, and not an object of its own.
-LEAST_CORE = 0.06
+MIN_CORE_AREA = 0.06
+
+# No peak of normal noise reaches this many standard deviations, even in a large image.
+MAX_NOISE_SIGMAS = 5.5
+# Noise with longer tails has them on both sides, so a peak must be this many times the deepest dip.
+MIN_PEAK_TO_DIP = 1.4
+# Spots are noise if their skewness is under this,
+MAX_NOISE_SKEWNESS = 0.35
+# their excess kurtosis under this,
+MAX_NOISE_KURTOSIS = 2.0
+# and that of the slopes between pixels, which any sharp outline would raise, under this.
+MAX_SLOPE_KURTOSIS = 1.5
+# A peak under this share of the image's range is noise, of whatever distribution.
+NEGLIGIBLE_PEAK = 0.005
+# An image with room for fewer objects does not show their distribution.
+MIN_SPOTS = 9
+# A narrower object has no outline to speak of, and is as sharp as the blocks of a JPEG.
+MIN_OUTLINED_DIAMETER = 8
+# The median absolute value of a normal variable, in standard deviations.
+MAD_PER_SIGMA = 0.6745
+
+# Polarity is in doubt within these log odds.
+DOUBTFUL_POLARITY = 1.0
+# The least mean chance that the network may give the pixels of its own mask.
+MIN_CHANCE = 0.84
+# The least correlation between the mask and the image, both without their slow changes.
+MIN_CORRELATION = 0.55
+# A count is far too low if cutting would add this many objects,
+UNCUT_OBJECTS = 40
+# and this share of them.
+UNCUT_SHARE = 0.5
+# A lone object with this share of the image may be a well.
+WELL_SHARE = 0.15
+# It is one, if this share of its inside
+MARKED_SHARE = 0.01
+# differs from its surroundings by this share of its contrast,
+MARK_CONTRAST = 0.15
+# in a copy of the image with this side.
+WELL_SIDE = 200
+
+OTHERWISE = "look at the mask, and try thresh suggest, or thresh tune --learn with a few examples"
+SHADOWS = Notice(
+    "dark-objects",
+    "a few dark patches were taken for the shadows of dust or of a well's wall;"
+    " if they are the objects, say --foreground dark",
+)
 
 
 class Leaning(NamedTuple):
     """How much to keep. The first two are in levels."""
 
     offset: float
-    # What an object must reach above an even ground.
+    # What an object must reach above an even background.
     faintest: float
     # Added to the log odds of object.
-    benefit: float
+    bias: float
 
 
 class Outline(NamedTuple):
@@ -111,7 +82,7 @@ class Outline(NamedTuple):
 
     mask: np.ndarray
     view: ScaledView
-    # In levels, between the typical object and the ground.
+    # In levels, between the typical object and the background.
     contrast: float
     # The row, the column and the diameter of each object, at full size.
     objects: np.ndarray
@@ -133,6 +104,7 @@ def median_diameter(objects: np.ndarray) -> float:
 
 
 def outline(image: np.ndarray, guess: Guess, leaning: Leaning) -> Outline:
+    """Find the bright objects of a levelled image at the guessed size, and at any rival size."""
     found = _at_one_scale(image, guess.diameter, leaning)
     if not guess.rival:
         return found
@@ -149,18 +121,19 @@ def outline(image: np.ndarray, guess: Guess, leaning: Leaning) -> Outline:
 
 
 def _at_one_scale(image: np.ndarray, diameter: float, leaning: Leaning) -> Outline:
-    offset, faintest, benefit = leaning
-    view = look(image, diameter, benefit)
-    inside, outside = view.image[view.objects > SURE], view.image[view.objects <= 0]
+    """Run the network for one diameter, and drop the regions that are unsure or only noise."""
+    offset, faintest, bias = leaning
+    view = look(image, diameter, bias)
+    inside, outside = view.image[view.objects > CONFIDENT_LOGIT], view.image[view.objects <= 0]
     level, contrast = np.inf, 1.0
     if inside.size and outside.size:
         level = float(np.median(inside))
-        contrast = max(level - float(np.median(outside)), LEAST_CONTRAST)
+        contrast = max(level - float(np.median(outside)), MIN_CONTRAST)
     odds = view.objects - np.float32(ODDS_PER_CONTRAST * np.clip(offset / contrast, -100, 100))
     regions, count = label(odds > 0)
     kept = np.zeros(count + 1, bool)
     # The network half takes a dividing nucleus for debris, so what outshines the rest is kept.
-    kept[regions[(odds > SURE) | (view.image > level + GLARE * contrast)]] = True
+    kept[regions[(odds > CONFIDENT_LOGIT) | (view.image > level + OUTSHINING * contrast)]] = True
     kept[0] = False
     if faintest:
         clear = view.image > np.median(view.image) + faintest
@@ -178,16 +151,19 @@ def _at_one_scale(image: np.ndarray, diameter: float, leaning: Leaning) -> Outli
 
 
 def _large_cores(odds: np.ndarray, diameter: float) -> np.ndarray:
-    """The log odds of core, turned against the cores that are too small for this diameter."""
+    """Turn the log odds of core against the cores that are too small for this diameter."""
     regions, _ = ndimage.label(odds > 0)
-    slight = np.bincount(regions.ravel()) < LEAST_CORE * diameter**2
+    slight = np.bincount(regions.ravel()) < MIN_CORE_AREA * diameter**2
     return np.where(slight[regions], -np.abs(odds), odds)
 
 
 def places_and_sizes(
     objects: np.ndarray, is_core: np.ndarray, shape: tuple[int, ...]
 ) -> np.ndarray:
-    """As `Outline.objects`, in an image of this shape. A region's cores share its area."""
+    """Return each object's row, column and diameter in an image of this shape.
+
+    Each core is an object, and the cores of one region share its area.
+    """
     regions, count = label(objects)
     has_core = np.zeros(count + 1, bool)
     has_core[regions[is_core]] = True
@@ -203,31 +179,62 @@ def places_and_sizes(
     return np.column_stack([y, x, 2 * np.sqrt(areas * zoom.prod() / np.pi)])
 
 
-# Signs that a mask of `cells` is wrong, and the warnings that say so.
+def within_noise(
+    image: np.ndarray, regions: np.ndarray, count: int, diameter: float, zoom: float = 1
+) -> np.ndarray:
+    """Return, for each label of `regions`, whether noise alone could have made that object.
 
-# Polarity is in doubt within these log odds.
-EITHER_WAY = 1.0
-# The least mean chance that the network may give the pixels of its own mask.
-LEAST_CHANCE = 0.84
-# The least correlation between the mask and the image, both without their slow changes.
-LEAST_CORRELATION = 0.55
-# A count is far too low if cutting would add this many objects, and this share of them.
-UNCUT_OBJECTS, UNCUT_SHARE = 40, 0.5
-# A lone object with this share of the image may be a well. It is, if this share of its inside
-# differs from its surroundings by this share of its contrast, in an image of this side.
-WELL_SHARE, MARKED_SHARE, MARK, WELL_SIDE = 0.15, 0.01, 0.15, 200
+    This does not ask the network. However noise was smoothed, striped or compressed, its mean over
+    a spot of an object's size has a normal distribution. An object either lies far out in that
+    distribution, or is one of so many that it is no longer normal. The image and the diameter have
+    been enlarged by `zoom`.
+    """
+    width = max(3, round(diameter / 4) * 2 + 1)
+    spots = _mean(image, width)
+    spots -= _mean(spots, 3 * width)
+    objects = regions > 0
+    peaks = np.full(count + 1, np.inf, np.float32)
+    peaks[regions[objects]] = -np.inf
+    np.maximum.at(peaks, regions[objects], spots[objects])
+    background = ~ndimage.maximum_filter(objects, 2 * width + 1)
+    faint = peaks < _highest_noise(spots[background] if background.mean() > 0.1 else spots)
+    negligible = faint & (peaks < NEGLIGIBLE_PEAK)
+    if not (faint & ~negligible).any():
+        return faint
+    rest = ~ndimage.maximum_filter(objects & ~faint[regions], 5 * width)
+    if rest.mean() < 0.1 or image.size < MIN_SPOTS * diameter**2:
+        return negligible
+    skewness, kurtosis = _shape(spots[rest])
+    is_noise = skewness < MAX_NOISE_SKEWNESS and kurtosis < MAX_NOISE_KURTOSIS
+    if is_noise and diameter / zoom > MIN_OUTLINED_DIAMETER:
+        slopes = np.concatenate([slope[rest] for slope in np.gradient(_mean(image, 3))])
+        is_noise = _shape(slopes)[1] < MAX_SLOPE_KURTOSIS
+    return faint if is_noise else negligible
 
-OTHERWISE = "look at the mask, and try thresh suggest, or thresh tune --learn with a few examples"
 
-SHADOWS = Notice(
-    "dark-objects",
-    "a few dark patches were taken for the shadows of dust or of a well's wall;"
-    " if they are the objects, say --foreground dark",
-)
+def _mean(image: np.ndarray, width: int) -> np.ndarray:
+    return np.asarray(ndimage.uniform_filter(image, width))
+
+
+def _highest_noise(spots: np.ndarray) -> float:
+    """Return the highest peak that the noise in these spots could have."""
+    some = spots.ravel()[:: 1 + spots.size // 20_000]
+    middle = np.median(some)
+    deviation = np.median(np.abs(some - middle)) / MAD_PER_SIGMA
+    return float(max(MAX_NOISE_SIGMAS * deviation, MIN_PEAK_TO_DIP * (middle - spots.min())))
+
+
+def _shape(values: np.ndarray) -> tuple[float, float]:
+    """Return the skewness and the excess kurtosis."""
+    values = values - values.mean(dtype=np.float64)
+    squares = values * values
+    variance = squares.mean() + 1e-30
+    return (squares * values).mean() / variance**1.5, (squares * squares).mean() / variance**2 - 3
 
 
 def polarity(dark_odds: float) -> list[Notice]:
-    if abs(dark_odds) > EITHER_WAY:
+    """Warn if dark and bright objects fit about equally well."""
+    if abs(dark_odds) > DOUBTFUL_POLARITY:
         return []
     taken = "dark" if dark_odds > 0 else "bright"
     message = (
@@ -247,14 +254,14 @@ def dish(width: float, diameter: float) -> Notice:
 
 
 def doubts(found: Outline, image: np.ndarray, separated: bool) -> list[Notice]:
-    """`image` is the levelled one. The first sign that holds gives the warning."""
+    """Return a warning for the first sign that the mask of a levelled image is wrong."""
     view, regions = found.view, found.regions
     if not regions:
         return []
-    if _correlation(view) < LEAST_CORRELATION:
+    if _correlation(view) < MIN_CORRELATION:
         message = "the objects that were found explain little of the image's structure"
         return [Notice("unexplained-structure", f"{message}; {OTHERWISE}")]
-    if chance(view.objects[view.objects > 0]).mean() < LEAST_CHANCE:
+    if chance(view.objects[view.objects > 0]).mean() < MIN_CHANCE:
         message = "what was found is not much like nuclei or particles"
         return [Notice("unsure-objects", f"{message}; {OTHERWISE}")]
     if len(found.objects) == 1 and found.mask.mean() > WELL_SHARE and _holds_marks(found, image):
@@ -270,7 +277,7 @@ def doubts(found: Outline, image: np.ndarray, separated: bool) -> list[Notice]:
 
 
 def _correlation(view: ScaledView) -> float:
-    """Brightness is compressed, so that dim objects count beside bright ones."""
+    """Return how well the mask follows the image, compressed so that dim objects count too."""
     pair = [
         ndimage.uniform_filter(each, 3) - ndimage.uniform_filter(each, 2 * WORKING_DIAMETER + 1)
         for each in (np.arcsinh(5 * view.image), (view.objects > 0).astype(np.float32))
@@ -280,8 +287,9 @@ def _correlation(view: ScaledView) -> float:
 
 
 def _holds_marks(found: Outline, image: np.ndarray) -> bool:
+    """Whether the inside of the mask has small marks of its own, as a well with cells has."""
     zoom = min(1, WELL_SIDE / min(image.shape))
     small = zoomed(image, zoom)
     inside = ndimage.minimum_filter(zoomed(found.mask.astype(np.float32), zoom) > 0.5, 25)
-    marks = np.abs(small - ndimage.uniform_filter(small, 11)) > MARK * found.contrast
+    marks = np.abs(small - ndimage.uniform_filter(small, 11)) > MARK_CONTRAST * found.contrast
     return bool((marks & inside).sum() > MARKED_SHARE * inside.sum())

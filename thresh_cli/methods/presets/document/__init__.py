@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from ....engine.base import Flag, Help, LocalMask, LocalMethod
 from ....engine.plane import Plane
 from ....engine.result import Result
-from ....engine.run_array import ImageLike, run
+from ....engine.segment import ImageLike, run
 from ....engine.steps import Options, Steps
 from ....engine.validation import require_whole
 from .pipeline import binarise

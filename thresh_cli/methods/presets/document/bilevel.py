@@ -4,7 +4,7 @@ import numpy as np
 
 from ....bands import bands
 from ....engine.plane import Plane
-from .filters import closing, dilate, opening, repeated
+from .filters import dilate, opening, repeated
 from .layout import Layout
 from .page import BLOCK
 from .panels import Panel
@@ -25,6 +25,7 @@ def black_pixels(plane: Plane) -> np.ndarray | None:
 def turn_over(ink: np.ndarray, panel: Panel) -> None:
     """Invert a black bar and the white letters that it encloses, in place."""
     from scipy import ndimage
+
     from .filters import under
 
     part = under(panel.window, ink, BLOCK)

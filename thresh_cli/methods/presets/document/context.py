@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..network.layer import ACTIVATION
 from ..network import coded
+from ..network.layer import ACTIVATION
 from .filters import (
     Window,
     blocks,

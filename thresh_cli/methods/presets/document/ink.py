@@ -4,11 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..network import load
-from ..network import TILE
-from .context import Context
+from ..network import TILE, load
 from .filters import from_squares
-from .page import BLOCK
 
 WEIGHTS = Path(__file__).with_name("ink.npz")
 
@@ -19,5 +16,7 @@ def find_ink(context, cut=0, tile=TILE):
     ink = np.zeros((*shape, 4), bool)
     for seen, kept, place in network.tiles(shape, tile):
         window = tuple(slice(part.start // 2, part.stop // 2) for part in seen)
-        ink[place] = network.logits(context.pixels(window), context.surroundings(window))[kept] > cut
+        ink[place] = (
+            network.logits(context.pixels(window), context.surroundings(window))[kept] > cut
+        )
     return from_squares(ink)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filters import Window, blocks, closing, dilate, opening, quantile, repeated, sample, under
+from .filters import Window, blocks, closing, dilate, quantile, repeated, sample, under
 from .layout import Layout
 from .page import BLOCK, ScaledPage
 
@@ -25,7 +25,7 @@ THICKNESS_SHARE = 1 / 120
 # A mark on it is clear if it differs by this share of the light.
 CLEAR_SHARE = 0.17
 # With fewer letters, as in the label of a redaction, the bar itself may be the message.
-LEAST_LETTERS = 8
+MIN_LETTERS = 8
 
 
 class Panel(NamedTuple):
@@ -56,7 +56,9 @@ def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
     lightest, darkest = blocks(np.maximum, page.half, 2), blocks(np.minimum, page.half, 2)
     side = lightest.size**0.5
     least_light = DEEPEST_SHADE * quantile(sample(lightest), 0.98)
-    light = np.maximum(closing(lightest, int(side * LIGHT_REACH_SHARE / 2)), np.float32(least_light))
+    light = np.maximum(
+        closing(lightest, int(side * LIGHT_REACH_SHARE / 2)), np.float32(least_light)
+    )
     dark = lightest < DARK_SHARE * light
     # A block that an edge crosses is not dark, so a thin bar may have only two rows of them.
     reach = int(side * THICKNESS_SHARE / 2)
@@ -85,12 +87,12 @@ def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
 
 def _has_squares(dark, side):
     from .filters import _running
+
     inner = _running(np.minimum, np.pad(dark, side - 1, mode="edge"), side)
     return _running(np.maximum, inner, side)
 
 
 def _examine(page, layout, window, region, solid, lightest, light):
-    from .filters import erode
     light = quantile(light[window][region], 0.5)
     region = closing(region, 1)
     surround, negative, picture = (float(shares[window][region].mean()) for shares in layout)
@@ -112,7 +114,7 @@ def _examine(page, layout, window, region, solid, lightest, light):
         if bright.any():
             cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
             letters = _count_marks(grey > cut, inside)
-    least = 1 if at_edge else LEAST_LETTERS
+    least = 1 if at_edge else MIN_LETTERS
     if letters >= least and negative < 0.25:
         return None
     return Panel(window, region, tone + clear, letters >= least)

@@ -1,4 +1,5 @@
 import numpy as np
+
 from . import bilevel, check
 from .context import Context
 from .filters import sample
@@ -17,7 +18,10 @@ def survey(grey, colour, foreground):
     panels = list(find_panels(page, layout))
     for panel in panels:
         panel.mark(layout)
-    if 2 * layout.negative.mean() > 1 - layout.surround.mean() - layout.picture.mean() and layout.negative.mean() > 0.2:
+    if (
+        2 * layout.negative.mean() > 1 - layout.surround.mean() - layout.picture.mean()
+        and layout.negative.mean() > 0.2
+    ):
         page = ScaledPage.of(grey, colour, True)
         layout = Layout.of(page)
         panels = list(find_panels(page, layout))

@@ -15,7 +15,7 @@ DOUBTFUL_PLACES = Notice(
     "the mask and the image disagree in places, or did until much was mended; --html marks them",
 )
 # Blocks that are within twice this many of each other share a box. Only the fullest are given.
-JOINED, MOST_BOXES = 4, 24
+JOINED, MAX_BOXES = 4, 24
 
 
 def placed(notice: Notice, places: np.ndarray, shape: tuple[int, ...]) -> list[Notice]:
@@ -26,7 +26,7 @@ def placed(notice: Notice, places: np.ndarray, shape: tuple[int, ...]) -> list[N
 
     labels = ndimage.label(dilate(places, JOINED))[0] * places
     windows, side = ndimage.find_objects(labels), 2 * BLOCK
-    fullest = np.argsort(-np.bincount(labels[places])[1:], kind="stable")[:MOST_BOXES]
+    fullest = np.argsort(-np.bincount(labels[places])[1:], kind="stable")[:MAX_BOXES]
     boxes: list[Box] = []
     for rows, columns in (windows[at] for at in sorted(fullest)):
         left, top = side * columns.start, side * rows.start

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bands import bands
-from . import litert
-from .layer import ACTIVATION, HIGH, LOW, SIGNED, UNCODED, Coding, Layer, as_bytes
+from .layer import ACTIVATION, HIGH, LOW, PATCH, SIGNED, UNCODED, Coding, Layer, as_bytes, compiled
 
 # The longest side of a tile in pixels, without its halo.
 TILE = 1280
@@ -160,10 +159,10 @@ def _fill_blocks(values: np.ndarray, side: int) -> np.ndarray:
 def _convolve(values: np.ndarray, layer: Layer) -> np.ndarray:
     """Apply a layer a patch at a time, with zeros beyond the edges."""
     height, width, _ = values.shape
-    rows, columns = litert.PATCH
+    rows, columns = PATCH
     reach = layer.side // 2
     # Less than a patch is not worth the time that LiteRT takes to start.
-    apply = litert.compiled(layer) if height * width >= rows * columns else layer.apply
+    apply = compiled(layer) if height * width >= rows * columns else layer.apply
     padded = np.pad(values, [(reach, reach), (reach, reach), (0, 0)], constant_values=layer.zero)
     result = np.empty((height, width, len(layer.weights)), np.int8)
     for top, left in product(range(0, height, rows), range(0, width, columns)):

@@ -30,8 +30,6 @@ from .streams import (
     whole_number,
 )
 
-# What a PDF holds besides the look of its pages.
-
 IN_CATALOG = {
     "bookmarks": ("/Outlines", "/First"),
     "page labels": ("/PageLabels",),
@@ -49,6 +47,26 @@ DESCRIPTION = ("/Title", "/Author", "/Subject", "/Keywords")
 XMP_DESCRIPTION = re.compile(
     rb"<dc:(?:title|creator|subject|description)>\s*(?:<rdf:[^>]*>\s*)*[^<\s]"
 )
+
+# PDFium counts a bitmap's bytes in 31 bits.
+MAX_BITMAP_BYTES = (1 << 31) - 1
+GREY_SPACES = (c.FPDF_COLORSPACE_DEVICEGRAY, c.FPDF_COLORSPACE_CALGRAY, c.FPDF_COLORSPACE_ICCBASED)
+# PDFium rounds an image's edges outwards, so they are put this far inside their pixels.
+INSET = 0.3
+# PDFium makes up an appearance for other annotations that have none.
+NEVER_DRAWN = (c.FPDF_ANNOT_LINE, c.FPDF_ANNOT_POLYGON, c.FPDF_ANNOT_POLYLINE, c.FPDF_ANNOT_STAMP)
+NOT_DRAWN = Notice(
+    "not-drawn",
+    "a note or form on the page stores no appearance, and is missing; print it to a new PDF first",
+)
+
+# PDFium keeps every stream that it has read, so the file is opened anew after so many bytes.
+BYTES_KEPT = 1 << 22
+# Opening takes longer the more pages there are, so it is never done more often than this.
+MAX_OPENINGS = 50
+TAIL_BYTES = 1 << 16
+OBJECT = re.compile(rb"\d+\s+\d+\s+obj")
+UNCHECKED = suspect("the page's structure is damaged, so its images could not be checked")
 
 
 def _xmp(pdf: pikepdf.Pdf) -> bytes:
@@ -75,7 +93,7 @@ def is_signed(pdf: pikepdf.Pdf) -> bool:
 
 
 def structure_of(pdf: pikepdf.Pdf) -> list[str]:
-    """In the user's words, what a PDF of bare images would lack."""
+    """List, in the user's words, what a PDF of bare images would lack."""
     return list(dict.fromkeys(filter(None, _parts(pdf))))
 
 
@@ -94,22 +112,9 @@ def _parts(pdf: pikepdf.Pdf) -> Iterator[str | None]:
     yield "permissions" if pdf.is_encrypted else None
 
 
-# A page that PDFium has loaded, and its pixels. Callers hold the lock.
-
-# PDFium counts a bitmap's bytes in 31 bits.
-MAX_BITMAP_BYTES = (1 << 31) - 1
-GREY_SPACES = (c.FPDF_COLORSPACE_DEVICEGRAY, c.FPDF_COLORSPACE_CALGRAY, c.FPDF_COLORSPACE_ICCBASED)
-# PDFium rounds an image's edges outwards, so they are put this far inside their pixels.
-INSET = 0.3
-# PDFium makes up an appearance for other annotations that have none.
-NEVER_DRAWN = (c.FPDF_ANNOT_LINE, c.FPDF_ANNOT_POLYGON, c.FPDF_ANNOT_POLYLINE, c.FPDF_ANNOT_STAMP)
-NOT_DRAWN = Notice(
-    "not-drawn",
-    "a note or form on the page stores no appearance, and is missing; print it to a new PDF first",
-)
-
-
 class PdfPage:
+    """A page that PDFium has loaded. Callers hold its lock."""
+
     def __init__(self, document: Any, number: int, stored: list[StoredImage]) -> None:
         self.document, self.number = document, number
         self.handle = c.FPDF_LoadPage(document, number)
@@ -133,13 +138,16 @@ class PdfPage:
         return any(kind == c.FPDF_ANNOT_WIDGET for kind, _ in self.notes)
 
     def undrawn(self) -> set[Notice]:
-        """After `draw`, which gives most annotations an appearance."""
+        """Warn of notes that are missing. Call it after `draw`, which gives most an appearance."""
         bare = {kind for kind, drawn in visible_notes(self.handle) if not drawn}
         scripted = c.FPDF_GetFormType(self.document) == c.FORMTYPE_XFA_FULL
         return {NOT_DRAWN} if scripted or bare & {*NEVER_DRAWN, c.FPDF_ANNOT_FREETEXT} else set()
 
     def draw(self, grid: Grid, form: Any, only_scan: bool = False) -> np.ndarray:
-        """Height × width × 1 or 3. `form` draws the fields. It may move the images a little."""
+        """Render the page as height × width × 1 or 3. `form` draws the fields.
+
+        This moves the page's images a little, so load the page again before measuring them.
+        """
         places = {layer.at for layer in self.scan.layers} if self.scan else set()
         if only_scan:
             for at, item in enumerate(self.items):
@@ -160,7 +168,8 @@ class PdfPage:
         if not bitmap:
             raise MemoryError
         flags = (0 if only_scan else c.FPDF_ANNOT) | (0 if grey else c.FPDF_REVERSE_BYTE_ORDER)
-        flags |= c.FPDF_RENDER_NO_SMOOTHIMAGE if len(grid.layers) == len(images) > 0 else 0
+        if images and len(grid.layers) == len(images):
+            flags |= c.FPDF_RENDER_NO_SMOOTHIMAGE
         whole = c.FS_RECTF(0, 0, width, height)
         c.FPDF_RenderPageBitmapWithMatrix(bitmap, self.handle, as_pdfium(grid.matrix), whole, flags)
         if form and not only_scan:
@@ -178,11 +187,9 @@ class PdfPage:
         return pixels
 
     def _is_grey(self, image: ScanLayer) -> bool:
-        """Asking starts to decode an image, and would decode all of a JPEG 2000."""
-        name, last = (
-            ctypes.create_string_buffer(32),
-            c.FPDFImageObj_GetImageFilterCount(image.handle),
-        )
+        """Whether an image is grey. Asking would decode all of a JPEG 2000, so that is colour."""
+        name = ctypes.create_string_buffer(32)
+        last = c.FPDFImageObj_GetImageFilterCount(image.handle)
         c.FPDFImageObj_GetImageFilter(image.handle, last - 1, name, len(name))
         if name.value == b"JPXDecode":
             return False
@@ -198,20 +205,11 @@ def _undecodable() -> ThreshError:
 
 
 def _inset(layer: ScanLayer, grid: Grid) -> None:
+    """Pull an image's edges just inside their pixels, so that PDFium does not resample it."""
     pixels = np.hypot(*(layer.matrix @ grid.matrix)[:2, :2].T)
     x, y = INSET / np.maximum(pixels, 1)
     smaller = np.array([[1 - 2 * x, 0, 0], [0, 1 - 2 * y, 0], [x, y, 1]])
     c.FPDFPageObj_SetMatrix(layer.handle, as_pdfium(smaller @ matrix_of(layer.handle)))
-
-
-# PDF pages as PDFium draws them: a scan on its own pixels, and any other page at `--dpi`.
-
-# PDFium keeps every stream that it has read, so the document is opened anew after about this many
-# bytes. Opening takes longer the more pages there are, so it is never done more often than this.
-BYTES_KEPT, MOST_OPENINGS = 1 << 22, 50
-TAIL_BYTES = 1 << 16
-OBJECT = re.compile(rb"\d+\s+\d+\s+obj")
-UNCHECKED = suspect("the page's structure is damaged, so its images could not be checked")
 
 
 class OpenPage(NamedTuple):
@@ -243,7 +241,7 @@ class PdfReader(Reader):
         with LOCK:
             self._open()
             self.pages = c.FPDF_GetPageCount(self.document)
-        self.pages_kept = self.pages * max(BYTES_KEPT / length, 1 / MOST_OPENINGS)
+        self.pages_kept = self.pages * max(BYTES_KEPT / length, 1 / MAX_OPENINGS)
         try:
             check_pages(self.pages)
             if self.pages < 1:
@@ -287,6 +285,7 @@ class PdfReader(Reader):
         return structure_of(self.objects) if self.objects else []
 
     def _release(self, document: bool) -> None:
+        """Let go of the loaded page, and if asked of the whole document, to free their memory."""
         if self.page:
             self.page.drawn.close()
             self.page = None
@@ -325,10 +324,11 @@ class PdfReader(Reader):
         return self.page
 
     def describe(self, page: int) -> OpenPage:
+        """Return what is on a page, without loading it again if it was the last one."""
         return self.latest if self.latest and self.latest.drawn.number == page else self._load(page)
 
     def stored_bytes(self, images: set[ObjectId]) -> int:
-        """What these images and their masks take in the file."""
+        """Return the bytes that these images and their masks take in the file."""
         assert self.objects
         streams = [self.objects.get_object(image) for image in images]
         streams += [mask for stream in streams for mask in masks_of(stream)]
@@ -363,7 +363,7 @@ class PdfReader(Reader):
         return raster._replace(dpi=dpi, warnings=tuple(sorted(warnings)))
 
     def overlay(self, page: int, dpi: float) -> np.ndarray:
-        """How far all else on the page stands out from its scan, at each pixel."""
+        """Return how far all else on the page stands out from its scan, at each pixel."""
         drawn = self._load(page).drawn
         grid = plain_grid(drawn.sides, dpi)
         with LOCK:
@@ -376,7 +376,7 @@ class PdfReader(Reader):
         return (np.maximum(whole, scan) - np.minimum(whole, scan)).max(axis=2)
 
     def _form_for(self, page: PdfPage) -> Any:
-        """PDFium draws fields and signatures only for a program that could fill them in."""
+        """Return the form environment that PDFium needs to draw fields and signatures, if any."""
         if page.has_fields and not self.form:
             # PDFium keeps a pointer to this.
             self.callbacks = c.FPDF_FORMFILLINFO(version=1)

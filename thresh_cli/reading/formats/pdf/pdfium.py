@@ -1,4 +1,4 @@
-"""PDFium's C interface, its lock, and what it has parsed of a page."""
+"""PDFium's C interface, and what it has parsed of a page. Callers hold its `LOCK`."""
 
 import atexit
 import ctypes
@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pypdfium2.raw as c  # type: ignore[import-untyped]
-
-# PDFium's C interface, and the lock that every call to it needs.
 
 __all__ = ["LOCK", "c", "outputs"]
 
@@ -24,18 +22,15 @@ if hasattr(os, "register_at_fork"):
         before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release
     )
 
+UNSEEN_TEXT = (c.FPDF_TEXTRENDERMODE_INVISIBLE, c.FPDF_TEXTRENDERMODE_CLIP)
+UNSEEN_NOTES = (c.FPDF_ANNOT_LINK, c.FPDF_ANNOT_POPUP)
+
 
 def outputs(function: Callable[..., int], handle: Any, kind: Any, count: int) -> list[Any]:
-    """The numbers that a function gives through pointers."""
+    """Call a function that gives numbers through pointers, and return them."""
     numbers = [kind() for _ in range(count)]
     function(handle, *map(ctypes.byref, numbers))
     return [number.value for number in numbers]
-
-
-# What is on a page, as PDFium has parsed it. Callers hold the lock.
-
-UNSEEN_TEXT = (c.FPDF_TEXTRENDERMODE_INVISIBLE, c.FPDF_TEXTRENDERMODE_CLIP)
-UNSEEN_NOTES = (c.FPDF_ANNOT_LINK, c.FPDF_ANNOT_POPUP)
 
 
 class Item(NamedTuple):
@@ -57,7 +52,7 @@ def as_pdfium(matrix: np.ndarray) -> Any:
 
 
 def items(page: Any) -> list[Item]:
-    """In the order of drawing, with the contents of forms in place of the forms."""
+    """List what a page draws, in order, with the contents of forms in place of the forms."""
 
     def inside(parent: Any, count: Any, get: Any, outer: np.ndarray) -> Iterator[Item]:
         for at in range(count(parent)):
@@ -76,7 +71,7 @@ def items(page: Any) -> list[Item]:
 
 
 def _to_view(page: Any) -> np.ndarray:
-    """From the page's space to points from the top left corner as shown, cropped and turned."""
+    """Return the matrix from the page's space to points from its top left corner as shown."""
     box = c.FS_RECTF()
     c.FPDF_GetPageBoundingBox(page, box)
     turns = (
@@ -89,7 +84,7 @@ def _to_view(page: Any) -> np.ndarray:
 
 
 def pixel_count(image: Any) -> tuple[int, ...]:
-    """Columns and rows."""
+    """Return an image's columns and rows."""
     return tuple(outputs(c.FPDFImageObj_GetImagePixelSize, image, ctypes.c_uint, 2))
 
 
@@ -100,7 +95,7 @@ def stored_data(image: Any) -> bytes:
 
 
 def area(item: Item) -> float:
-    """Of the box around text or a path, in square points."""
+    """Return the area of the box around text or a path, in square points."""
     left, bottom, right, top = outputs(c.FPDFPageObj_GetBounds, item.handle, ctypes.c_float, 4)
     return abs((right - left) * (top - bottom) * float(np.linalg.det(item.matrix)))
 
@@ -122,7 +117,7 @@ def shows(item: Item, on_paper: bool) -> bool:
 
 
 def visible_notes(page: Any) -> Iterator[tuple[int, bool]]:
-    """The kind of each annotation that a viewer shows, and whether it has an appearance."""
+    """Yield the kind of each annotation that a viewer shows, and whether it has an appearance."""
     for at in range(c.FPDFPage_GetAnnotCount(page)):
         note = c.FPDFPage_GetAnnot(page, at)
         hidden = c.FPDFAnnot_GetFlags(note) & (c.FPDF_ANNOT_FLAG_HIDDEN | c.FPDF_ANNOT_FLAG_NOVIEW)

@@ -11,20 +11,26 @@ from ...raster import Dpi
 from .pdfium import Item, area, c, pixel_count, shows
 from .streams import ObjectId, StoredImage, dimensions, masks_of
 
-# The images that make a page a scan: one, or strips, or the layers of a compressed page.
-
 POINTS_PER_INCH = 72
 # Images are a scan if they cover this much of the page; less is an illustration.
 SCAN_COVER = 0.5
 # A scan may bear a stamp or typed answers. With more text, or wider margins, the page was typed.
-STAMPED_COVER, STAMPED_TEXT = 0.75, 0.1
+STAMPED_COVER = 0.75
+STAMPED_TEXT = 0.1
 # Images whose resolutions are within this ratio may be strips or tiles of one scan.
 SAME_RESOLUTION = 1.02
 # A small 1-bit image is a layer of text, unless it is finer than any scanner's.
 FINEST_DPI = 1250
 
+# A page whose edge is within this share of its side, or one point, of the scan's edge ends there.
+MARGIN = 0.01
+# A difference of this part of a pixel is only rounding.
+ROUNDING = 0.02
+
 
 class ScanLayer(NamedTuple):
+    """An image on a page, which may be the whole scan, a strip of it or one of its layers."""
+
     # Its place among the page's items.
     at: int
     handle: Any
@@ -51,7 +57,7 @@ class ScanLayer(NamedTuple):
 
     @property
     def lengths(self) -> np.ndarray:
-        """Of a row and of a column, in points."""
+        """The lengths of a row and of a column, in points."""
         return np.hypot(*self.matrix[:2, :2].T)
 
     def as_shown(self, pair: np.ndarray) -> np.ndarray:
@@ -59,7 +65,7 @@ class ScanLayer(NamedTuple):
 
     @property
     def dpi(self) -> float:
-        """Along the longer side, since a thin strip's height is often rounded."""
+        """Its resolution along the longer side, since a thin strip's height is often rounded."""
         return float((self.pixels / self.lengths)[self.lengths.argmax()] * POINTS_PER_INCH)
 
 
@@ -74,7 +80,10 @@ class Scan(NamedTuple):
 
 
 def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[ScanLayer]:
-    """Both libraries list images in the order of drawing, but one may pass over a broken one."""
+    """Pair each image that PDFium found with its stream in pikepdf.
+
+    Both libraries list images in the order of drawing, but one may pass over a broken one.
+    """
     start = 0
     for at, (handle, kind, matrix) in enumerate(found):
         if kind != c.FPDF_PAGEOBJ_IMAGE:
@@ -98,15 +107,18 @@ def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[ScanLaye
 
 
 def bounds(layers: list[ScanLayer], to: np.ndarray | None = None) -> np.ndarray:
+    """Return the lowest and the highest corner of all these layers together."""
     boxes = np.array([layer.box(to) for layer in layers])
     return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
 
 def _cover(box: np.ndarray, sides: np.ndarray) -> float:
+    """Return the share of the page that a box covers."""
     return float(np.diff(box.clip(0, sides) / sides, axis=0).prod())
 
 
 def find_scan(images: list[ScanLayer], found: list[Item], sides: np.ndarray) -> Scan | None:
+    """Return the images that make the page a scan, or None if they cover too little of it."""
     alike: list[list[ScanLayer]] = []
     for image in sorted(images, key=lambda image: image.dpi):
         if not alike or image.dpi > alike[-1][0].dpi * SAME_RESOLUTION:
@@ -141,14 +153,6 @@ def find_scan(images: list[ScanLayer], found: list[Item], sides: np.ndarray) -> 
     return Scan(layers, finest, scale, bool(marks), bool(typed))
 
 
-# The grid of pixels that a page is drawn on.
-
-# A page whose edge is within this share of its side, or one point, of the scan's edge ends there.
-MARGIN = 0.01
-# A difference of this part of a pixel is only rounding.
-ROUNDING = 0.02
-
-
 class Grid(NamedTuple):
     width: int
     height: int
@@ -181,7 +185,7 @@ def plain_grid(sides: np.ndarray, dpi: float) -> Grid:
 
 
 def page_grid(scan: Scan | None, sides: np.ndarray, dpi: float, has_notes: bool) -> Grid:
-    """A scan's own pixels. Anything else on the page needs `dpi` at least."""
+    """Choose the pixels to draw on: a scan's own, but at least `dpi` if anything else shows."""
     if not scan:
         return plain_grid(sides, dpi)
     own, bare = _dpi(scan), not (scan.overlaid or has_notes)
@@ -202,9 +206,9 @@ def page_grid(scan: Scan | None, sides: np.ndarray, dpi: float, has_notes: bool)
 
 
 def scan_grid(scan: Scan) -> Grid | None:
-    """All of the scan, even beyond the page's edges, upright but with any slant undone.
+    """Return the grid of the scan alone, or None if it cannot be replaced.
 
-    None if it cannot be replaced.
+    It holds all of the scan, even beyond the page's edges, upright and with any slant undone.
     """
     finest = scan.finest
     shown = finest.matrix[:2, :2]

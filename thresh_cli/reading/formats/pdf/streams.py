@@ -12,15 +12,24 @@ from ....errors import Notice, ThreshError
 from ...failures import corrupt, suspect
 from ..jpeg import END, declared_height, decode_strictly
 
-# The streams that a page is drawn from. PDFium does not show an image's mask, so pikepdf looks.
-
 # An indirect object's number and generation.
 ObjectId = tuple[int, int]
 OPERATORS = "Do BI ID EI BDC BMC EMC gs scn SCN"
 
+# Some writers flush a deflate stream and never end it.
+FLUSHED = b"\0\0\xff\xff"
+# In bits, the code that may end Group 4 data.
+END_OF_FAX = "000000000001" * 2
+# Codes that draw nothing, and codes that draw black wherever they start.
+FAX_PROBES = ("0" * 8, "0100100110101")
+FIRST_TILE = b"\xff\x90\x00\x0a"
+ABBREVIATED = {"/Fl": "/FlateDecode", "/DCT": "/DCTDecode", "/CCF": "/CCITTFaxDecode"}
+SAMPLES = {"/DeviceRGB": 3, "/CalRGB": 3, "/Lab": 3, "/DeviceCMYK": 4}
+PREDICTION = ("/Predictor", "/Colors", "/BitsPerComponent", "/Columns", "/EarlyChange")
+
 
 def listed(value: Any) -> list[Any]:
-    """Many entries are one value or an array of them."""
+    """Return an entry as a list, since many may be either one value or an array."""
     return list(value) if isinstance(value, Array) else [] if value is None else [value]
 
 
@@ -76,6 +85,7 @@ class PageStreams:
                 self.others += self._form(self._aside[key], self._resources, False, ())
 
     def _set_aside(self, form: Any) -> None:
+        """Queue a form that is drawn in some other way than by the page's own `Do`."""
         if isinstance(form, Stream):
             self._aside[form.objgen] = form
 
@@ -90,6 +100,8 @@ class PageStreams:
     def _walk(
         self, owner: Any, resources: Any, optional: bool, path: tuple[ObjectId, ...]
     ) -> Iterator[StoredImage]:
+        """Yield the images that a content stream draws. `path` has the forms that led to it."""
+
         def named(kind: str, name: Any, *keys: str) -> Any:
             own = entry(resources, kind, name, *keys)
             return entry(self._resources, kind, name, *keys) if own is None else own
@@ -125,24 +137,11 @@ class PageStreams:
         return list({image.objgen: image for image in every}.values())
 
 
-# PDFium draws what it can of a damaged stream and says nothing, so each is checked here.
-
-# Some writers flush a deflate stream and never end it.
-FLUSHED = b"\0\0\xff\xff"
-# In bits, the code that may end Group 4 data.
-END_OF_FAX = "000000000001" * 2
-# Codes that draw nothing, and codes that draw black wherever they start.
-FAX_PROBES = ("0" * 8, "0100100110101")
-FIRST_TILE = b"\xff\x90\x00\x0a"
-ABBREVIATED = {"/Fl": "/FlateDecode", "/DCT": "/DCTDecode", "/CCF": "/CCITTFaxDecode"}
-SAMPLES = {"/DeviceRGB": 3, "/CalRGB": 3, "/Lab": 3, "/DeviceCMYK": 4}
-PREDICTION = ("/Predictor", "/Colors", "/BitsPerComponent", "/Columns", "/EarlyChange")
-
-
 def check_streams(streams: PageStreams, inline: list[tuple[Any, bytes]]) -> set[Notice]:
-    """Missing data is an error, and other signs of damage are warnings.
+    """Raise if a stream of the page lacks data, and return warnings for other damage.
 
-    `inline` has the data of inline images as PDFium found it, since qpdf only guesses their end.
+    PDFium draws what it can of a damaged stream, and says nothing. `inline` has the data of inline
+    images as PDFium found it, since qpdf only guesses their end.
     """
     found = sum(not isinstance(image.about, pikepdf.Stream) for image in streams.placed)
     lacking = streams.lacking or len(inline) < found
@@ -159,7 +158,7 @@ def check_streams(streams: PageStreams, inline: list[tuple[Any, bytes]]) -> set[
 
 
 def _check(about: Any, data: bytes) -> str | None:
-    """Raises if data is missing. What it returns is a lesser doubt."""
+    """Raise if one stream lacks data. Return the words for any lesser doubt."""
     width, height = dimensions(about)
     filters = [ABBREVIATED.get(str(name), str(name)) for name in listed(about.get("/Filter"))]
     options = listed(about.get("/DecodeParms")) + [None] * len(filters)
@@ -189,14 +188,14 @@ def _check(about: Any, data: bytes) -> str | None:
 
 
 def _bits_per_pixel(image: Any) -> int:
-    """At least."""
+    """Return the fewest bits that a pixel of this image can take."""
     space = [*listed(image.get("/ColorSpace")), None, None]
     samples = SAMPLES.get(str(space[0]), whole_number(space[1], "/N", 1))
     return 1 if image.get("/ImageMask") else samples * whole_number(image, "/BitsPerComponent", 1)
 
 
 def _decoded(data: bytes, name: str, option: Any) -> bytes:
-    """One lossless filter undone, in a scratch file so that the user's holds nothing more."""
+    """Undo one lossless filter, in a scratch PDF so that the user's holds nothing more."""
     with pikepdf.new() as scratch:
         stream = scratch.make_stream(data, Filter=pikepdf.Name(name))
         if known := {
@@ -207,6 +206,7 @@ def _decoded(data: bytes, name: str, option: Any) -> bytes:
 
 
 def _inflated_length(data: bytes) -> tuple[int, str | None]:
+    """Count the bytes that deflated data gives, without keeping them, and check its sum."""
     inflater, checksum, rest = isal_zlib.decompressobj(-15), isal_zlib.adler32(b""), data[2:]
     length = 0
     while not inflater.eof:
@@ -228,7 +228,10 @@ def _check_jpeg(data: bytes, rows: int) -> str | None:
 
 
 def _check_fax(data: bytes, rows: int, option: Any) -> str | None:
-    """Whole Group 4 data ignores any bits that follow its last row, and short data draws them."""
+    """Check that Group 4 data has all its rows.
+
+    Whole data ignores any bits that follow its last row, and short data draws them.
+    """
     if whole_number(option, "/K") >= 0 or entry(option, "/EncodedByteAlign"):
         return None
     columns = whole_number(option, "/Columns", 1728)
@@ -246,7 +249,7 @@ def _check_fax(data: bytes, rows: int, option: Any) -> str | None:
 
 
 def _decode_fax(data: bytes, columns: int, rows: int) -> bytes | None:
-    """By libtiff, as a TIFF's one strip. Only some of its versions refuse data that is short."""
+    """Decode Group 4 data with libtiff, as the one strip of a TIFF. None if it refuses."""
     import imagecodecs
 
     tags = {256: columns, 257: rows, 258: 1, 259: 4, 262: 0, 273: 110, 278: rows, 279: len(data)}
@@ -259,7 +262,7 @@ def _decode_fax(data: bytes, columns: int, rows: int) -> bytes | None:
 
 
 def _check_jpeg2000(data: bytes) -> None:
-    """Each part of a tile gives its length, and the last leads to the end (ISO 15444-1, A.4.2)."""
+    """Raise unless the lengths of the tiles' parts lead to the end (ISO 15444-1, A.4.2)."""
     at = data.find(FIRST_TILE, data.find(b"\xff\x4f\xff\x51"))
     while at >= 0 and data.startswith(FIRST_TILE, at):
         length = int.from_bytes(data[at + 6 : at + 10])
@@ -269,7 +272,7 @@ def _check_jpeg2000(data: bytes) -> None:
 
 
 def _check_jbig2(data: bytes) -> None:
-    """Each segment's header gives the length of its data (ITU-T T.88, 7.2)."""
+    """Raise if the lengths of the segments lead beyond the end (ITU-T T.88, 7.2)."""
     at = 0
     while at + 11 <= len(data):
         number, flags, referred = int.from_bytes(data[at : at + 4]), data[at + 4], data[at + 5] >> 5

@@ -14,16 +14,15 @@ from . import metadata
 from .metadata import Stack, read_stack
 from .pixels import MASK, PHOTOMETRIC, RAW_MODELS, Pixels, alpha_band, interpret
 
-OLD_SUBFILE_TYPE, SUBFILE_TYPE, WIDTH, HEIGHT, DEPTH, EXIF_DIRECTORY = (
-    255,
-    254,
-    256,
-    257,
-    32997,
-    34665,
-)
+OLD_SUBFILE_TYPE = 255
+SUBFILE_TYPE = 254
+WIDTH = 256
+HEIGHT = 257
+DEPTH = 32997
+EXIF_DIRECTORY = 34665
 ROLE_TAGS = frozenset({OLD_SUBFILE_TYPE, SUBFILE_TYPE, WIDTH, HEIGHT, PHOTOMETRIC, DEPTH})
-IS_REDUCED, IS_MASK = 1, 4
+IS_REDUCED = 1
+IS_MASK = 4
 SLIDES = ("svs", "ndpi", "qpi", "scn", "bif", "philips")
 THUMBNAIL_SIDE = 256
 # A pyramid adds directories that are not pages.
@@ -74,7 +73,10 @@ class TiffReader(Reader):
         self._last: _ParsedDirectory | None = None
 
     def _find_directories(self) -> tuple[list[int], bool]:
-        """tifffile stops silently at a broken link, which would drop the later pages."""
+        """Return each directory's place, and whether a link is broken.
+
+        tifffile stops silently at a broken link, which would drop the later pages.
+        """
         offsets: list[int] = []
         try:
             offsets.extend(islice(self.directories.chain(), MAX_DIRECTORIES + 1))
@@ -85,7 +87,7 @@ class TiffReader(Reader):
         return offsets, False
 
     def _packed_planes(self) -> int:
-        """How many planes follow the first with no directory, as in large ImageJ stacks."""
+        """Count the planes that share the first directory, if any, as in large ImageJ stacks."""
         if len(self.offsets) > 1 or not self.tiff.pages.first.is_final:
             return 0
         if self.tiff.is_imagej:
@@ -100,7 +102,7 @@ class TiffReader(Reader):
         return 0
 
     def _page_directories(self) -> list[tuple[int, int]]:
-        """The number and the count of planes of each directory that is a page."""
+        """Return the number and the count of planes of each directory that is a page."""
         first = self.tiff.pages.first
         if self.is_slide:
             # Slide scanners do not flag their pyramid levels, labels and overviews.

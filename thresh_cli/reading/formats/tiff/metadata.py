@@ -27,11 +27,30 @@ from ...raster import (
 )
 from ..ifd import ASCII, Tags, resolution_of, view_of
 
-# Each page's series, channel, z and t, as a microscope's TIFF declares them.
-
 Planes = list[tuple[int, int]]
 # Kinds of file whose axes tifffile knows.
 WITH_AXES = ("lsm", "stk", "fluoview", "sis", "qpi", "scn", "ndpi", "volumetric")
+
+# Zeiss's plain "Pixel Size" is that of an image of this width, whatever the image's own.
+ZEISS_WIDTH = 1024
+# The share of a row that the frame of Zeiss's data bar takes.
+FRAME_SHARE = 0.95
+
+PIXEL_SCALE = 33550
+TIE_POINTS = 33922
+TRANSFORMATION = 34264
+GEO_KEYS = 34735
+RPC = 50844
+GEO_TAGS = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, 34736, 34737, RPC)
+MODEL_KEY = 1024
+SYSTEM_KEY = 3072
+UNIT_KEY = 3076
+PROJECTED = 1
+MAP_UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
+# Web Mercator and the UTM zones, whose EPSG code alone says metres.
+IN_METRES = (3857, *range(32601, 32661), *range(32701, 32761))
+# A slide's resolution tag is real, unless it is some screen's or printer's default.
+MIN_SLIDE_DPI = 1000
 
 
 class Stack(NamedTuple):
@@ -42,7 +61,7 @@ class Stack(NamedTuple):
 
 
 def _ome_stack(tiff: Any, planes: Planes, name: str) -> Stack:
-    """tifffile places a set's planes only by opening all its files, so the XML is read here."""
+    """Place each page by the OME XML. tifffile does so only by opening all the files of a set."""
     from xml.etree import ElementTree
 
     root, stack = ElementTree.fromstring(tiff.ome_metadata), Stack({}, {})
@@ -71,7 +90,7 @@ def _ome_stack(tiff: Any, planes: Planes, name: str) -> Stack:
 
 
 def _imagej_places(tiff: Any, count: int, cut_short: bool) -> Iterator[Place]:
-    """From the description alone, which holds for what is left of a cut stack too."""
+    """Place each page by ImageJ's description, which holds for what is left of a cut stack too."""
     about = tiff.imagej_metadata
     sizes = {
         "C": about.get("channels", 1),
@@ -88,7 +107,10 @@ def _imagej_places(tiff: Any, count: int, cut_short: bool) -> Iterator[Place]:
 
 
 def _scanimage(first: Any, count: int) -> Iterator[Place]:
-    """Channels take turns. Depth and time are given only where no fly-back frames can intrude."""
+    """Place the pages of a ScanImage file, whose channels take turns.
+
+    Depth and time are given only where no fly-back frames can intrude.
+    """
     text = f"{first.software}\n{first.description}"
 
     def setting(name: str) -> str:
@@ -107,7 +129,7 @@ def _scanimage(first: Any, count: int) -> Iterator[Place]:
 
 
 def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
-    """From tifffile's series, each a run of pages."""
+    """Place each page by tifffile's series, each of which is a run of pages."""
     starts = {number: page for page, (number, plane) in enumerate(planes) if not plane}
     places: dict[int, Place] = {}
     following = 0
@@ -128,7 +150,7 @@ def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
 
 
 def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
-    """Metadata that makes no sense declares nothing; the pages can still be read."""
+    """Return each page's place. Metadata that makes no sense is ignored, and the pages kept."""
     first = tiff.pages.first
     with suppress(*BAD_METADATA):
         if tiff.is_ome and (stack := _ome_stack(tiff, planes, name)).places:
@@ -146,15 +168,8 @@ def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
     return Stack(places, {})
 
 
-# What electron microscopes and plate readers put in a TIFF: a pixel size, and a data bar.
-
-# Zeiss's plain "Pixel Size" is that of an image of this width, whatever the image's own.
-ZEISS_WIDTH = 1024
-# The share of a row that the frame of Zeiss's data bar takes.
-FRAME_SHARE = 0.95
-
-
 def instrument_pixel_size(directory: Any) -> PixelSize | None:
+    """Return the pixel size that a plate reader or an electron microscope has written."""
     tiff = directory.parent
     if tiff.is_metaseries:
         about = tiff.metaseries_metadata["PlaneInfo"]
@@ -172,7 +187,10 @@ def instrument_pixel_size(directory: Any) -> PixelSize | None:
 
 
 def without_data_bar(raster: Raster, directory: Any, top: int) -> Raster:
-    """For the rows from `top` on. Only FEI's header says where the picture ends."""
+    """Exclude an electron microscope's data bar from the rows that start at `top`.
+
+    Only FEI's header says where the picture ends. Zeiss's bar is guessed, and only warned of.
+    """
     rows, width = raster.samples.shape[:2]
     if first := _fei_bar(directory):
         picture = (np.arange(top, top + rows) < first)[:, None].repeat(width, axis=1)
@@ -187,6 +205,7 @@ def without_data_bar(raster: Raster, directory: Any, top: int) -> Raster:
 
 
 def _fei_bar(directory: Any) -> int | None:
+    """Return the first row of FEI's data bar, or None if there is none."""
     with suppress(*BAD_METADATA):
         if directory.is_fei:
             scan = directory.parent.fei_metadata["Image"]
@@ -197,7 +216,7 @@ def _fei_bar(directory: Any) -> int | None:
 
 
 def _framed(raster: Raster) -> int | None:
-    """The first row of a frame in the lowest third: two thin lines across the whole picture."""
+    """Return the first row of a frame in the lowest third: two lines across the whole picture."""
     first = 2 * len(raster.samples) // 3
     rows = raster.samples[first:, :, 0]
     middle = rows[:, rows.shape[1] // 2, None]
@@ -207,20 +226,8 @@ def _framed(raster: Raster) -> int | None:
     return first + int(lines[0]) if len(lines) > 1 else None
 
 
-# A TIFF's calibration: the size of a pixel, the time between frames, and the place on a map.
-
-PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, RPC = 33550, 33922, 34264, 34735, 50844
-GEO_TAGS = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, 34736, 34737, RPC)
-MODEL_KEY, SYSTEM_KEY, UNIT_KEY, PROJECTED = 1024, 3072, 3076, 1
-MAP_UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
-# Web Mercator and the UTM zones, whose EPSG code alone says metres.
-IN_METRES = (3857, *range(32601, 32661), *range(32701, 32761))
-# A slide's resolution tag is real, unless it is some screen's or printer's default.
-MIN_SLIDE_DPI = 1000
-
-
 def _unit(text: object) -> str:
-    """ImageJ writes what is not ASCII as \\uXXXX."""
+    """Return a unit as plain text. ImageJ writes what is not ASCII as an escape."""
     unit = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text)).strip()
     return "µm" if symbol(unit) == "µm" else unit
 
@@ -243,7 +250,7 @@ def _imagej_pixel_size(about: dict[str, Any], view: Tags) -> PixelSize | None:
 
 
 def _map(tags: Any) -> PixelSize | None:
-    """Only a projected map has one: a degree is not a length."""
+    """Return the pixel size of a projected map. Others are in degrees, which are no length."""
     table = tags.valueof(GEO_KEYS)
     keys = dict(zip(table[4::4], table[7::4], strict=False))
     if keys.get(MODEL_KEY, PROJECTED) != PROJECTED:
@@ -256,6 +263,7 @@ def _map(tags: Any) -> PixelSize | None:
 
 
 def _declared(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> PixelSize | None:
+    """Return the pixel size from the first kind of metadata that the file has."""
     tiff = directory.parent
     if "PhysicalSizeX" in ome:
         return _ome_pixel_size(ome)
@@ -277,7 +285,7 @@ def _declared(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> P
 
 
 def pixel_size(directory: Any, view: Tags, ome: dict[str, str], slide: bool) -> PixelSize | None:
-    """`view` is the directory's resolution tags, and `ome` its series' attributes."""
+    """Return a page's calibration, from its resolution tags (`view`) and its series' `ome`."""
     with suppress(*BAD_METADATA):
         size = _declared(directory, view, ome, slide)
         return size and calibration(*size)
@@ -302,7 +310,7 @@ def frame_interval(tiff: Any, stack: Stack) -> float | None:
 
 
 def geo_tags(directory: Any) -> list[ExtraTag]:
-    """Text is given as bytes, which tifffile writes whatever their encoding."""
+    """Return the georeferencing tags. Text stays bytes, so that any encoding is kept."""
     found: list[ExtraTag] = []
     for tag in filter(None, map(directory.tags.get, GEO_TAGS)):
         code, kind, count, value, _ = tag.astuple()

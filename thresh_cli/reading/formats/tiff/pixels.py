@@ -17,13 +17,14 @@ from ...failures import corrupt, truncated, unsupported
 from ...raster import COLOUR_SAMPLES, Model, Raster, to_eight_bits
 from ..ifd import ORIENTATION
 
-# What a TIFF directory says that its samples mean.
-
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR = range(7)
-CIELAB, ICCLAB = 8, 9
+CIELAB = 8
+ICCLAB = 9
 RAW_MODELS = (32803, 34892)
-ALPHAS = PREMULTIPLIED_ALPHA, PLAIN_ALPHA = 1, 2
-PHOTOMETRIC, GDAL_NODATA = 262, 42113
+PREMULTIPLIED_ALPHA = 1
+PLAIN_ALPHA = 2
+PHOTOMETRIC = 262
+GDAL_NODATA = 42113
 SEPARATE_PLANES = 2
 MICROSCOPES = ("imagej", "ome", "stk", "fluoview", "micromanager", "metaseries")
 
@@ -39,9 +40,18 @@ MODELS: dict[int, Model] = {
     ICCLAB: "lab",
 }
 
+UNCOMPRESSED = 1
+OLD_JPEG = 6
+
+JPEG = 7
+WEBP = 50001
+APERIO_YCBCR = 33003
+JPEGS = (OLD_JPEG, JPEG, 33007, 34892)
+JPEG_2000S = (APERIO_YCBCR, 33004, 33005, 34712)
+
 
 def interpret(samples: np.ndarray, directory: Any, photometric: int) -> Raster:
-    """`photometric` is the colour model of the samples, which a decoder may have changed."""
+    """Say what decoded samples mean. A decoder may have changed their `photometric` model."""
     tiff = directory.parent
     bits = directory.bitspersample
     # Packed RGB such as 5-6-5 has a depth for each sample, and tifffile scales it to the type.
@@ -79,17 +89,17 @@ def interpret(samples: np.ndarray, directory: Any, photometric: int) -> Raster:
     if photometric == CIELAB and samples.dtype.kind == "u":
         # a* and b* are signed here; moving their zero to the middle gives the ICC encoding.
         samples = samples.copy()
-        samples[..., 1:3] ^= 1 << 8 * samples.itemsize - 1
+        samples[..., 1:3] ^= 1 << (8 * samples.itemsize - 1)
     return Raster(
         samples, model, white, alpha, premultiplied, "guess" if guess else "tag", nodata=nodata
     )
 
 
 def alpha_band(directory: Any) -> tuple[int | None, bool]:
-    """The band that is said to be alpha, and whether the colours are multiplied by it."""
+    """Return the band that is said to be alpha, and whether the colours are multiplied by it."""
     count, extras = directory.samplesperpixel, directory.extrasamples
     for at, kind in enumerate(extras, count - len(extras)):
-        if kind in ALPHAS and at > 0:
+        if kind in (PREMULTIPLIED_ALPHA, PLAIN_ALPHA) and at > 0:
             return at, kind == PREMULTIPLIED_ALPHA
     rgb = directory.photometric in (RGB, YCBCR) or PHOTOMETRIC not in directory.tags
     return 3 if rgb and count == 4 and not extras else None, False
@@ -113,7 +123,7 @@ def nodata_of(directory: Any) -> float | None:
 
 
 def _painted(samples: np.ndarray, colormap: np.ndarray, bits: int, alpha: int | None) -> np.ndarray:
-    """Palette colours in 8 bits."""
+    """Turn palette indices into 8-bit colours."""
     # The standard has 16-bit entries, but some writers store 8-bit ones.
     table = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8).T
     index = samples[..., 0]
@@ -122,11 +132,6 @@ def _painted(samples: np.ndarray, colormap: np.ndarray, bits: int, alpha: int | 
         return colours
     opacity = samples[..., alpha] * (255 / ((1 << bits) - 1))
     return np.dstack([colours, np.rint(opacity).astype(np.uint8)])
-
-
-# YCbCr and old-style JPEG through libtiff's RGBA reader, with the checks that it lacks.
-
-UNCOMPRESSED, OLD_JPEG = 1, 6
 
 
 class _Complaints(logging.Handler):
@@ -138,13 +143,13 @@ class _Complaints(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        grave = "Corrupt JPEG" in text and "extraneous" not in text or "Premature" in text
+        grave = ("Corrupt JPEG" in text and "extraneous" not in text) or "Premature" in text
         if grave and threading.get_ident() == self.thread:
             self.heard.append(text)
 
 
 def _check_segments(directory: Any, data: bytes) -> None:
-    """Each strip or tile must decompress, to at least its blocks of luma with their chroma."""
+    """Raise unless each strip or tile holds all its blocks of luma and chroma."""
     import imagecodecs
 
     across, down = directory.subsampling or (2, 2)
@@ -170,6 +175,7 @@ def _check_segments(directory: Any, data: bytes) -> None:
 
 
 def read_rgb(directory: Any, file: IO[bytes]) -> np.ndarray:
+    """Decode YCbCr or old-style JPEG through libtiff's RGBA reader, with checks that it lacks."""
     import imagecodecs
 
     file.seek(0)
@@ -194,15 +200,8 @@ def read_rgb(directory: Any, file: IO[bytes]) -> np.ndarray:
     return rgba[::down, ::across, :3]
 
 
-# Rows of one TIFF directory, from only the strips or tiles that hold them.
-
-JPEG, WEBP, APERIO_YCBCR = 7, 50001, 33003
-JPEGS = (OLD_JPEG, JPEG, 33007, 34892)
-JPEG_2000S = (APERIO_YCBCR, 33004, 33005, 34712)
-
-
 class Pixels:
-    """With `packed`, further planes follow the first with no directories of their own."""
+    """Reads rows of one directory. With `packed`, further planes follow with no directories."""
 
     def __init__(self, directory: Any, file: IO[bytes], packed: bool = False) -> None:
         self.directory, self.file, self.packed = directory, file, packed
@@ -211,11 +210,8 @@ class Pixels:
         self._deep_tiles: dict[int, np.ndarray] = {}
         self.photometric = int(directory.photometric)
         # tifffile cannot undo chroma subsampling, and libtiff knows YCbCr's reference levels.
-        ycbcr = self.photometric == YCBCR and directory.compression not in (
-            *JPEGS,
-            *JPEG_2000S,
-            WEBP,
-        )
+        codec_converts = directory.compression in (*JPEGS, *JPEG_2000S, WEBP)
+        ycbcr = self.photometric == YCBCR and not codec_converts
         self.for_libtiff = ycbcr and (directory.bitspersample == 8 or directory.is_subsampled)
         if directory.compression in JPEG_2000S:
             directory.subsampling = 1, 1
@@ -236,7 +232,7 @@ class Pixels:
 
     @property
     def band_rows(self) -> int | None:
-        """None where the only way to a row is to decode them all."""
+        """The height of a strip or tile, or None where all rows must be decoded together."""
         directory = self.directory
         if self.for_libtiff or directory.compression == OLD_JPEG or not directory.imagelength:
             return None
@@ -266,7 +262,7 @@ class Pixels:
         return self.file.seek(0, io.SEEK_END)
 
     def rows(self, plane: int, top: int, bottom: int) -> tuple[np.ndarray, int]:
-        """Rows × width × samples, however they are stored, and their colour model."""
+        """Return rows × width × samples, however they are stored, and their colour model."""
         directory = self.directory
         if self._missing:
             raise self._missing
@@ -288,6 +284,7 @@ class Pixels:
         return samples, self._decoded_model()
 
     def _decoded_model(self) -> int:
+        """Return the colour model after decoding, since most JPEG decoders turn YCbCr into RGB."""
         directory = self.directory
         if directory.compression in JPEG_2000S and directory.shaped[4] == 3:
             if self.photometric != YCBCR and directory.compression != APERIO_YCBCR:
@@ -304,7 +301,7 @@ class Pixels:
         return self.file.read(length)
 
     def _copy(self, block: np.ndarray, plane: int, top: int) -> None:
-        """Samples that lie in the file as they do in memory."""
+        """Fill `block` with samples that lie in the file as they do in memory."""
         directory = self.directory
         _, depth, height, _, _ = directory.shaped
         row_bytes = block[0, 0].nbytes
@@ -319,6 +316,7 @@ class Pixels:
             block.byteswap(inplace=True)
 
     def _assemble(self, block: np.ndarray, plane: int, top: int) -> None:
+        """Fill `block` with the rows from `top` on, decoding only the strips or tiles under it."""
         directory, bottom = self.directory, top + block.shape[1]
         separate, depth, height, width, _ = directory.shaped
         deep, high, wide = 1, self._segment_rows, width
@@ -351,7 +349,7 @@ class Pixels:
             target[...] = found
 
     def _part_of_strip(self, start: int, length: int, first: int, last: int) -> np.ndarray:
-        """Rows of an uncompressed strip, decoded as if they were a small image of their own."""
+        """Decode rows of an uncompressed strip, as if they were a small image of their own."""
         if last * self._raw_row_bytes > length:
             raise corrupt("TIFF", "a strip is smaller than it should be")
         data = self._bytes(
@@ -364,7 +362,7 @@ class Pixels:
         return part.decode(data, 0)[0][0]
 
     def _decode(self, data: bytes, number: int) -> np.ndarray:
-        """Depth × rows × columns × samples."""
+        """Decode one strip or tile, as depth × rows × columns × samples."""
         directory = self.directory
         tables, header = directory.jpegtables, directory.jpegheader
         space = {1: "GRAY", 3: "RGB"}.get(directory.shaped[4])
@@ -374,11 +372,11 @@ class Pixels:
 
             stream = header + data + END if header else data
             as_rgb = space == "RGB" and self.photometric == RGB and not directory.is_jfif
-            parts = [START, (tables or b"")[2:-2], STORED_AS_RGB * as_rgb, stream[2:]]
+            parts = [START, (tables or b"")[2:-2], STORED_AS_RGB if as_rgb else b"", stream[2:]]
+            if not stream.endswith(END):
+                parts.append(END)
             if stream.startswith(START):
-                pixels, warnings = decode_strictly(
-                    b"".join(parts) + END * (stream[-2:] != END), space
-                )
+                pixels, warnings = decode_strictly(b"".join(parts), space)
                 self.warnings.update(warnings)
                 if pixels is not None:
                     return pixels[None]
