@@ -1,4 +1,4 @@
-"""Fitting in numpy, held against finite differences and against the network that runs the result."""
+"""Fitting in numpy, held against finite differences and the network that runs the result."""
 
 import numpy as np
 import pytest

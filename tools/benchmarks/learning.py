@@ -59,8 +59,8 @@ def scores(folder: Path, work: Path) -> tuple[list[float], list[str]]:
     start = time.process_time()
     learned = learn(examples, plain)
     seconds = time.process_time() - start
-    assert learned and learned.held_out and plain.held_out
-    (path := work / f"{folder.name}.npz").write_bytes(learned.as_bytes())
+    assert learned.model and learned.held_out and plain.held_out
+    (path := work / f"{folder.name}.npz").write_bytes(learned.model.as_bytes())
     by_recipe, by_model, predict = score(plain), score(learned), forest(examples)
     by_forest = fmean(each.score(predict(each)) for each in others)
     chosen = by_model if better_of(plain, learned).model else by_recipe

@@ -72,7 +72,7 @@ class Scans:
                 part = part[: shape[0], : shape[1]]
             else:
                 how = Image.Resampling.BILINEAR if plane is scan.ink else resampling
-                part = np.asarray(Image.fromarray(part).resize(shape[::-1], how))
+                part = np.asarray(Image.fromarray(part).resize((shape[1], shape[0]), how))
             part = np.ascontiguousarray(part.transpose(2, 0, 1)) if part.ndim == 3 else part
             return part / np.float32(255)
 
