@@ -70,7 +70,7 @@ def test_each_docstring_example_runs(name):
 
 @pytest.mark.parametrize("name", AUTOMATIC)
 def test_the_command_the_function_and_the_class_share_their_defaults(thresh, name):
-    defaults = method_class(name)().params
+    method = method_class(name)()
     parameters = inspect.signature(function(name)).parameters.values()
-    assert {p.name: p.default for p in parameters if p.default is not p.empty} == defaults
-    assert thresh(name, SAMPLES / "small_target.png", "--json").record["params"] == defaults
+    assert {p.name: p.default for p in parameters if p.default is not p.empty} == vars(method)
+    assert thresh(name, SAMPLES / "small_target.png", "--json").record["params"] == method.params

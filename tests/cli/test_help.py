@@ -6,7 +6,7 @@ from dataclasses import fields
 
 import pytest
 
-from thresh_cli.cli import main
+from thresh_cli.cli import COMMANDS, TOOLS, main
 from thresh_cli.methods import MODULES, NAMES, method_class
 
 from ..helpers import ENVIRONMENT
@@ -58,6 +58,11 @@ def loaded_by(*words):
 
 def test_the_first_page_does_not_wait_for_numpy():
     assert "numpy" not in loaded_by("--help")
+
+
+def test_the_first_page_has_each_tools_own_summary(thresh):
+    page = " ".join(thresh("--help").out.split())
+    assert all(COMMANDS[name].get_short_help_str(100) in page for name in TOOLS)
 
 
 def test_a_command_loads_no_other():

@@ -6,6 +6,7 @@ give the stored mask, so neither file may be changed.
 
 import io
 import pickle
+from dataclasses import replace
 from functools import partialmethod
 from pathlib import Path
 
@@ -64,7 +65,7 @@ def test_tiles_and_bit_depth_change_nothing(image, monkeypatch):
 @pytest.mark.parametrize("white", [True, False])
 def test_offset_and_steps_follow_the_colour_of_the_objects(image, tmp_path, white):
     path = tmp_path / "model.npz"
-    path.write_bytes(read_model(str(MODEL))._replace(objects_are_white=white).as_bytes())
+    path.write_bytes(replace(read_model(str(MODEL)), objects_are_white=white).as_bytes())
     counts = [thresh_cli.learned(image, path, offset=by).white_pixels for by in (-200, -60, 0, 60)]
     assert image[..., 0].size == counts[0] > counts[1] > counts[2] > counts[3]
     assert ((thresh_cli.learned(image, path, min_size=10**6).mask) != white).all()

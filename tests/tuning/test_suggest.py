@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from thresh_cli import score
+from thresh_cli import score, tuning
 from thresh_cli.engine.plane import Plane
 from thresh_cli.tuning.recipe import Recipe
 from thresh_cli.tuning.suggest import samples
@@ -115,8 +115,8 @@ def test_the_picked_number_is_saved_even_with_the_sheet_among_the_inputs(thresh)
 def test_a_large_folder_is_sampled_for_unlike_images(thresh, monkeypatch):
     for number in range(100):
         save(f"in/{number:03}.png", picture(number, *((60, 200) if number < 80 else (20, 90))))
-    opened, real = set(), samples.ImageFile
-    monkeypatch.setattr(samples, "ImageFile", lambda p, r: opened.add(p) or real(p, r))
+    opened, real = set(), tuning.ImageFile
+    monkeypatch.setattr(tuning, "ImageFile", lambda p, r: opened.add(p) or real(p, r))
     numbers = [int(Path(r["input"]).stem) for r in thresh("suggest", "in", "--json").records]
     assert len(opened) == 16 and len(numbers) == 4
     assert numbers[0] < 80 <= numbers[1]

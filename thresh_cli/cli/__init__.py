@@ -10,16 +10,19 @@ from .. import __version__
 from ..errors import nearest
 from ..methods import GROUPS, NAMES, SUMMARIES
 
-# The module that has each one's `NAME_command`. `thresh --help` imports them all for their
-# summaries, so a tool imports the rest of thresh inside its function.
+# The module that has each one's `NAME_command`, and the first line of its help. That stands here
+# too, so that `thresh --help` imports none of them.
 TOOLS = {
-    "diff": ".diff",
-    "compare": ".compare",
-    "help": ".",
-    "run": ".run",
-    "score": ".compare",
-    "suggest": ".searches",
-    "tune": ".searches",
+    "diff": (".diff", "Fail if screenshots differ from approved ones."),
+    "compare": (".compare", "Run all methods side by side, and rank them against a truth."),
+    "help": (".", "List the commands, or show every option of one."),
+    "run": (".run", "Run a job that is saved in thresh.toml."),
+    "score": (".compare", "Score masks from any tool against a truth."),
+    "suggest": (
+        ".searches",
+        "Show up to twelve different masks to choose from; it needs no truth.",
+    ),
+    "tune": (".searches", "Find the method, channel and steps that match a few truths."),
 }
 
 
@@ -28,7 +31,7 @@ class Subcommands(Mapping[str, click.Command]):
 
     def __getitem__(self, name: str) -> click.Command:
         if name in TOOLS:
-            return getattr(import_module(TOOLS[name], __package__), f"{name}_command")
+            return getattr(import_module(TOOLS[name][0], __package__), f"{name}_command")
         if name not in NAMES:
             raise KeyError(name)
         from .method_command import method_command
@@ -74,7 +77,7 @@ class Thresh(click.Group):
                 formatter.write_dl([(name.ljust(13), self._summary(name)) for name in names])
 
     def _summary(self, name: str) -> str:
-        return SUMMARIES.get(name) or self.commands[name].get_short_help_str(100)
+        return SUMMARIES.get(name) or TOOLS[name][1]
 
 
 @click.group(

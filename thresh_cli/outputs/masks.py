@@ -71,7 +71,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
         if page.file.has_text(page.at):
             record.warnings.append(TEXT_DROPPED)
         if destination.kind == "pdf":
-            from .scans import new_page
+            from .scans.pdf_pages import new_page
 
             return new_page(job, masked)
         valid = page.grey.valid if page.plane.valid is None else page.plane.valid
@@ -202,7 +202,7 @@ def skip_without_scan(pages: OpenPages) -> bool:
     """Under `--keep-pdf`, skip a page with no scan before it is drawn."""
     if not pages.job.destination.keep_pdf:
         return False
-    from .scans import pdf_reader
+    from .scans.pdf_pages import pdf_reader
     from .scans.replacing import without_scan
 
     result = pages.results[0]
@@ -283,7 +283,7 @@ def _is_blank(masked: MaskedPage) -> bool:
 
 def _new_scan(job: Job, masked: MaskedPage, blank: bool) -> "NewScan | None":
     """Return what replaces a PDF page's scan, or None if the input is not a PDF."""
-    from .scans import pdf_reader
+    from .scans.pdf_pages import pdf_reader
     from .scans.replacing import new_scan
 
     reader = pdf_reader(masked.page.file)

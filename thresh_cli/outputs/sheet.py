@@ -28,7 +28,7 @@ BEST = (0, 114, 178)
 Font = ImageFont.ImageFont | ImageFont.FreeTypeFont
 
 
-class Panel(NamedTuple):
+class SheetPanel(NamedTuple):
     grey: np.ndarray
     title: str
     caption: str = ""
@@ -53,7 +53,7 @@ class Sheet(Output[Thumbnails]):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.path = job.outputs[self.option].path
-        self.blocks: list[list[Panel]] = []
+        self.blocks: list[list[SheetPanel]] = []
         self.left_off = 0
 
     def gather(self, group: GroupResult) -> None:
@@ -74,12 +74,12 @@ class Sheet(Output[Thumbnails]):
         return [shown] if self.left_off else []
 
 
-def _panels(original: np.ndarray, results: list[PageResult]) -> list[Panel]:
+def _panels(original: np.ndarray, results: list[PageResult]) -> list[SheetPanel]:
     first = results[0].record
     about = f"{first.width} x {first.height}, {first.dtype}"
     if first.page:
         about += f", page {first.page}"
-    panels = [Panel(original, visible(first.input), about)]
+    panels = [SheetPanel(original, visible(first.input), about)]
     scores = [result.record.number(("scores", "f_measure")) for result in results]
     top = max((f for f in scores if f is not None), default=None)
     for result, f in zip(results, scores, strict=True):
@@ -87,11 +87,11 @@ def _panels(original: np.ndarray, results: list[PageResult]) -> list[Panel]:
             caption = f"threshold {threshold_text(result.record)}"
             caption += "" if f is None else f";  F {f:.3f}"
             best = f is not None and f == top
-            panels.append(Panel(sent.mask, result.record.method, caption, best))
+            panels.append(SheetPanel(sent.mask, result.record.method, caption, best))
     return panels
 
 
-def draw_sheet(blocks: list[list[Panel]]) -> bytes:
+def draw_sheet(blocks: list[list[SheetPanel]]) -> bytes:
     """Each block starts a new row with its original, and wraps evenly."""
     most = max(map(len, blocks))
     columns = math.ceil(most / math.ceil(most / MAX_COLUMNS))

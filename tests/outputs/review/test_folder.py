@@ -76,11 +76,11 @@ def test_score_has_no_image(thresh):
 
 
 def test_a_comparison_encodes_each_original_once(thresh, monkeypatch):
-    calls = []
+    calls, encode = [], layers.image_levels
 
     def counted(*arguments):
         calls.append(arguments)
-        return layers.image_levels(*arguments)
+        return encode(*arguments)
 
     monkeypatch.setattr("thresh_cli.outputs.review.layers.image_levels", counted)
     save("stack.tif", np.array([picture(0), picture(1)]))

@@ -15,7 +15,7 @@ from ...results import MaskedPage
 from ...writing.encoded_page import EncodedPage
 from ...writing.kept_pdf import NO_GAIN, NO_SCAN, NewImage, NewScan, thumbnail
 from ...writing.pdf import images_of
-from . import PageArrays
+from .pdf_pages import PageArrays
 
 # About what an image's dictionary takes.
 BYTES_EACH = 100

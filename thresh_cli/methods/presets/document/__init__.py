@@ -63,8 +63,9 @@ def document(image: ImageLike, *, upscale: int = 1, **options: Unpack[Options]) 
     """Writing on a grey or RGB page. Ink is black (False) and paper white (True).
 
     Light writing on dark comes out black too. `foreground` says which it is, if the image
-    leaves doubt, and a positive `offset` keeps more. `upscale` enlarges the page that many times
-    first, so that small print stays legible; `valid` still has the shape of the image.
+    leaves doubt, and a positive `offset` keeps more.
+
+    upscale: enlarge the page so many times first, for small print. `valid` keeps the image's shape.
 
     >>> import numpy as np
     >>> bool(document(np.full((40, 40), 230, np.uint8)).mask.all())
