@@ -10,7 +10,7 @@ from thresh_cli.methods.presets.document.polarity import upright
 import thresh_cli
 from thresh_cli.checks.truth import score
 from thresh_cli.engine.plane import Plane
-from thresh_cli.methods.presets.document.context import Context
+from thresh_cli.methods.presets.document.ink import Context
 from thresh_cli.methods.presets.document.filters import closing
 from thresh_cli.methods.presets.document.ink import find_ink
 from tools.benchmarks.changed_pages import VARIANTS

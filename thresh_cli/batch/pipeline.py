@@ -13,7 +13,7 @@ from ..outputs.masks import skip_existing, skip_without_scan
 from ..plan.inputs import suffix_of
 from ..plan.job import Job
 from ..plan.naming import InputFile
-from ..plan.overwriting import refuse_overwriting
+from ..plan.overwriting import Guard
 from ..reading.image_file import ImageFile, opened
 from ..results import (
     FailRecordsOnError,
@@ -243,14 +243,11 @@ def _write(job: Job, record: Record, file: PendingFile) -> None:
         if is_ours(place) and not job.protected.holds(place, job.cwd):
             os.unlink(place)
         return
+    guard = Guard(job, record.answers, named=named_by_content or path == job.destination.file)
     if isinstance(data, Staged):
-        with data.guarded():
-            refuse_overwriting(job, path, record.answers)
-        data.commit()
+        data.commit(guard)
     elif not write_if_new(place, data):
-        if not named_by_content:
-            refuse_overwriting(job, path, record.answers)
-        write_atomically(place, data)
+        write_atomically(place, data, guard)
     if role in FILE_FIELDS:
         setattr(record, role, path)
     elif role:

@@ -16,7 +16,7 @@ from ..engine.streamed import Applier, Join, Measure, PlaneRows, decide_over, jo
 from ..errors import ThreshError
 from ..outputs.masks import Masks
 from ..plan.job import Job
-from ..plan.overwriting import refuse_overwriting
+from ..plan.overwriting import mask_guard
 from ..reading.colour import both
 from ..reading.image_file import GreyPage, ImageFile
 from ..reading.page import origin_of
@@ -187,7 +187,8 @@ class _Stream:
         if not record.output:
             path = job.destination.path(self.input_file, record.method, record.page)
         if path and path != STDOUT:
-            refuse_overwriting(job, path)
+            # Asked early too, so that minutes of work are not wasted.
+            mask_guard(job)(job.locate(path))
         decision = job.pooled or decide_over(method, job.steps, self._gather)
         if decision is None:
             raise no_pixels()

@@ -9,7 +9,7 @@ from ..errors import ThreshError
 from ..plan.inputs import suffix_of
 from ..plan.job import Job
 from ..plan.naming import same_file
-from ..plan.overwriting import refuse_overwriting
+from ..plan.overwriting import Guard
 from ..reading.image_file import ImageFile, Reading, close_idle
 from ..results import FailRecordsOnError, GroupResult, MaskedPage, Output, PageResult, Record
 from ..writing import is_ours
@@ -62,14 +62,15 @@ class Approvals(Output[Approval]):
         with FailRecordsOnError(job, results):
             if same_file(path, source):
                 raise ThreshError("overwrite", f"{path} is an input; check --truth and --reference")
-            if not (approval.found and same_file(path, approval.found)):
-                refuse_overwriting(job, path)
-            write_checked(path, approval.png or _bytes_of(job, results[0].record))
+            # Approving is an order to replace the very file that was compared, and no other.
+            compared = approval.found and same_file(path, approval.found)
+            guard = Guard(named=True) if compared else Guard(job)
+            write_checked(path, approval.png or _bytes_of(job, results[0].record), guard)
             for result in results:
                 result.record.updated = path
 
 
-def write_checked(path: str, data: bytes) -> None:
+def write_checked(path: str, data: bytes, guard: Guard) -> None:
     """Write a file, and read it back from the disk before it replaces anything."""
     staged = Staged(path)
     with staged.guarded():
@@ -78,7 +79,7 @@ def write_checked(path: str, data: bytes) -> None:
         with open(staged.temporary, "rb") as written:
             if written.read() != data:
                 raise _misread(path)
-    staged.commit()
+    staged.commit(guard)
 
 
 def _misread(path: str) -> ThreshError:

@@ -5,6 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..plan.job import Job
+from ..plan.overwriting import Guard
 from ..report.status import described, failures, subject
 from ..results import Output, Record
 from ..text import figure, visible
@@ -49,7 +50,8 @@ class Junit(Output[None]):
             self.statuses["error"] += 1
             case = SubElement(self.suite, "testcase", name="the whole run", classname="thresh")
             SubElement(case, "error", type="stopped", message=visible(reason))
-        write_atomically(self.path, self._xml(summary["elapsed_ms"] / 1000))
+        xml = self._xml(summary["elapsed_ms"] / 1000)
+        write_atomically(self.path, xml, Guard(self.job, named=True))
         return []
 
     def _xml(self, seconds: float) -> bytes:

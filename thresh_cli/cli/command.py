@@ -86,6 +86,7 @@ class Command(click.Command):
         )
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["typed"] = list(args)
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
@@ -120,6 +121,11 @@ class Command(click.Command):
             print(f"error: {visible(notice.message)} [{notice.code}]", file=sys.stderr)
             code = IO_FAILED
         ctx.exit(code)
+
+
+def typed_words() -> list[str]:
+    """Return the subcommand's arguments as the shell gave them, in their order."""
+    return click.get_current_context().meta["typed"]
 
 
 def input_words(inputs: Iterable[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""From `-o`, `--as` and `--name` to where the masks go, and the slips that would cost a file."""
+"""From `-o`, `--as` and `--name` to where the masks go."""
 
 import os
 import sys
@@ -12,7 +12,6 @@ from ..plan.naming import KINDS, SUFFIXES, InputFile, Template
 from ..plan.plan import count_images
 from ..reading.formats import EXTENSIONS
 from ..text import flag_of
-from ..writing import is_ours
 from ..writing.atomic import STDOUT
 
 
@@ -70,7 +69,6 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     if output.kind != "png":
         problem = "--keep-pdf cannot join files; give -o a folder, with --as pdf"
         require(len(input_files) == 1 or not output.keep_pdf, problem)
-        _refuse_stray_glob(output.file, input_files)
         kept = output.skip_existing and os.path.isfile(output.file)
         # An input that is newer than the file cannot be in it.
         files = (file for path in paths for file in job.files_of(path) if os.path.isfile(file))
@@ -81,26 +79,3 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     count = sum(pages)
     require(count <= 1, f"{target}, but the file has {count}; add --page N, or {remedy}")
     return output
-
-
-def _refuse_stray_glob(path: str, input_files: list[InputFile]) -> None:
-    """The shell turns `-o *.tif` into an order to replace the first image with the others."""
-    alike = any(
-        suffix_of(input_file.path) == suffix_of(path)
-        and os.path.dirname(input_file.path) == os.path.dirname(path)
-        for input_file in input_files
-    )
-    require(
-        not (alike and os.path.isfile(path) and os.path.getsize(path)) or is_ours(path),
-        f"-o {path} would replace a file that looks like one of the inputs; remove it first",
-    )
-
-
-def refuse_replacing_images(given: dict[str, Any]) -> None:
-    for name in ("objects", "junit"):
-        # With its value forgotten, the option would take the first image for it.
-        path = given.get(name) or ""
-        is_image = suffix_of(path) in EXTENSIONS and os.path.isfile(path)
-        require(
-            not is_image, f"--{name} {path} would overwrite an image; give it a file of its own"
-        )

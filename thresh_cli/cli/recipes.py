@@ -13,6 +13,7 @@ from tomlkit.exceptions import TOMLKitError
 from ..batch.run import Request
 from ..errors import ThreshError, require
 from ..methods import NAMES, method_class
+from ..plan.overwriting import Guard
 from ..text import command_text
 from ..tuning.recipe import PRESETS, Channel, Recipe
 from ..writing.atomic import STDOUT, write_atomically
@@ -54,7 +55,8 @@ def search_request(command: str, settings: Settings, job_name: str) -> Request:
 
 def save_job(path: str, name: str, inputs: list[str], flags: dict[str, Any]) -> Saved:
     """Write a recipe's flags as a job, and leave the rest of the file as it is."""
-    write_atomically(path, with_job(path, name, _job_table(inputs, flags, path), _recipe_keys()))
+    content = with_job(path, name, _job_table(inputs, flags, path), _recipe_keys())
+    write_atomically(path, content, Guard(named=True))
     config = [] if os.path.normpath(path) == OWN else ["--config", path]
     return Saved(path, name, command_text(["thresh", "run", *config, "--job", name]))
 

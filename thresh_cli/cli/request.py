@@ -4,7 +4,6 @@ import math
 import os
 import re
 import sys
-from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..objects import PLANE, VOLUME, ChannelName, channel_columns, channel_named
 from ..plan.inputs import STDIN, parse_list, read_list, suffix_of
 from ..plan.job import Checks, Destination, Job, Objects, Region, WantedOutput
 from ..plan.naming import InputFile
+from ..plan.overwriting import check_named_outputs
 from ..plan.pattern import Pattern, parse_pattern
 from ..plan.plan import Inputs, make_plan
 from ..reading.channels import CHANNEL_NAMES
@@ -28,8 +28,8 @@ from ..results import Record, numeric_fields
 from ..text import flag_of
 from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
-from .command import require_extra, with_output_hint
-from .destination import destination_of, one_file, refuse_replacing_images
+from .command import require_extra, typed_words, with_output_hint
+from .destination import destination_of, one_file
 from .options import OUTPUTS
 
 Settings = dict[str, Any]
@@ -54,14 +54,9 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         require(given["files_from"] != STDIN, "standard input cannot be both a list and an image")
         require(not sys.stdin.isatty(), "- reads an image from a pipe, but the input is a terminal")
         job = job._replace(stdin=sys.stdin.buffer.read())
-    index = os.path.join(given["html"], "index.html") if given.get("html") else None
-    if index:
-        from ..outputs.review.layers import require_our_page
-
-        with suppress(OSError):
-            require_our_page(index)
-    plan = make_plan(inputs, job, [index], [given["files_from"]])
-    job = job._replace(named=plan.named)
+    plan = make_plan(inputs, job, given["files_from"])
+    job = job._replace(named=plan.named, protected=plan.protected)
+    check_named_outputs(job, [each.path for each in plan.input_files], typed_words())
     if not plan.input_files:
         nothing = InputFile(
             given["files_from"], "", "", Notice("no-match", "the list names no file")
@@ -75,7 +70,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
     if job.destination.file:
         job = job._replace(destination=one_file(job, plan.input_files))
     return Request(
-        job=job._replace(protected=plan.protected),
+        job=job,
         plan=plan,
         format=report,
         quiet=given["quiet"],
@@ -92,7 +87,6 @@ def _job(
     sheet = given.get("sheet")
     require(not sheet or sheet.lower().endswith(".png"), "--sheet is a PNG; end its name in .png")
     require(1 <= given["dpi"] <= MAX_DPI, f"--dpi must be from 1 to {MAX_DPI}")
-    refuse_replacing_images(given)
     # --page picks the planes that go into a projection.
     project = (given["project"], given["page"]) if given.get("project") else None
     outputs = {

@@ -9,6 +9,7 @@ import click
 
 from ..batch.run import Request
 from ..errors import IO_FAILED, Notice, require
+from ..plan.overwriting import Guard
 from ..report.status import Problems, Status, described, subject
 from ..results import SCHEMA, Record
 from ..text import as_unicode, plural, visible
@@ -124,7 +125,7 @@ def _show(
         pick = visible(f"{again} --pick N --save {OWN}")
         files[os.path.join(folder, "index.html")] = page_html(originals, names, strips, pick)
     for path, content in files.items():
-        write_atomically(path, content)
+        write_atomically(path, content, Guard(request.job))
     return list(files)
 
 

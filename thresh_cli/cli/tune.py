@@ -12,6 +12,8 @@ import click
 from ..batch.run import Request
 from ..checks.likeness import usual_ranges
 from ..errors import IO_FAILED, Notice, ThreshError, require
+from ..plan.job import Job
+from ..plan.overwriting import Guard
 from ..report.status import Problems, Status, described, subject
 from ..results import SCHEMA
 from ..text import visible
@@ -50,7 +52,9 @@ def execute(settings: Settings) -> int:
                 tuned = better_of(tuned, learned)
     finally:
         status.stop()
-    model = {"model": _write_model(tuned.model.as_bytes(), save)} if tuned.model else {}
+    model = (
+        {"model": _write_model(request.job, tuned.model.as_bytes(), save)} if tuned.model else {}
+    )
 
     def flags(recipe: Recipe) -> dict[str, Any]:
         own = model if recipe == tuned.recipe else {}
@@ -102,10 +106,11 @@ def _gather(request: Request, status: Status) -> list[PageExample]:
     return found
 
 
-def _write_model(data: bytes, save: str | None) -> str:
+def _write_model(job: Job, data: bytes, save: str | None) -> str:
     """Write the model beside the job, named by its content so that it replaces no other."""
     name = f"learned-{hashlib.sha256(data).hexdigest()[:8]}.npz"
-    write_atomically(path := os.path.join(os.path.dirname(save or ""), name), data)
+    path = os.path.join(os.path.dirname(save or ""), name)
+    write_atomically(path, data, Guard(job, named=True))
     return path
 
 

@@ -3,6 +3,7 @@
 Corners connect objects, and so do not connect holes.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
@@ -28,6 +29,9 @@ LONG = 2.5
 LONG_NECK = 0.4
 # A piece under this share of the part that it was chipped from is a crumb.
 CRUMB = 0.1
+
+# The ink of writing varies this much more from row to row than from column to column.
+MIN_ROW_VARIANCE_RATIO = 1.6
 
 
 def label(objects: np.ndarray) -> tuple[np.ndarray, int]:
@@ -257,3 +261,11 @@ def _neighbours(axes: int) -> list[tuple[tuple[slice, ...], ...]]:
     return [
         tuple(tuple(window[sign * step] for step in shift) for sign in (1, -1)) for shift in shifts
     ]
+
+
+def is_in_rows(ink: np.ndarray) -> bool:
+    """Whether the marks lie in horizontal lines, as writing does."""
+    reach = max(round(math.sqrt(ink.size) / 6), 2)
+    detail = ink - ndimage.uniform_filter(ink.astype(np.float32), reach)
+    columns, rows = (ndimage.uniform_filter1d(detail, reach, axis).var() for axis in (0, 1))
+    return bool(rows > MIN_ROW_VARIANCE_RATIO * columns)

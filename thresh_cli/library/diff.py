@@ -21,7 +21,9 @@ from ..engine.segment import PixelsLike
 from ..engine.validation import require_known
 from ..errors import Box, require
 from ..outputs.pictures import as_colour, highlighted
+from ..plan.overwriting import Guard
 from ..reading.image_file import ImageFile, Reading
+from ..writing.atomic import write_atomically
 from ..writing.png import encode_png
 
 Picture = str | os.PathLike[str] | bytes | PixelsLike
@@ -123,15 +125,15 @@ class Snapshots:
                 # What cannot be read must not take the place of what can.
                 for page in range(file.pages):
                     file.raster(page, luma=False)
-                write_checked(str(approved), data)
+                write_checked(str(approved), data, Guard(named=True))
                 return None
             grey = file.grey_page(index, colour=True)
         rgb = as_colour(Plane(grey.values, grey.valid, grey.span), grey.colour)
         new = self.scratch() / approved.name
         picture = new.with_name(f"{new.stem}_diff.png")
         marks = np.ones(rgb.shape[:2], bool) if marks is None else marks
-        new.write_bytes(data)
-        picture.write_bytes(encode_png(highlighted(rgb, marks)))
+        write_atomically(str(new), data, Guard())
+        write_atomically(str(picture), encode_png(highlighted(rgb, marks)), Guard())
         paths = f"  difference: {picture}\n  new:        {new}\n  approved:   {approved}"
         return f"{message}\n{paths}\nTo approve it, run pytest --thresh-update"
 

@@ -13,6 +13,7 @@ from ..engine.validation import require_choice, require_whole
 from ..errors import require
 from ..plan.inputs import suffix_of
 from ..plan.naming import KINDS, same_file
+from ..plan.overwriting import Guard
 from ..reading.channels import CHANNEL_NAMES
 from ..reading.image_file import ImageFile, Reading
 from ..reading.page import Origin, Page, origin_of
@@ -104,7 +105,7 @@ def write_mask(
     bit_depth: int = 1,
     dpi: float | None = None,
 ) -> None:
-    """Write a .png, .tif or .pdf, whole or not at all.
+    """Write a .png, .tif or .pdf, whole or not at all. It replaces any file but the mask's source.
 
     mask: a method's result or a boolean array. A TIFF or PDF also takes many, as its pages. A
         result that came from a `Page` keeps that page's resolution, calibration and axes.
@@ -119,10 +120,11 @@ def write_mask(
     one = isinstance(mask, Result) or (isinstance(mask, np.ndarray) and mask.ndim != 3)
     given: Iterable[MaskPage] = [mask] if one else mask  # type: ignore[assignment, list-item]
     pages = (_page_to_write(each, target, dpi) for each in given)
+    guard = Guard(named=True)
     if kind == "png":
         first = list(islice(pages, 2))
         require(len(first) == 1, "a PNG holds one mask; write several to a .tif or .pdf")
-        write_atomically(target, encode_png(first[0][0], first[0][1].dpi, bit_depth))
+        write_atomically(target, encode_png(first[0][0], first[0][1].dpi, bit_depth), guard)
         return
     container = PdfWriter(target, DEFAULT_DPI) if kind == "pdf" else TiffWriter(target)
     count = 0
@@ -133,7 +135,7 @@ def write_mask(
             else:
                 container.add(encode_page(pixels, bit_depth, kind == "pdf", origin))
         require(count, "there is no mask to write")
-        container.close()
+        container.close(guard)
     finally:
         container.staged.discard()
 

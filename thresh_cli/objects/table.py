@@ -16,6 +16,7 @@ from ..engine.result import measure_classes
 from ..engine.steps import stacked, stacked_valid
 from ..errors import ThreshError
 from ..plan.job import Job
+from ..plan.overwriting import Guard
 from ..results import GroupResult, LabelledObjects, Mask, MaskedPage, Output, Record
 from ..text import csv_cell
 from ..writing.atomic import Staged
@@ -151,7 +152,7 @@ class ObjectTable(Output[tuple[bytes, int]]):
                 writer = csv.writer(getwriter("utf-8")(self.staged.file), lineterminator="\n")
                 writer.writerow(columns)
                 writer.writerows(row + [""] * (len(columns) - len(row)) for row in csv.reader(rows))
-                self.staged.commit()
+                self.staged.commit(Guard(self.job, named=True))
                 return []
         self.staged.discard()
         why = "no image was measured" if summary["complete"] else "the run stopped"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ..errors import Notice, ThreshError, explain
 from ..plan.job import Destination, Job
 from ..plan.naming import InputFile, upwards
-from ..plan.overwriting import refuse_overwriting
+from ..plan.overwriting import mask_guard
 from ..reading.image_file import ImageFile, Reading
 from ..results import (
     BLANK,
@@ -172,8 +172,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
         try:
             if container and path and not problem:
                 answers = [answer for record in records for answer in record.answers]
-                refuse_overwriting(self.job, path, answers, records[0].input)
-                container.close()
+                container.close(mask_guard(self.job, answers, records[0].input))
         except Exception as error:
             if is_closed_pipe(error):
                 raise
@@ -230,7 +229,7 @@ def _skip_one(job: Job, input_file: InputFile, record: Record, pages_in_file: in
     if not (kept or job.dry_run):
         return False
     if path:
-        refuse_overwriting(job, path, source=job.locate(input_file.path))
+        mask_guard(job, source=job.locate(input_file.path))(job.locate(path))
     record.status, record.output = "skipped", path
     # Checks still run on a mask that is kept, or a rerun would pass them.
     finished = job.dry_run or not job.looks_at_masks

@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ..plan.job import Job
+from ..plan.overwriting import Guard
 from ..report.table import threshold_text
 from ..results import GroupResult, MaskedPage, Output, PageResult
 from ..text import visible
@@ -69,7 +70,7 @@ class Sheet(Output[Thumbnails]):
 
     def close(self, summary: dict[str, Any]) -> list[str]:
         if self.blocks:
-            write_atomically(self.path, draw_sheet(self.blocks))
+            write_atomically(self.path, draw_sheet(self.blocks), Guard(self.job))
         shown = f"the sheet shows the first {SHEET_IMAGES} images, and not {self.left_off} more"
         return [shown] if self.left_off else []
 

@@ -1,4 +1,4 @@
-"""Find the inputs, name their masks, and make sure that no output will replace an input."""
+"""Find the inputs, and give each a name for its masks that no other has."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..errors import Notice, ThreshError, require
-from ..reading.formats import EXTENSIONS, NEWCOMERS
+from ..reading.formats import NEWCOMERS
 from ..reading.image_file import ImageFile, Pages, Reading
 from ..reading.raster import Source
 from ..writing import is_ours
@@ -44,13 +44,8 @@ class Plan(NamedTuple):
     named: NameFields
 
 
-def make_plan(
-    inputs: Inputs, job: Job, writes: Sequence[str | None] = (), reads: Sequence[str | None] = ()
-) -> Plan:
-    """Find the inputs and name their masks.
-
-    `writes` and `reads` are the run's further files, such as a review page and a list.
-    """
+def make_plan(inputs: Inputs, job: Job, list_file: str | None = None) -> Plan:
+    """Find the inputs and name their masks. `list_file` is that of `--files-from`."""
     answers = [path for path in (job.checks.truth, job.checks.reference) if path]
     masks = [job.region.mask] if job.region.mask and job.region.matched else []
     avoided = job.written_folders + list(filter(os.path.isdir, answers)) + masks
@@ -61,24 +56,9 @@ def make_plan(
     if not found and finder.excluded:
         found = [Found(finder.excluded[0], True, Notice("no-match", "--exclude leaves no input"))]
 
-    singles = [path for path in (*writes, *job.written_files) if path]
-    # Two reports may both go to /dev/null.
-    singles = [path for path in singles if os.path.isfile(path) or not os.path.exists(path)]
-    require(len(set(map(identity, singles))) == len(singles), "two outputs have the same path")
-    found = _without_earlier_masks(found, job.written_folders + singles)
+    found = _without_earlier_masks(found, job.written_folders + job.written_files)
     sources = [item.path for item in found if not item.error and item.path != STDIN]
-    protected = Protected(filter(None, [*sources, *answers, *reads, job.region.mask]))
-    for path in filter(protected.holds, singles):
-        problem = f"{path} is an input, and would be overwritten; choose another name"
-        raise ThreshError("usage", problem)
-
-    folders = set(map(identity, answers))
-    images = [path for path in singles if suffix_of(path) in EXTENSIONS and os.path.isfile(path)]
-    for path in images:
-        among = _lies_in(os.path.dirname(os.path.realpath(path)), folders)
-        problem = f"{path} is a truth or a reference, and would be overwritten; choose another name"
-        require(not among or is_ours(path), problem)
-
+    protected = Protected(filter(None, [*sources, *answers, list_file, job.region.mask]))
     found, named = apply_pattern(inputs.pattern, found) if inputs.pattern else (found, NameFields())
     input_files = with_stems(found, finder, inputs.root, job.destination)
     refuse_label_names(job, input_files)

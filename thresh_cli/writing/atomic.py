@@ -15,6 +15,8 @@ STDOUT = "-"
 # These may lead to a plain file, but one that the shell holds open, so it cannot be replaced.
 OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+# Raises if the file at a path must not be replaced.
+PathCheck = Callable[[str], None]
 # Reentrant, since a signal handler may abandon the write that its own thread is starting.
 _lock = threading.RLock()
 # The hidden files that must be removed if the process has to exit.
@@ -63,8 +65,8 @@ class Staged:
                 raise write_error(self.path, error) from error
             raise
 
-    def commit(self, last_bytes: bytes = b"") -> None:
-        """Write any last bytes, and give the file its name."""
+    def commit(self, guard: PathCheck, last_bytes: bytes = b"") -> None:
+        """Write any last bytes, and give the file its name, unless `guard` keeps what is there."""
         with self.guarded():
             if last_bytes:
                 self.file.write(last_bytes)
@@ -73,6 +75,7 @@ class Staged:
                 self._send()
                 self.discard()
                 return
+            guard(self.path)
             if self.earlier:
                 # Some disks have no modes, and only root may give a file away.
                 with suppress(OSError, AttributeError):
@@ -107,8 +110,8 @@ class Staged:
         return self.temporary
 
 
-def write_atomically(path: str, data: bytes) -> None:
-    Staged(path).commit(data)
+def write_atomically(path: str, data: bytes, guard: PathCheck) -> None:
+    Staged(path).commit(guard, data)
 
 
 class _NamelessFiles:

@@ -25,7 +25,7 @@ from ..reading.formats.pdf import PdfReader, claims_pdfa, is_signed
 from ..reading.formats.pdf.streams import ObjectId, listed, whole_number
 from ..reading.image_file import Reading
 from . import mark_at_end
-from .atomic import Staged
+from .atomic import PathCheck, Staged
 from .encoded_page import EncodedPage
 from .pdf import drawing, images_of
 
@@ -39,6 +39,8 @@ PIXEL_KEYS = (
 NO_SCAN = "the page has no scan to replace, and stays as it is"
 NO_GAIN = "the scan would only grow, and stays as it is"
 SHARED = "the scan is also shown elsewhere in another way, and stays as it is"
+NOT_PLAIN = "the scan is see-through or clipped, or lies over something, and stays as it is"
+DOUBTED = "the method doubts its mask, so the scan stays as it is"
 UNSAFE = "replacing the scan would hide or change something on the page, so it stays as it is"
 SIGNATURE_INVALID = Notice(
     "signature-invalid", "the result's digital signature no longer holds; keep the original too"
@@ -53,15 +55,17 @@ THUMBNAIL_TOLERANCE_LEVELS = 64
 # What lies over a scan is looked at in squares of about 4 mm.
 OVERLAY_DPI = 100
 SQUARE_PIXELS = 16
-# A mark stands out by more than this, which a white field on old paper does not.
-VISIBLE_LEVELS = 90
-INVISIBLE_LEVELS = 20
-# A square holds a mark if it has this many visible pixels.
-MARK_PIXELS = 12
-# The mark is lost if more than this share of them turn invisible.
-LOST_SHARE = 0.8
+# A mark is visible if it stands out by more than this,
+VISIBLE_LEVELS = 12
+# and plain to see by more than this.
+PLAIN_LEVELS = 90
+# A square holds a mark if it has this many such pixels.
+MARK_PIXELS = 6
+# The mark is lost if more than this share of them fade to under half of what is visible.
+LOST_SHARE = 0.5
 # How a stream is coded, and what qpdf derives from the file's version.
 RECODED = {"/Length", "/Filter", "/DecodeParms", "/DL", "/Extensions"}
+RESOURCE_KEYS = ("/Resources", "/XObject")
 
 
 class NewImage(NamedTuple):
@@ -136,13 +140,13 @@ class KeptPdf:
         reader.only_scans = True
         return closing(reader)
 
-    def close(self) -> None:
+    def close(self, guard: PathCheck) -> None:
         with self.staged.guarded(), self.spool, self._reader(self.source) as old:
             try:
                 self._write(old)
             except pikepdf.PdfError as error:
                 raise not_kept(error) from error
-        self.staged.commit()
+        self.staged.commit(guard)
 
     def _write(self, old: PdfReader) -> None:
         """Write the copy, and write it again without any scan that proves not to be safe."""
@@ -173,13 +177,18 @@ class KeptPdf:
             self.warnings.append(PDFA_UNCHECKED)
 
     def _count_uses(self, old: PdfReader) -> Counter[ObjectId]:
-        """Count how often each image is shown on the pages that stay."""
+        """Count how often each image is shown on the pages that stay, or used in another way."""
         uses: Counter[ObjectId] = Counter()
         if not self.places:
             return uses
-        for page in set(range(old.pages)) - self.dropped:
-            if streams := old.streams(page):
-                uses.update(image.about.objgen for image in streams.placed + streams.others)
+        assert old.objects
+        followed: set[ObjectId] = set()
+        for number, page in enumerate(old.objects.pages):
+            if streams := old.streams(number):
+                followed.update(each.objgen for each in (page.obj, *streams.contents))
+                if number not in self.dropped:
+                    uses.update(image.about.objgen for image in streams.placed + streams.others)
+        uses.update(_used_otherwise(old.objects, followed))
         return uses
 
     def _keep_shared(self, uses: Counter[ObjectId]) -> None:
@@ -269,6 +278,40 @@ def replace_image(pdf: pikepdf.Pdf, stream: ObjectId, encoded: EncodedPage | Non
     target.Resources = Dictionary(XObject=Dictionary(named))
 
 
+def _used_otherwise(pdf: pikepdf.Pdf, followed: set[ObjectId]) -> set[ObjectId]:
+    """Return the streams that are more than resources of the `followed` pages and forms.
+
+    Such an image may be another's mask, a thumbnail, or part of a font.
+    """
+    found, seen = set(), set()
+    # Each object, with the keys that lead to it from the nearest followed one, if there is one.
+    waiting: list[tuple[Any, tuple[str, ...] | None]] = [(pdf.trailer, None)]
+    while waiting:
+        each, keys = waiting.pop()
+        if isinstance(each, Stream) and not (keys and len(keys) == 3):
+            found.add(each.objgen)
+        keys = () if each.objgen in followed else keys
+        if each.is_indirect and (each.objgen, keys) in seen:
+            continue
+        seen.add((each.objgen, keys))
+        for key, value in _inside(each):
+            on_the_way = keys in ((), ("/Resources",)) and key == RESOURCE_KEYS[len(keys or ())]
+            below = (*(keys or ()), key) if on_the_way or keys == RESOURCE_KEYS else None
+            # The tree of tags may point to a figure, but draws nothing.
+            if key != "/Obj":
+                waiting.append((value, below))
+    return found
+
+
+def _inside(container: Any) -> list[tuple[str, Any]]:
+    """Return the arrays, dictionaries and streams in an object, with their keys if it has any."""
+    if isinstance(container, Array):
+        pairs = [("", value) for value in listed(container)]
+    else:
+        pairs = list(container.items()) if isinstance(container, Dictionary | Stream) else []
+    return [(key, value) for key, value in pairs if isinstance(value, Array | Dictionary | Stream)]
+
+
 def pages_in_use(pdf: pikepdf.Pdf) -> set[int]:
     """Return the pages that have an annotation, or that a bookmark, link or the like leads to."""
     targets = set()
@@ -280,17 +323,10 @@ def pages_in_use(pdf: pikepdf.Pdf) -> set[int]:
     kids = {o.Kids.objgen for o in pdf.objects if isinstance(o, Dictionary) and "/Kids" in o}
     waiting = [o for o in waiting if not (isinstance(o, Array) and o.objgen in kids)]
     while waiting:
-        each = waiting.pop()
-        if isinstance(each, Array):
-            inside = listed(each)
-        elif isinstance(each, Dictionary | Stream):
-            inside = [value for _, value in each.items()]
-        else:
-            continue
-        for value in inside:
-            if isinstance(value, Array | Dictionary) and value.is_indirect:
+        for _, value in _inside(waiting.pop()):
+            if value.is_indirect:
                 targets.add(value.objgen)
-            elif isinstance(value, Array | Dictionary):
+            else:
                 waiting.append(value)
     pages = enumerate(page.obj for page in pdf.pages)
     return {at for at, page in pages if page.objgen in targets or listed(page.get("/Annots"))}
@@ -346,10 +382,10 @@ def same_overlay(old: PdfReader, old_page: int, new: PdfReader, page: int) -> bo
     White text, for example, vanishes where the background has turned white.
     """
     before, after = old.overlay(old_page, OVERLAY_DPI), new.overlay(page, OVERLAY_DPI)
-    for one, other in ((before, after), (after, before)):
-        visible = one > VISIBLE_LEVELS
+    # Any mark must stay, but only one that is plain to see counts as revealed.
+    for visible, other in ((before > VISIBLE_LEVELS, after), (after > PLAIN_LEVELS, before)):
         marks = _count_by_square(visible)
-        gone = _count_by_square(visible & (other < INVISIBLE_LEVELS))
+        gone = _count_by_square(visible & (other < VISIBLE_LEVELS / 2))
         if ((marks >= MARK_PIXELS) & (gone > LOST_SHARE * marks)).any():
             return False
     return True

@@ -7,7 +7,7 @@ import math
 
 from ..errors import ThreshError
 from . import MAKER, PDF_MARK
-from .atomic import Staged
+from .atomic import PathCheck, Staged
 from .encoded_page import EncodedPage
 
 # Viewers take a page of 3 to 14,400 units; a larger one needs a larger unit.
@@ -84,7 +84,7 @@ class PdfWriter:
             for number, image in enumerate(images, page + 2):
                 self._object(number, *image)
 
-    def close(self) -> None:
+    def close(self, guard: PathCheck) -> None:
         kids = "\n".join(f"{page} 0 R" for page in self.pages)
         with self.staged.guarded():
             self._object(CATALOG, f"/Type /Catalog /Pages {PAGES} 0 R")
@@ -93,9 +93,10 @@ class PdfWriter:
             start, size = self.staged.file.tell(), len(self.offsets) + 1
         places = "".join(f"{self.offsets[number]:010d} 00000 n \n" for number in range(1, size))
         self.staged.commit(
+            guard,
             f"xref\n0 {size}\n0000000000 65535 f \n{places}"
             f"trailer\n<< /Size {size} /Root {CATALOG} 0 R /Info {INFO} 0 R >>\n"
-            f"startxref\n{start}\n%%EOF\n".encode()
+            f"startxref\n{start}\n%%EOF\n".encode(),
         )
 
 

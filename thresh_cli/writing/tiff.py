@@ -12,7 +12,7 @@ from ..errors import ThreshError
 from ..reading.page import Origin
 from ..reading.raster import MICRONS, PixelSize, StackShape, converted, symbol
 from . import MAKER
-from .atomic import Staged
+from .atomic import PathCheck, Staged
 from .encoded_page import TILE, EncodedPage, Spool, bits_of, encode_page
 
 # The field of a `Place` for each axis.
@@ -78,7 +78,7 @@ class TiffWriter:
             )
         self.pages.append(encoded._replace(data=b""))
 
-    def close(self) -> None:
+    def close(self, guard: PathCheck) -> None:
         assert self.tiff
         with self.staged.guarded():
             self.tiff.close()
@@ -89,7 +89,7 @@ class TiffWriter:
                         page.tags["Compression"].overwrite(GROUP4)
                 description = describe_stack(self.pages) or "mask"
                 tiff.pages.first.tags["ImageDescription"].overwrite(description.encode())
-        self.staged.commit()
+        self.staged.commit(guard)
 
 
 def encode_labels(labels: np.ndarray, count: int, origin: Origin) -> bytes:

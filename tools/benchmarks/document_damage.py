@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from PIL import Image
 
-from thresh_cli.methods.presets.document.context import BLOCK
+from thresh_cli.methods.presets.document.ink import BLOCK
 from thresh_cli.methods.presets.document.edges import EdgeCheck
 from thresh_cli.methods.presets.document.filters import filled, repeated
 from thresh_cli.methods.presets.document.polarity import upright

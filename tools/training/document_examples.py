@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import cv2
 import numpy as np
 
-from thresh_cli.methods.presets.document.context import WIDEST_MARK, Context
+from thresh_cli.methods.presets.document.ink import WIDEST_MARK, Context
 from thresh_cli.methods.presets.document.filters import (
     block_means,
     blocks,

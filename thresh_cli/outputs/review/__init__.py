@@ -15,6 +15,7 @@ from typing import Any
 
 from ...errors import BoxedNotice, ThreshError
 from ...plan.job import Job
+from ...plan.overwriting import Guard
 from ...report.status import described, failures
 from ...report.table import threshold_text
 from ...report.tally import method_ms
@@ -69,7 +70,7 @@ class Review(Output[ReviewEntry]):
                 entry, files = entry_of_orphan(self.job, kind, record.input)
                 for file in files:
                     assert isinstance(file.data, bytes)
-                    write_atomically(file.path, file.data)
+                    write_atomically(file.path, file.data, Guard(self.job, named=True))
                 return entry
         return None
 
@@ -106,7 +107,7 @@ class Review(Output[ReviewEntry]):
             "address": f"{layers.PICTURES}/*{layers.SUFFIX}",
             "records": rows,
         }
-        write_atomically(self.path, index_html(run))
+        write_atomically(self.path, index_html(run), Guard(self.job))
 
 
 def index_html(data: dict[str, Any]) -> bytes:

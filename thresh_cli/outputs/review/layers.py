@@ -18,7 +18,7 @@ import numpy as np
 from PIL import Image
 
 from ...engine.plane import Plane
-from ...errors import Box, ThreshError
+from ...errors import Box
 from ...plan.job import Job
 from ...reading.image_file import GreyPage, opened
 from ...results import MaskedPage, PendingFile
@@ -45,7 +45,6 @@ EXACT_BYTES_PER_PIXEL = 0.5
 PICTURES = "pictures"
 # Not an image suffix, so that no later run takes these as inputs. Browsers go by the content.
 SUFFIX = ".thresh"
-PAGE_MARK = b'<meta name="generator" content="thresh">'
 # Greater differences from a truth are plain to see, and boxes would only hide them.
 SLIGHT_PIXELS = 20
 SLIGHT_SHARE = 0.0005
@@ -276,14 +275,3 @@ def remove(folder: str, names: Iterable[str]) -> None:
                     ours = name_for(file.read()) == name
                 if ours:
                     os.unlink(path)
-
-
-def require_our_page(path: str) -> None:
-    """Refuse to replace an `index.html` that thresh did not write."""
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            head = file.read(512)
-        # A power cut can leave an empty file.
-        if head and PAGE_MARK not in head:
-            problem = f"{path} is not a page of thresh's, and is kept; give --html another folder"
-            raise ThreshError("usage", problem)

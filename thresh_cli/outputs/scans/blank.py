@@ -20,7 +20,7 @@ FAINTEST = 0.03
 SHOW_THROUGH = 0.1
 # A wider mark, or so many square millimetres of marks, needs no closer look.
 WIDEST_STROKE_MM = 7
-LARGE_AREA_MM2 = 300
+LARGE_AREA_MM2 = 1000
 # A speck is under the first size, or round and under the second.
 SPECK_MM = 0.9
 ROUND_SPECK_MM = 2
@@ -28,6 +28,8 @@ PUNCHED_HOLE_MM = (4, 9)
 HOLE_FROM_EDGE_MM = 22
 # A sheet's edge is straight for this long.
 EDGE_LENGTH_MM = 15
+# Up to this many thin lines from margin to margin are folds or a feeder's streaks, and not ruling.
+MAX_FOLDS = 5
 # A faint mark is writing if a blur of 0.3 mm leaves less than this share of its slopes. Among so
 # many others, as when a page of print shows through, it has to be sharper.
 SHARP = 0.3
@@ -88,7 +90,7 @@ def _has_marks(plane: np.ndarray, ink: np.ndarray, scale: float, dark: bool) -> 
     cores = depth > np.maximum(ndimage.maximum_filter(depth, odd(1.5 * scale)) / 2, grain)
     # JPEG leaves faint bright rings around whatever is dark.
     cores &= contrast > (FAINTEST if dark else 1.5 * SHOW_THROUGH)
-    cores &= ~_sheet_edges(cores, paper, scale)
+    cores &= ~(_sheet_edges(cores, paper, scale) | _folds(cores, scale) | _folds(cores.T, scale).T)
     # The dots of a faint or broken stroke are one mark.
     labels, _ = ndimage.label(ndimage.maximum_filter(cores, max(odd(0.7 * scale), 3)))
     faint = []
@@ -127,6 +129,21 @@ def _sheet_edges(cores: np.ndarray, paper: np.ndarray, scale: float) -> np.ndarr
             found[rows] |= ndimage.morphological_gradient(background[rows], rim) > 2 * SHOW_THROUGH
         found[:rim] = found[-rim:] = True
     return edges
+
+
+def _folds(cores: np.ndarray, scale: float) -> np.ndarray:
+    """Mark the few straight lines that cross the whole sheet from left to right."""
+    thickness, length = odd(0.7 * scale), odd(EDGE_LENGTH_MM * scale)
+    # A faint fold comes and goes, and may be a little skewed.
+    joined = ndimage.grey_closing(ndimage.maximum_filter(cores, (thickness, 1)), (1, length))
+    labels, _ = ndimage.label(ndimage.grey_opening(joined, (1, length)))
+    widths = [columns.stop - columns.start for _, columns in ndimage.find_objects(labels)]
+    areas = np.bincount(labels.ravel())[1:]
+    crossing = np.array(widths) > (1 - MARGIN) * cores.shape[1]
+    folds = 1 + np.flatnonzero(crossing & (areas < 3 * thickness * cores.shape[1]))
+    if not 0 < len(folds) <= MAX_FOLDS:
+        return np.zeros_like(cores)
+    return ndimage.maximum_filter(np.isin(labels, folds), 3)
 
 
 def _is_dirt(

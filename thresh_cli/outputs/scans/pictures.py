@@ -8,6 +8,7 @@ redaction has light marks. Lengths are in millimetres.
 import numpy as np
 from scipy import ndimage
 
+from ...engine.regions import is_in_rows
 from . import DARKEST_PAPER, against, odd, paper_of, reduced
 
 # Pixels in a millimetre, at which the dots of a halftone have run together.
@@ -17,7 +18,7 @@ NARROWEST_MM = 3
 # Differences from the paper: the least for a tint, and the most for anything but black ink.
 TINT = 0.07
 INK = 0.65
-# In square millimetres.
+# In square millimetres. A smaller patch is kept only beside a picture, as the swatch of its key.
 MIN_AREA = 50
 # A change within a millimetre that no shadow has, and the share of an outline or inside with it.
 STEP = 0.05
@@ -41,6 +42,8 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
     white = max(float(np.percentile(light, 99.9)), DARKEST_PAPER)
     found = _toned_pictures(small, ink, scale) | _black_pictures(light / white, scale)
     if np.median(light) < (1 - INK) * white:
+        if _has_spots(light / white, scale) and not is_in_rows(ink > 127):
+            return np.ones(mask.shape, bool)
         # On a dark page, such as a slide, the pictures are lighter than the paper.
         found |= _toned_pictures(255 - small, ink, scale)
     if not found.any():
@@ -65,6 +68,12 @@ def _black_pictures(light: np.ndarray, scale: float) -> np.ndarray:
     return found
 
 
+def _has_spots(light: np.ndarray, scale: float) -> bool:
+    """Whether a mostly black page has light marks all over it, and not only on a small sheet."""
+    background = ndimage.grey_opening(light, odd(BLACK_SIDE_MM * scale))
+    return _share(light - background > MARK, background < 1 - INK) > MARKED
+
+
 def _meets_edge(box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
     return any(s.start == 0 or s.stop == n for s, n in zip(box, shape, strict=True))
 
@@ -86,10 +95,12 @@ def _toned_pictures(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndar
     labels, _ = ndimage.label(patches)
     inner = ndimage.minimum_filter(patches, 3)
     deep = ndimage.minimum_filter(patches, narrowest)
-    found = np.zeros_like(patches)
+    found, swatches = np.zeros_like(patches), np.zeros_like(patches)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         patch = labels[box] == number
         if np.count_nonzero(toned[box] & patch) < max(MIN_AREA * scale**2, 0.1 * patch.sum()):
+            is_flat_tint = _share(darker[box] > -INK, patch) > 0.5
+            swatches[box] |= is_flat_tint and _share(steep[box], patch & ~inner[box]) > OUTLINE
             continue
         spread = np.ptp(np.percentile(off[box][patch], (5, 95), axis=0), axis=0).max()
         detailed = spread > SPREAD and _share(steep[box], patch & deep[box]) > DETAIL
@@ -99,7 +110,7 @@ def _toned_pictures(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndar
             found[box] |= detailed and not surrounds
         else:
             found[box] |= detailed or _share(steep[box], patch & ~inner[box]) > OUTLINE
-    return found
+    return found | swatches if found.any() else found
 
 
 def _share(holds: np.ndarray, among: np.ndarray) -> float:

@@ -58,26 +58,27 @@ def declared_height(stream: bytes) -> int | None:
         return None
 
 
-def check_restarts(stream: bytes | memoryview) -> None:
-    """Raise unless each scan has all its restart markers, in turn.
+def check_restarts(stream: bytes | memoryview) -> int | None:
+    """Raise unless each scan has all its restart markers, in turn. Return where spare ones start.
 
     libjpeg gives only its first warning. After a cut, that is about the spare bytes before the next
     marker, and it says nothing of the blocks that it then lacks.
     """
     at = interval = expected = seen = 0
-    frame = 0, b""
+    frame, spare_from = (0, b""), None
     while match := MARKER.search(stream, at):
         marker, at = match[0][1], match.end()
         if FIRST_RESTART <= marker < FIRST_RESTART + 8:
-            # Some encoders end a scan with one more.
-            if interval and (marker != FIRST_RESTART + seen % 8 or seen > expected):
+            if interval and marker != FIRST_RESTART + seen % 8:
                 raise corrupt("JPEG", "its restart markers skip, so part of the image is missing")
+            if interval and seen == expected:
+                spare_from = match.start()
             seen += 1
             continue
         if seen < expected:
             raise corrupt("JPEG", "restart markers are missing, and with them part of the image")
         if match[0] == END:
-            return
+            break
         end = at + int.from_bytes(stream[at : at + 2])
         body, at = bytes(stream[at + 2 : end]), end
         if marker in FRAMES:
@@ -85,8 +86,9 @@ def check_restarts(stream: bytes | memoryview) -> None:
         elif marker == RESTART_INTERVAL:
             interval = int.from_bytes(body)
         elif marker == START_OF_SCAN:
-            seen = 0
+            seen, spare_from = 0, None
             expected = math.ceil(_coded_units(*frame, body) / interval) - 1 if interval else 0
+    return spare_from
 
 
 def _coded_units(kind: int, frame: bytes, scan: bytes) -> int:
@@ -116,7 +118,9 @@ def decode_strictly(
         raise truncated("JPEG")
     if any(words in complaint for words in LOST):
         raise corrupt("JPEG", complaint.rpartition(": ")[2])
-    check_restarts(stream)
+    if spare_from := check_restarts(stream):
+        # A sheet-fed scanner may go on below the last row that its header gives.
+        return decode_strictly(bytes(stream[:spare_from]) + END, space, small, tidy)
     spare = SPARE.search(complaint)
     if not spare or not (tidy or spare[2] in AFTER_DATA):
         return None, ()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...engine import regions
 from ..recipe import Preparation, Recipe
-from .candidates import FIRST_VIEWS, MORE_VIEWS, Attempt, Thresholds, is_in_rows, likeness, preset
+from .candidates import FIRST_VIEWS, MORE_VIEWS, Attempt, Thresholds, likeness, preset
 from .samples import Sample, cover
 
 MAX_SUGGESTIONS = 12
@@ -103,7 +103,7 @@ def _with_presets(
 
     # Its ink is black, so it is no twin of a mask in which the same marks are white.
     document, inks = preset(Recipe("document", usual), samples)
-    writing = 2 * sum(map(is_in_rows, inks)) >= len(inks)
+    writing = 2 * sum(map(regions.is_in_rows, inks)) >= len(inks)
     plain_marks = finds(document, tried if writing else chosen, RELATED_SCORE)
     if _median_count(inks) >= MANY_MARKS and (writing or plain_marks):
         recipes.insert(0 if writing and plain_marks else MAX_SUGGESTIONS - 1, document.recipe)

@@ -42,8 +42,6 @@ FLATTEN_WEIGHT = -0.2
 WRONG_SIDE_WEIGHT = -4.6
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
 PLAIN_EDGE = math.log(6)
-# The ink of writing varies this much more from row to row than from column to column.
-MIN_ROW_VARIANCE_RATIO = 1.6
 
 
 def _shares(plane: Plane) -> np.ndarray:
@@ -117,14 +115,6 @@ def mean_merit(merits: Sequence[float | None]) -> float:
     if not known:
         return -math.inf
     return sum(known) / len(known) + ONE_COLOUR_WEIGHT * (1 - len(known) / len(merits))
-
-
-def is_in_rows(ink: np.ndarray) -> bool:
-    """Whether the marks lie in horizontal lines, as writing does."""
-    reach = max(round(math.sqrt(ink.size) / 6), 2)
-    detail = ink - ndimage.uniform_filter(ink.astype(np.float32), reach)
-    columns, rows = (ndimage.uniform_filter1d(detail, reach, axis).var() for axis in (0, 1))
-    return bool(rows > MIN_ROW_VARIANCE_RATIO * columns)
 
 
 class Attempt(NamedTuple):

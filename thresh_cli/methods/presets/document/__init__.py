@@ -1,7 +1,9 @@
-"""Ink from paper with no options. docs/document.md describes the steps."""
+"""Ink from paper with no options. `binarise` has the steps, in order."""
 
 from dataclasses import dataclass
 from typing import Any, Unpack
+
+import numpy as np
 
 from ....engine.base import Flag, Help, LocalMask, LocalMethod
 from ....engine.plane import Plane
@@ -9,10 +11,22 @@ from ....engine.result import Result
 from ....engine.segment import ImageLike, run
 from ....engine.steps import Options, Steps
 from ....engine.validation import require_whole
-from .pipeline import binarise
-from .strokes import stroke_width
+from ....errors import Notice
+from . import bilevel
+from .check import check, stroke_width
+from .filters import sample
+from .ink import Context, find_ink
+from .layout import Layout
+from .page import ScaledPage, as_bytes
+from .panels import Panel, find_panels
 
 MAX_UPSCALE = 8
+# An offset of the whole range of greys moves the log odds of ink by this much.
+LOGITS_PER_RANGE = 24
+# Added to the log odds of ink, since losing a stroke is worse than keeping a speck.
+INK_BIAS = 0.3
+# A page is a negative if light writing on dark takes this share of it, and most of what is written.
+MIN_NEGATIVE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,3 +86,57 @@ def document(image: ImageLike, *, upscale: int = 1, **options: Unpack[Options]) 
     True
     """
     return run(Document(upscale), image, options)
+
+
+def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, list[Notice]]:
+    """Return the page's ink, and any warnings."""
+    height, width = plane.values.shape
+    if plane.extent.low == plane.extent.high:
+        return np.zeros((height, width), bool), []
+    if (black := bilevel.black_pixels(plane)) is not None:
+        page, layout, panels = _survey(~black * np.uint8(255), None, foreground)
+        return bilevel.ink_of(page, layout, panels)[:height, :width], []
+
+    grey = _papered_over(as_bytes(plane.values), plane.valid)
+    colour = None if plane.colour is None else _papered_over(as_bytes(plane.colour), plane.valid)
+    page, layout, panels = _survey(grey, colour, foreground)
+    context = Context(page, layout)
+    more = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
+    ink = find_ink(context, -INK_BIAS - LOGITS_PER_RANGE * more)
+    redactions = [panel for panel in panels if not panel.has_writing]
+    for panel in redactions:
+        panel.blacken(page, ink)
+    # The check comes last, and only adds ink.
+    warnings = check(context, ink, redactions, more, (height, width)) if more >= 0 else []
+    return ink[:height, :width], warnings
+
+
+def _survey(
+    grey: np.ndarray, colour: np.ndarray | None, foreground: str
+) -> tuple[ScaledPage, Layout, list[Panel]]:
+    """Turn the page into a positive, and find its border, pictures and dark panels."""
+
+    def seen(negative: bool) -> tuple[ScaledPage, Layout, list[Panel]]:
+        page = ScaledPage.of(grey, colour, negative)
+        layout = Layout.of(page)
+        if foreground != "auto":
+            layout.negative[:] = 0
+        panels = list(find_panels(page, layout))
+        for panel in panels:
+            panel.mark(layout)
+        return page, layout, panels
+
+    page, layout, panels = seen(negative=foreground == "bright")
+    surround, negative, picture = (float(shares.mean()) for shares in layout)
+    if negative > max(MIN_NEGATIVE_SHARE, (1 - surround - picture) / 2):
+        return seen(negative=True)
+    return page, layout, panels
+
+
+def _papered_over(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+    """Fill the excluded pixels with the page's usual colour."""
+    if valid is None:
+        return image
+    some = sample(image)[sample(valid)]
+    usual = np.median(some if some.size else image[valid], axis=0).astype(np.uint8)
+    return np.where(valid if image.ndim == 2 else valid[..., None], image, usual)

@@ -4,14 +4,14 @@ import numpy as np
 
 from ....bands import bands
 from ....engine.plane import Plane
-from .filters import dilate, opening, repeated
+from .filters import dilate, opening, repeated, under
 from .layout import Layout
-from .page import BLOCK
+from .page import BLOCK, ScaledPage
 from .panels import Panel
 
 
 def black_pixels(plane: Plane) -> np.ndarray | None:
-    """Where the darker of two values is; None if there are more."""
+    """Return where the darker of two values is, or None if the page has more values."""
     values, (_, low, high, _) = plane.values, plane.extent
     for band in bands(values.shape):
         if not ((values[band] == low) | (values[band] == high)).all():
@@ -22,11 +22,18 @@ def black_pixels(plane: Plane) -> np.ndarray | None:
     return black
 
 
-def turn_over(ink: np.ndarray, panel: Panel) -> None:
+def ink_of(page: ScaledPage, layout: Layout, panels: list[Panel]) -> np.ndarray:
+    ink = page.grey < 128
+    for panel in panels:
+        if panel.has_writing:
+            _turn_over(ink, panel)
+    _clear_border(ink, layout)
+    return ink
+
+
+def _turn_over(ink: np.ndarray, panel: Panel) -> None:
     """Invert a black bar and the white letters that it encloses, in place."""
     from scipy import ndimage
-
-    from .filters import under
 
     part = under(panel.window, ink, BLOCK)
     near = repeated(dilate(panel.region, 1), BLOCK)
@@ -36,7 +43,7 @@ def turn_over(ink: np.ndarray, panel: Panel) -> None:
     part ^= bar
 
 
-def clear_border(ink: np.ndarray, layout: Layout) -> None:
+def _clear_border(ink: np.ndarray, layout: Layout) -> None:
     """Whiten, in place, black that lies outside the page and reaches the edge of the image."""
     outside = dilate(layout.surround > 0.5, 2)
     if not outside.any():

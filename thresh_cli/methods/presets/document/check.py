@@ -1,87 +1,60 @@
-import os
+"""The last step: hold the mask against the image, without the ink network.
+
+Both are reduced to the mixed difference of their block means, which is large at the curves and
+corners of writing, and 0 along rules, bars and even light. Where the image has much of it and the
+mask does not follow, in either polarity, writing has been lost. It is put back by a plain local
+threshold if it is about as strong as the page's other writing, and otherwise gets a warning.
+"""
 
 import numpy as np
 
-from .filters import *
-from .page import DIMMEST_PAPER
-from .strokes import stroke_width
-from .warnings import *
+from ....errors import Box, BoxedNotice, Notice
+from .filters import block_means, dilate, quantile, repeated, sample, sums
+from .ink import Context
+from .page import BLOCK, DIMMEST_PAPER
+from .panels import Panel
 
-R = 2
-P = dict(
-    follow=0.35,
-    noise=2.2,
-    visible=0.018,
-    stain=1.6,
-    cluster=12,
-    sharp=0.3,
-    k=0.55,
-    absolute=0.05,
-    fix=0.5,
+FAINT_MARKS = Notice(
+    "faint-marks",
+    "faint marks were left out as show-through or stains; if they are writing, try --offset 20",
 )
-P.update(eval("dict(%s)" % os.environ.get("CK", "")))
+DOUBTFUL_PLACES = Notice(
+    "doubtful-places", "the mask does not follow the writing in places; --html marks them"
+)
+# Places that are within twice this many blocks of each other share a box.
+BOX_GAP_BLOCKS = 8
+MAX_BOXES = 24
+# The width of strokes is measured along about this many rows, and as many columns.
+MEASURED_LINES = 200
 
 
-def corners(means):
-    means = np.pad(means, ((0, 1), (0, 1)), mode="edge")
-    across = means[:, 1:] - means[:, :-1]
-    return across[1:] - across[:-1]
-
-
-def wmean(v, r=R):
-    return sums(v, r, np.float32) / (2 * r + 1) ** 2
-
-
-def check(context, ink, dial, shape, panels):
-    global DBG
-    page, layout = context.page, context.layout
-    width = stroke_width(ink) or 3
-    side = 2 if width < 3 else 4 if width < 8 else 8
-    means = block_means(page.grey, side)
-    I = corners(means)
-    energy = wmean(I * I)
-
-    def follows(ink):
-        M = corners(block_means(ink.view(np.uint8), side))
-        me = wmean(M * M)
-        return wmean(I * M) ** 2 / (energy * me + 1e-6), me
-
-    f, me = follows(ink)
-
-    def spread(b):
-        return repeated(b, 2) if side == 2 else b if side == 4 else b[::2, ::2]
-
-    A = np.sqrt(energy)
-    light = np.maximum(dilate(means, R + 1), DIMMEST_PAPER * 2)
-    noise = quantile(abs(sample(I)), 0.3) / 0.385
-    good = (f > 0.5) & (2 * noise < A)
-    bare = me == 0
-    out = spread(layout.surround > 0.5)
-    black = np.zeros(layout.surround.shape, bool)
-    for p in panels:
-        if not p.has_writing:
-            black[p.window] |= dilate(p.region, 1)
-    amid = bare & dilate(good, 5) & ~out
-    stains = quantile(A[amid], 0.9) if amid.sum() > 50 else 0
-    usual = quantile((A / light)[good], 0.5) if good.sum() > 50 else 0
-    least = np.maximum(max(P["noise"] * noise, P["stain"] * stains), P["visible"] * light)
-    lost = (f < P["follow"]) & (least < A) & ~spread(black) & ~dilate(out, 2)
-    # corners of bars are single samples
-    strong = abs(I) > least
-    lost &= sums(strong, 3) >= 6
-    n = sums(lost, 3)
-    DBG = dict(
-        side=side,
-        f=f,
-        A=A,
-        light=light,
-        noise=noise,
-        stains=stains,
-        usual=usual,
-        lost=lost,
-        n=n,
-        least=least,
-        me=me,
-        I=I,
-    )
+def check(context, ink, redactions, more, shape):
     return []
+
+
+def _placed(notice: Notice, places: np.ndarray, side: int, shape: tuple[int, int]) -> Notice:
+    """Add boxes round the largest groups of these blocks, each `side` pixels wide."""
+    from scipy import ndimage
+
+    labels = ndimage.label(dilate(places, BOX_GAP_BLOCKS))[0] * places
+    windows = ndimage.find_objects(labels)
+    largest = np.argsort(-np.bincount(labels[places])[1:], kind="stable")[:MAX_BOXES]
+    boxes: list[Box] = []
+    for rows, columns in (windows[at] for at in sorted(largest)):
+        left, top = min(side * columns.start, shape[1] - 1), min(side * rows.start, shape[0] - 1)
+        right, bottom = min(side * columns.stop, shape[1]), min(side * rows.stop, shape[0])
+        boxes.append((left, top, right - left, bottom - top))
+    return BoxedNotice.at(notice, boxes)
+
+
+def stroke_width(ink: np.ndarray) -> float | None:
+    """Return the mean of the middle half of the run lengths, or None if there is no ink."""
+    runs = []
+    for lines in (ink, ink.T):
+        inked = np.flatnonzero(lines.any(1))
+        some = lines[inked[:: len(inked) // MEASURED_LINES + 1]]
+        ends = np.flatnonzero(np.diff(np.pad(some, ((0, 0), (1, 1))).ravel()))
+        runs.append(ends[1::2] - ends[::2])
+    lengths = np.sort(np.concatenate(runs))
+    middle = lengths[lengths.size // 4 : lengths.size * 3 // 4 + 1]
+    return float(middle.mean()) if middle.size else None

@@ -61,11 +61,6 @@ def dilate(values: np.ndarray, reach: int) -> np.ndarray:
     return _running(np.maximum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
 
 
-def erode(values: np.ndarray, reach: int) -> np.ndarray:
-    """The minimum within `reach` pixels."""
-    return _running(np.minimum, np.pad(values, reach, mode="edge"), 2 * reach + 1)
-
-
 def sums(values: np.ndarray, reach: int, kind: type = np.uint16) -> np.ndarray:
     """The sum within `reach` pixels."""
     total: np.ndarray = np.pad(values, reach, mode="edge").astype(kind)
@@ -77,6 +72,12 @@ def sums(values: np.ndarray, reach: int, kind: type = np.uint16) -> np.ndarray:
 def opening(values: np.ndarray, reach: int) -> np.ndarray:
     """Remove the light marks up to twice `reach` wide."""
     return ~closing(~values, reach)
+
+
+def in_squares(marked: np.ndarray, side: int) -> np.ndarray:
+    """Keep what lies within a whole square of this side, which may be even."""
+    inner = _running(np.minimum, np.pad(marked, side - 1, mode="edge"), side)
+    return _running(np.maximum, inner, side)
 
 
 def closing(values: np.ndarray, reach: int) -> np.ndarray:

@@ -1,22 +1,100 @@
-"""The second network tells ink from paper, one block of pixels at a time."""
+"""The second network tells ink from paper, by each pixel's darkness and its context."""
 
 from pathlib import Path
 
 import numpy as np
 
-from ..network import TILE, load
-from .filters import from_squares
+from ..network import TILE, coded, load
+from ..network.layer import ACTIVATION
+from .filters import (
+    Window,
+    blocks,
+    closing,
+    dilate,
+    from_squares,
+    quantile,
+    repeated,
+    sample,
+    softened,
+    under,
+)
+from .layout import Layout
+from .page import BLOCK, DIMMEST_PAPER, ScaledPage
 
 WEIGHTS = Path(__file__).with_name("ink.npz")
+# The paper is found under marks up to this many pixels wide,
+WIDEST_MARK = 56
+# or up to this share of the side of a large page.
+WIDEST_MARK_SHARE = 1 / 32
+# Marks fainter than this share of the paper's light are not magnified further.
+FAINTEST_INK = 0.06
+# The ink near a block is the darkest within this many blocks.
+NEAR_BLOCKS = 5
 
 
-def find_ink(context, cut=0, tile=TILE):
-    network = load(WEIGHTS)
-    shape = context.page.half.shape
-    ink = np.zeros((*shape, 4), bool)
-    for seen, kept, place in network.tiles(shape, tile):
-        window = tuple(slice(part.start // 2, part.stop // 2) for part in seen)
-        ink[place] = (
-            network.logits(context.pixels(window), context.surroundings(window))[kept] > cut
+class Context:
+    """The page's paper and ink. Darkness is the share of the paper's light that a pixel lacks."""
+
+    def __init__(self, page: ScaledPage, layout: Layout, widest_mark: int = WIDEST_MARK) -> None:
+        self.page, self.layout = page, layout
+        half = page.half
+        # A closing fills marks up to twice its reach wide, and this one is at half the size.
+        reach = max(widest_mark, int(page.grey.size**0.5 * WIDEST_MARK_SHARE)) // 4
+        self.paper = closing(half, reach)
+        # XOR with this inverts light writing on dark, so the network always sees a positive.
+        self.flip = (layout.negative > 0.5) * np.uint8(255)
+        if self.flip.any():
+            flip = repeated(self.flip, 2)
+            self.paper = np.where(flip, closing(~half, reach), self.paper)
+            half = half ^ flip
+        self.white = max(quantile(sample(self.paper), 0.9), DIMMEST_PAPER)
+
+        light = np.maximum(self.paper[::2, ::2], np.float32(DIMMEST_PAPER))
+        depth = self.paper - half
+        # A closing rides on the peaks of the grain, so plain paper comes out a little dark.
+        self.grain = quantile(sample(depth[::2, ::2] / light), 0.3)
+        self.darkness = blocks(np.maximum, depth, 2) / light - self.grain
+        writing = sample(self.darkness)[sample(layout.surround + layout.picture) < 0.5]
+        self.ink = max(quantile(writing, 0.99) if writing.size else 1, FAINTEST_INK)
+        self.near_ink = softened(np.maximum(dilate(self.darkness, NEAR_BLOCKS), FAINTEST_INK))
+
+    def pixels(self, window: Window) -> np.ndarray:
+        """The network's inputs for each 2 x 2 pixels in these blocks: their darkness, and so on."""
+        grey = under(window, self.page.grey, BLOCK)
+        half, paper, tint = (
+            under(window, plane, 2) for plane in (self.page.half, self.paper, self.page.tint)
         )
-    return from_squares(ink)
+        if (flip := self.flip[window]).any():
+            grey = grey ^ repeated(flip, BLOCK)
+        # Between the page's ink and the ink nearby, so that faint writing is raised half way.
+        usual_ink = np.sqrt(self.near_ink[window] * self.ink)
+        gain = repeated(4 / usual_ink, 2) / np.maximum(paper, DIMMEST_PAPER)
+        bare = paper * np.float32(1 - self.grain)
+        darkness = [(bare - grey[y::2, x::2]) * gain for y in (0, 1) for x in (0, 1)]
+        return coded([*darkness, tint * gain, half * np.float32(4 / self.white) - 3])
+
+    def surroundings(self, window: Window) -> np.ndarray:
+        """The network's inputs for each of these blocks. The scales bring them within 0 to 8."""
+        near_ink = self.near_ink[window]
+        paper = under(window, self.paper, 2)
+        channels = [
+            blocks(np.minimum, paper, 2) * np.float32(2 / self.white),
+            2 * np.sqrt(near_ink / self.ink),
+            np.full_like(near_ink, 2 * self.ink**0.5),
+            np.full_like(near_ink, 4 * (self.grain / self.ink) ** 0.5),
+            self.flip[window] / np.float32(128),
+            *(2 * shares[window] for shares in self.layout),
+        ]
+        return coded(channels, ACTIVATION)
+
+
+def find_ink(context: Context, cut: float = 0, tile: int = TILE) -> np.ndarray:
+    """Return the pixels whose log odds of being ink are above `cut`."""
+    network, shape = load(WEIGHTS), context.page.half.shape
+    # The network gives all four pixels of each 2 x 2 square at once.
+    squares = np.zeros((*shape, 4), bool)
+    for seen, kept, place in network.tiles(shape, tile):
+        rows, columns = (slice(part.start // 2, part.stop // 2) for part in seen)
+        inputs = context.pixels((rows, columns)), context.surroundings((rows, columns))
+        squares[place] = network.logits(*inputs)[kept] > cut
+    return from_squares(squares)

@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filters import Window, blocks, closing, dilate, quantile, repeated, sample, under
+from .filters import (
+    Window,
+    blocks,
+    closing,
+    dilate,
+    in_squares,
+    quantile,
+    repeated,
+    sample,
+    under,
+)
 from .layout import Layout
 from .page import BLOCK, ScaledPage
 
@@ -22,6 +32,10 @@ LIGHT_REACH_SHARE = 1 / 10
 DEEPEST_SHADE = 0.6
 # A solid area is at least this share of the page's side thick: about a line of small type.
 THICKNESS_SHARE = 1 / 120
+# It is at least this many times as long as that.
+MIN_ELONGATION = 3
+# Unlike a shadow, it has at least this share of the light just outside its edge.
+MIN_LIGHT_AROUND = 0.7
 # A mark on it is clear if it differs by this share of the light.
 CLEAR_SHARE = 0.17
 # With fewer letters, as in the label of a redaction, the bar itself may be the message.
@@ -47,22 +61,21 @@ class Panel(NamedTuple):
             layout.picture[self.window][self.region] = 1
 
     def blacken(self, page: ScaledPage, ink: np.ndarray) -> None:
+        """Set all of the panel's background in `ink`, in place."""
         part = under(self.window, ink, BLOCK)
         background = under(self.window, page.grey, BLOCK) < self.cut
         part |= background & repeated(dilate(self.region, 1), BLOCK)
 
 
 def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
+    """Yield each solid dark area that is neither border nor shadow, and has no dark writing."""
     lightest, darkest = blocks(np.maximum, page.half, 2), blocks(np.minimum, page.half, 2)
     side = lightest.size**0.5
-    least_light = DEEPEST_SHADE * quantile(sample(lightest), 0.98)
-    light = np.maximum(
-        closing(lightest, int(side * LIGHT_REACH_SHARE / 2)), np.float32(least_light)
-    )
-    dark = lightest < DARK_SHARE * light
+    light = closing(lightest, int(side * LIGHT_REACH_SHARE / 2))
+    light = np.maximum(light, np.float32(DEEPEST_SHADE * quantile(sample(lightest), 0.98)))
     # A block that an edge crosses is not dark, so a thin bar may have only two rows of them.
-    reach = int(side * THICKNESS_SHARE / 2)
-    solid = _has_squares(dark, max(2, 2 * reach))
+    thickness = 2 * max(int(side * THICKNESS_SHARE / 2), 1)
+    solid = in_squares(lightest < DARK_SHARE * light, thickness)
     if not solid.any():
         return
     from scipy import ndimage
@@ -72,62 +85,59 @@ def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
     labels, _ = ndimage.label(solid | lettered)
     boxes = ndimage.find_objects(labels)
     for label in np.unique(labels[solid]):
-        rows, columns = boxes[label - 1]
-        if max(rows.stop - rows.start, columns.stop - columns.start) < 6 * max(reach, 2):
+        box = boxes[label - 1]
+        if max(part.stop - part.start for part in box) < MIN_ELONGATION * max(thickness, 4):
             continue
-        window = tuple(
-            slice(max(part.start - 2, 0), min(part.stop + 2, length))
-            for part, length in zip((rows, columns), labels.shape, strict=True)
-        )
-        region = labels[window] == label
-        panel = _examine(page, layout, window, region, solid[window] & region, lightest, light)
-        if panel:
+        rows, columns = (slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        region = labels[rows, columns] == label
+        light_here = quantile(light[rows, columns][region], 0.5)
+        whole = closing(region, 1)
+        ring = lightest[rows, columns][dilate(whole, 2) & ~dilate(whole, 1)]
+        if ring.size and quantile(ring, 0.3) < MIN_LIGHT_AROUND * light_here:
+            continue
+        core = solid[rows, columns] & region
+        if panel := _examine(page, layout, (rows, columns), whole, core, light_here):
             yield panel
 
 
-def _has_squares(dark, side):
-    from .filters import _running
+def _examine(
+    page: ScaledPage,
+    layout: Layout,
+    window: Window,
+    region: np.ndarray,
+    core: np.ndarray,
+    light: float,
+) -> Panel | None:
+    """Look at what is written on a dark area. None leaves it to the networks.
 
-    inner = _running(np.minimum, np.pad(dark, side - 1, mode="edge"), side)
-    return _running(np.maximum, inner, side)
-
-
-def _examine(page, layout, window, region, solid, lightest, light):
-    light = quantile(light[window][region], 0.5)
-    region = closing(region, 1)
+    `core` is the part of the `region` that is dark all over.
+    """
     surround, negative, picture = (float(shares[window][region].mean()) for shares in layout)
     at_edge = any(edge.any() for edge in (region[0], region[-1], region[:, 0], region[:, -1]))
-    if (at_edge or region.size > lightest.size / 2) and max(negative, picture) < max(surround, 0.5):
-        return None
-    ring = dilate(region, 2) & ~dilate(region, 1)
-    if ring.any() and quantile(lightest[window][ring], 0.3) < 0.7 * light:
+    may_be_border = at_edge or region.size > layout.surround.size / 2
+    if may_be_border and max(negative, picture) < max(surround, 0.5):
         return None
     grey = under(window, page.grey, BLOCK)
-    tone = quantile(grey[::BLOCK, ::BLOCK][solid], 0.5)
-    clear = CLEAR_SHARE * light
-    if _count_marks((grey < tone - clear) & repeated(solid, BLOCK)) > 1:
+    tone, clear = quantile(grey[::BLOCK, ::BLOCK][core], 0.5), CLEAR_SHARE * light
+    inside = repeated(region, BLOCK)
+    if _count_marks((grey < tone - clear) & repeated(core, BLOCK), inside) > 1:
         return None
-    letters = 0
-    if (layout.negative[window][region] > 0.5).any():
-        inside = repeated(region, BLOCK)
-        bright = (grey > tone + clear) & inside
-        if bright.any():
-            cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
-            letters = _count_marks(grey > cut, inside)
-    least = 1 if at_edge else MIN_LETTERS
-    if letters >= least and negative < 0.25:
+    letters, bright = 0, (grey > tone + clear) & inside
+    if bright.any() and (layout.negative[window][region] > 0.5).any():
+        cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
+        letters = _count_marks(grey > cut, inside)
+    has_writing = letters >= (1 if at_edge else MIN_LETTERS)
+    # The layout sees too little writing for so many marks, so it may be a picture.
+    if has_writing and negative < 0.25:
         return None
-    return Panel(window, region, tone + clear, letters >= least)
+    return Panel(window, region, tone + clear, has_writing)
 
 
-def _count_marks(pixels, inside=None):
-    if not pixels.any():
-        return 0
+def _count_marks(pixels: np.ndarray, inside: np.ndarray) -> int:
+    """Count the connected marks that are more than specks, and lie mostly `inside`."""
     from scipy import ndimage
 
     labels, count = ndimage.label(pixels)
     areas = np.bincount(labels[pixels], minlength=count + 1)
-    if inside is None:
-        return np.count_nonzero(areas > BLOCK)
     within = np.bincount(labels[pixels & inside], minlength=count + 1)
-    return np.count_nonzero((areas > BLOCK) & (2 * within > areas))
+    return int(np.count_nonzero((areas > BLOCK) & (2 * within > areas)))

@@ -2,6 +2,7 @@
 
 import ctypes
 import io
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -16,7 +17,17 @@ from pikepdf import Name, Stream, String
 from ....errors import Notice, ThreshError
 from ...failures import check_pages, check_pixels, corrupt, silence, suspect, truncated
 from ...raster import Raster, Reader, Size, to_dpi
-from .pdfium import LOCK, as_pdfium, c, items, matrix_of, stored_data, visible_notes
+from .pdfium import (
+    LOCK,
+    as_pdfium,
+    c,
+    has_words,
+    items,
+    matrix_of,
+    shows,
+    stored_data,
+    visible_notes,
+)
 from .scan import Grid, ScanLayer, find_scan, images_on, page_grid, plain_grid, scan_grid
 from .streams import (
     ObjectId,
@@ -64,6 +75,8 @@ NOT_DRAWN = Notice(
 BYTES_KEPT = 1 << 22
 # Opening takes longer the more pages there are, so it is never done more often than this.
 MAX_OPENINGS = 50
+# Whether a scan is opaque is judged on a drawing of at most this many pixels a side.
+OPACITY_TEST_SIDE = 400
 TAIL_BYTES = 1 << 16
 OBJECT = re.compile(rb"\d+\s+\d+\s+obj")
 UNCHECKED = suspect("the page's structure is damaged, so its images could not be checked")
@@ -128,7 +141,9 @@ class PdfPage:
         self.inline = [(i.inline, stored_data(i.handle)) for i in self.images if i.inline]
         self.scan = find_scan(self.images, self.items, self.sides)
         self.notes = list(visible_notes(self.handle))
-        self.has_text = any(item.kind == c.FPDF_PAGEOBJ_TEXT for item in self.items)
+        texts = [item for item in self.items if item.kind == c.FPDF_PAGEOBJ_TEXT]
+        self.has_text = has_words(self.handle, texts)
+        self.has_marks = bool(self.notes) or any(shows(item, on_paper=True) for item in self.items)
 
     def close(self) -> None:
         c.FPDF_ClosePage(self.handle)
@@ -143,10 +158,10 @@ class PdfPage:
         scripted = c.FPDF_GetFormType(self.document) == c.FORMTYPE_XFA_FULL
         return {NOT_DRAWN} if scripted or bare & {*NEVER_DRAWN, c.FPDF_ANNOT_FREETEXT} else set()
 
-    def draw(self, grid: Grid, form: Any, only_scan: bool = False) -> np.ndarray:
-        """Render the page as height × width × 1 or 3. `form` draws the fields.
+    def draw(self, grid: Grid, form: Any, only_scan: bool = False, paper: int = 255) -> np.ndarray:
+        """Render the page as height × width × 1 or 3, on `paper` of this grey.
 
-        This moves the page's images a little, so load the page again before measuring them.
+        `form` draws the fields. The page's images are moved a little, so it must be loaded again.
         """
         places = {layer.at for layer in self.scan.layers} if self.scan else set()
         if only_scan:
@@ -162,7 +177,7 @@ class PdfPage:
         if width * height * samples > MAX_BITMAP_BYTES:
             message = f"{width} × {height} pixels is more than a PDF page can be drawn at"
             raise ThreshError("too-large", f"{message}; lower --dpi, or extract it with pdfimages")
-        pixels = np.full((height, width, samples), 255, np.uint8)
+        pixels = np.full((height, width, samples), paper, np.uint8)
         layout = c.FPDFBitmap_Gray if grey else c.FPDFBitmap_BGR
         bitmap = c.FPDFBitmap_CreateEx(width, height, layout, pixels.ctypes.data, width * samples)
         if not bitmap:
@@ -374,6 +389,29 @@ class PdfReader(Reader):
             finally:
                 self._release(document=False)
         return (np.maximum(whole, scan) - np.minimum(whole, scan)).max(axis=2)
+
+    def is_opaque(self, page: int) -> bool:
+        """Whether all of a page's scan is drawn, and hides what lies under it.
+
+        It is drawn on white and on black. An opacity, a blend mode, a mask or a clip makes the two
+        differ, however the file asks for it.
+        """
+        drawn, _, grid, _ = self._load(page)
+        zoom = min(OPACITY_TEST_SIDE / max(grid.width, grid.height), 1)
+        matrix = grid.matrix @ np.diag([zoom, zoom, 1])
+        small = Grid(math.ceil(grid.width * zoom), math.ceil(grid.height * zoom), grid.dpi, matrix)
+        with LOCK:
+            try:
+                white, black = (drawn.draw(small, None, True, paper) for paper in (255, 0))
+            finally:
+                self._release(document=False)
+        differs = (white != black).any(axis=2)
+        # The pixels along the edge of an image are only partly covered.
+        for layer in grid.layers:
+            (left, top), (right, bottom) = layer.box(matrix).round().astype(int).clip(1)
+            if differs[top + 1 : bottom - 1, left + 1 : right - 1].any():
+                return False
+        return True
 
     def _form_for(self, page: PdfPage) -> Any:
         """Return the form environment that PDFium needs to draw fields and signatures, if any."""

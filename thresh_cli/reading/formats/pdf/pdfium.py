@@ -23,6 +23,7 @@ if hasattr(os, "register_at_fork"):
     )
 
 UNSEEN_TEXT = (c.FPDF_TEXTRENDERMODE_INVISIBLE, c.FPDF_TEXTRENDERMODE_CLIP)
+SPACES = frozenset(map(ord, " \t\r\n\xa0"))
 UNSEEN_NOTES = (c.FPDF_ANNOT_LINK, c.FPDF_ANNOT_POPUP)
 
 
@@ -125,3 +126,16 @@ def visible_notes(page: Any) -> Iterator[tuple[int, bool]]:
         c.FPDFPage_CloseAnnot(note)
         if not hidden and kind not in UNSEEN_NOTES:
             yield kind, bool(drawn)
+
+
+def has_words(page: Any, texts: list[Item]) -> bool:
+    """Whether these texts hold more than the spaces that OCR leaves on a blank page."""
+    if not texts:
+        return False
+    if any(shows(item, on_paper=False) and area(item) for item in texts):
+        return True
+    loaded = c.FPDFText_LoadPage(page)
+    codes = (c.FPDFText_GetUnicode(loaded, at) for at in range(c.FPDFText_CountChars(loaded)))
+    found = any(code not in SPACES for code in codes)
+    c.FPDFText_ClosePage(loaded)
+    return found

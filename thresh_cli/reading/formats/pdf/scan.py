@@ -14,9 +14,12 @@ from .streams import ObjectId, StoredImage, dimensions, masks_of
 POINTS_PER_INCH = 72
 # Images are a scan if they cover this much of the page; less is an illustration.
 SCAN_COVER = 0.5
-# A scan may bear a stamp or typed answers. With more text, or wider margins, the page was typed.
+# A scan that covers this much of its page
 STAMPED_COVER = 0.75
+# may bear stamps or typed answers on this share of it. With more text, the page was typed.
 STAMPED_TEXT = 0.1
+# One with wider margins may have only this much, which is a line such as a footer.
+FOOTER_TEXT = 0.02
 # Images whose resolutions are within this ratio may be strips or tiles of one scan.
 SAME_RESOLUTION = 1.02
 # A small 1-bit image is a layer of text, unless it is finer than any scanner's.
@@ -74,8 +77,13 @@ class Scan(NamedTuple):
     # The largest of the finest layers, and their pixels in a point, across and down.
     finest: ScanLayer
     scale: np.ndarray
-    # Whether anything else shows on the page, and whether that makes it a typed page.
+    # Whether anything else shows on the page,
     overlaid: bool
+    # whether some of that lies under a layer,
+    underlaid: bool
+    # and the share of the page that its text takes.
+    text_share: float
+    # Whether there is so much text that the page was typed.
     typed: bool
 
 
@@ -92,13 +100,14 @@ def images_on(found: list[Item], stored: list[StoredImage]) -> Iterator[ScanLaye
         layer = ScanLayer(at, handle, matrix, np.array(size))
         match = (n for n in range(start, len(stored)) if dimensions(stored[n].about) == size)
         if (number := next(match, None)) is not None:
-            start, (about, optional) = number + 1, stored[number]
+            start, (about, optional, see_through) = number + 1, stored[number]
+            masked = about.get("/ImageMask") or about.get("/SMaskInData")
+            masked = masked or "/Mask" in about or "/SMask" in about
             parts = [about, *masks_of(about)]
             layer = layer._replace(
                 pixels=np.max([dimensions(part) for part in parts], axis=0),
                 bilevel=any(p.get("/ImageMask") or p.get("/BitsPerComponent") == 1 for p in parts),
-                opaque=not any(map(about.get, ("/ImageMask", "/SMaskInData")))
-                and not any(key in about for key in ("/Mask", "/SMask")),
+                opaque=not (masked or see_through or optional),
                 stream=about.objgen if isinstance(about, Stream) and not optional else None,
                 inline=None if isinstance(about, Stream) else about,
             )
@@ -142,15 +151,17 @@ def find_scan(images: list[ScanLayer], found: list[Item], sides: np.ndarray) -> 
     first, places = layers[0], {layer.at for layer in layers}
     # Some OCR programs hide their text behind the scan.
     hides = first.opaque and np.diff(first.box().clip(0, sides) / sides, axis=0).min() >= 0.98
-    marks = [
-        item
+    marks = {
+        at: item
         for at, item in enumerate(found)
         if at not in places and (at > first.at or not hides) and shows(item, at < first.at)
-    ]
-    written = sum(area(item) for item in marks if item.kind == c.FPDF_PAGEOBJ_TEXT) / sides.prod()
-    typed = written > (STAMPED_TEXT if most >= STAMPED_COVER else 0)
+    }
+    texts = [item for item in marks.values() if item.kind == c.FPDF_PAGEOBJ_TEXT]
+    written = float(sum(map(area, texts)) / sides.prod())
+    typed = written > (STAMPED_TEXT if most >= STAMPED_COVER else FOOTER_TEXT)
     finest = max(groups[-1], key=lambda layer: layer.pixels.prod())
-    return Scan(layers, finest, scale, bool(marks), bool(typed))
+    underlaid = any(at < layers[-1].at for at in marks)
+    return Scan(layers, finest, scale, bool(marks), underlaid, written, typed)
 
 
 class Grid(NamedTuple):

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import pikepdf
@@ -14,7 +15,7 @@ from ..jpeg import END, declared_height, decode_strictly
 
 # An indirect object's number and generation.
 ObjectId = tuple[int, int]
-OPERATORS = "Do BI ID EI BDC BMC EMC gs scn SCN"
+OPERATORS = "Do BI ID EI BDC BMC EMC gs scn SCN q Q"
 
 # Some writers flush a deflate stream and never end it.
 FLUSHED = b"\0\0\xff\xff"
@@ -61,6 +62,19 @@ class StoredImage(NamedTuple):
     about: Any
     # A viewer can switch it on and off.
     optional: bool = False
+    # It is drawn with an opacity, a blend mode or a soft mask, so what lies under it may show.
+    see_through: bool = False
+
+
+PLAINLY = StoredImage(None)
+
+
+def _lets_through(state: Any) -> bool:
+    """Whether a graphics state makes what is drawn after it less than opaque."""
+    opacity = entry(state, "/ca")
+    faint = isinstance(opacity, int | Decimal) and opacity < 1
+    blended = any(mode not in ("/Normal", "/Compatible") for mode in listed(entry(state, "/BM")))
+    return faint or blended or isinstance(entry(state, "/SMask"), Dictionary)
 
 
 class PageStreams:
@@ -73,7 +87,7 @@ class PageStreams:
         self._resources = page.obj.get("/Resources")
         self._aside: dict[ObjectId, Stream] = {}
         # The page's own images, in the order of drawing.
-        self.placed = list(self._walk(page, self._resources, False, ())) if self.contents else []
+        self.placed = list(self._walk(page, self._resources, PLAINLY, ())) if self.contents else []
         for note in listed(page.obj.get("/Annots")):
             look, state = entry(note, "/AP", "/N"), entry(note, "/AS")
             self._set_aside(entry(look, state) if isinstance(state, Name) else look)
@@ -82,7 +96,7 @@ class PageStreams:
         while waiting := self._aside.keys() - done:
             done |= waiting
             for key in waiting:
-                self.others += self._form(self._aside[key], self._resources, False, ())
+                self.others += self._form(self._aside[key], self._resources, PLAINLY, ())
 
     def _set_aside(self, form: Any) -> None:
         """Queue a form that is drawn in some other way than by the page's own `Do`."""
@@ -90,49 +104,61 @@ class PageStreams:
             self._aside[form.objgen] = form
 
     def _form(
-        self, form: Stream, resources: Any, optional: bool, path: tuple[ObjectId, ...]
+        self, form: Stream, resources: Any, manner: StoredImage, path: tuple[ObjectId, ...]
     ) -> Iterator[StoredImage]:
         if form.objgen not in path:
             self.contents.append(form)
             own = form.get("/Resources", resources)
-            yield from self._walk(form, own, optional, (*path, form.objgen))
+            yield from self._walk(form, own, manner, (*path, form.objgen))
 
     def _walk(
-        self, owner: Any, resources: Any, optional: bool, path: tuple[ObjectId, ...]
+        self, owner: Any, resources: Any, manner: StoredImage, path: tuple[ObjectId, ...]
     ) -> Iterator[StoredImage]:
-        """Yield the images that a content stream draws. `path` has the forms that led to it."""
+        """Yield the images that a content stream draws.
 
-        def named(kind: str, name: Any, *keys: str) -> Any:
-            own = entry(resources, kind, name, *keys)
-            return entry(self._resources, kind, name, *keys) if own is None else own
+        `manner` says how the stream itself is drawn, and `path` has the forms that led to it.
+        """
 
-        marks = [optional]
+        def named(kind: str, name: Any) -> Any:
+            own = entry(resources, kind, name)
+            return entry(self._resources, kind, name) if own is None else own
+
+        # Two stacks: that of marked content, and that of graphics states.
+        optional, see_through = [manner.optional], [manner.see_through]
         for step in pikepdf.parse_content_stream(owner, OPERATORS):
             if isinstance(step, pikepdf.ContentStreamInlineImage):
-                yield StoredImage(step.iimage.obj, marks[-1])
+                yield StoredImage(step.iimage.obj, optional[-1], see_through[-1])
                 continue
             operator, names = str(step.operator), [o for o in step.operands if isinstance(o, Name)]
             if operator in ("BDC", "BMC"):
-                marks.append(marks[-1] or names[:1] == [Name.OC])
+                optional.append(optional[-1] or names[:1] == [Name.OC])
             elif operator == "EMC":
-                marks = marks[:-1] or marks
+                optional = optional[:-1] or optional
+            elif operator == "q":
+                see_through.append(see_through[-1])
+            elif operator == "Q":
+                see_through = see_through[:-1] or see_through
             elif not names:
                 continue
             elif operator == "gs":
-                self._set_aside(named("/ExtGState", names[0], "/SMask", "/G"))
+                state = named("/ExtGState", names[0])
+                self._set_aside(entry(state, "/SMask", "/G"))
+                see_through[-1] |= _lets_through(state)
             elif operator != "Do":
                 self._set_aside(named("/Pattern", names[0]))
             elif not isinstance(drawn := named("/XObject", names[0]), Stream):
                 self.lacking = True
-            elif drawn.get("/Subtype") == Name.Image:
-                yield StoredImage(drawn, marks[-1] or "/OC" in drawn)
-            elif drawn.get("/Subtype") == Name.Form:
-                yield from self._form(drawn, resources, marks[-1] or "/OC" in drawn, path)
+            else:
+                found = StoredImage(drawn, optional[-1] or "/OC" in drawn, see_through[-1])
+                if drawn.get("/Subtype") == Name.Image:
+                    yield found
+                elif drawn.get("/Subtype") == Name.Form:
+                    yield from self._form(drawn, resources, found, path)
 
     @property
     def images(self) -> list[Stream]:
         """Every image that is not inline and every mask, each once."""
-        every = [about for about, _ in self.placed + self.others if isinstance(about, Stream)]
+        every = [each.about for each in self.placed + self.others if isinstance(each.about, Stream)]
         every += [mask for image in every for mask in masks_of(image)]
         return list({image.objgen: image for image in every}.values())
 
