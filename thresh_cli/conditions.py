@@ -6,12 +6,15 @@ import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from .errors import ThreshError, nearest
+from .errors import Notice, ThreshError, nearest
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
-COMPARISON = rf"(<=|>=|==|!=|<|>)\s*({NUMBER})"
-INTERVAL = rf"=\s*({NUMBER})\s*\.\.\s*({NUMBER})"
+COMPARISON = rf"(<=|>=|==|!=|<|>)\s*({NUMBER}%?)"
+INTERVAL = rf"=\s*({NUMBER}%?)\s*\.\.\s*({NUMBER}%?)"
 FORM = rf"\s*([A-Za-z_][\w.-]*)\s*(?:{COMPARISON}|{INTERVAL})\s*"
+# The fields that never exceed 1.
+SHARES = """white_fraction separability uniformity f_measure precision recall iou accuracy mcc
+eccentricity solidity circularity""".split()
 OPERATORS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -25,6 +28,14 @@ OPERATORS = {
 def number(text: str) -> float:
     """An int where the text is one, so that no digit of a 64-bit value is lost."""
     return int(text) if re.fullmatch(r"[-+]?\d{1,30}", text.strip(), re.ASCII) else float(text)
+
+
+def _limit(text: str) -> float:
+    if not text.endswith("%"):
+        return number(text)
+    # The point is moved in the text, so that 7% is exactly 0.07.
+    digits, _, exponent = text[:-1].lower().partition("e")
+    return float(f"{digits}e{int(exponent or 0) - 2}")
 
 
 class Check(NamedTuple):
@@ -60,6 +71,17 @@ class Expectation(NamedTuple):
         passed = found is not None and all(OPERATORS[op](found, at) for op, at in self.bounds)
         return Check(self.field, self.expected, found, passed)
 
+    def doubts(self) -> list[Notice]:
+        """Warn where a percentage and a plain number seem to have been mixed up."""
+        highest, said = self.bounds[-1][1], f"{self.field} {self.expected}"
+        if self.path[-1] in SHARES and highest > 1:
+            problem = f"{self.field} is never above 1, so {said} tests less than it seems"
+            return [Notice("odd-limit", f"{problem}; for a percentage, write {highest:g}%")]
+        if self.path[-1] not in SHARES and "%" in self.expected:
+            problem = f"{self.field} is not a share, and in {said} the limit is {highest:g}"
+            return [Notice("odd-limit", problem)]
+        return []
+
 
 def parse(text: str, fields: Collection[str], flag: str = "--expect") -> Expectation:
     """Read a condition. `fields` are dotted paths, and a bare name takes the first to end in it."""
@@ -71,7 +93,7 @@ def parse(text: str, fields: Collection[str], flag: str = "--expect") -> Expecta
             " or FIELD=LO..HI, in double quotes",
         )
     field, op, value, low, high = match.groups()
-    bounds = ((op, number(value)),) if op else ((">=", number(low)), ("<=", number(high)))
+    bounds = ((op, _limit(value)),) if op else ((">=", _limit(low)), ("<=", _limit(high)))
     if not all(math.isfinite(at) for _, at in bounds) or bounds[0][1] > bounds[-1][1]:
         raise ThreshError("usage", f"{flag} {text!r} needs finite numbers, the lower first")
     path = next((f for f in fields if f == field or f.endswith(f".{field}")), None)

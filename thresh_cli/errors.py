@@ -67,8 +67,9 @@ def nearest(name: str, known: Collection[str]) -> str:
     """Advice for someone who has mistyped a name."""
     from difflib import get_close_matches
 
-    close = get_close_matches(name, known, 1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+    longer = [each for each in known if each.startswith(f"{name}_")]
+    close = longer or get_close_matches(name, known, 1)
+    return f"did you mean {' or '.join(close)}?" if close else f"choose from {', '.join(known)}"
 
 
 def require(condition: object, message: str) -> None:

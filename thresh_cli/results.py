@@ -88,6 +88,8 @@ class Record:
     rois: str | None = None
     # What `--pattern` read from the input's name.
     fields: dict[str, str] = field(default_factory=dict)
+    series: str | None = None
+    channel_name: str | None = None
 
     @classmethod
     def start(cls, path: str, method: Method | None, page: int | None = None) -> Self:
@@ -137,6 +139,8 @@ class Record:
 
 
 NUMBERS = tuple(f.name for f in fields(Record) if f.type in (int | None, float | None))
+# In both tables these come last of all, unless `--pattern` has a field of the same name.
+NAMES = ("series", "channel_name")
 # The fields that hold one number or one text.
 PLAIN = tuple(
     f.name for f in fields(Record) if f.name in NUMBERS or f.type in (str, str | None, Status)
@@ -258,6 +262,7 @@ class OpenPages(NamedTuple):
         def blank_result(method: Method | None, index: int) -> PageResult:
             record = Record.start(input_file.path, method, file.page_number(index))
             _, record.channel, record.z, record.t = file.place(index)
+            record.series, record.channel_name = file.series_name(index), file.channel_name(index)
             return PageResult(record)
 
         methods = job.methods or [None]

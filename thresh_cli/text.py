@@ -1,9 +1,13 @@
 """Show users' text without letting it act: no escape codes, no broken lines, no stray bytes."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import TextIO
+
+DEFAULT_WIDTH = 80
 
 
 def visible(text: str, keep: str = "") -> str:
@@ -79,3 +83,11 @@ def plural(count: int, noun: str) -> str:
 def flag_of(name: str) -> str:
     """Spell a setting as its option: `min_size` is `--min-size`."""
     return f"--{name.replace('_', '-')}"
+
+
+def screen_width(out: TextIO) -> int:
+    with suppress(KeyError, ValueError):
+        return max(int(os.environ["COLUMNS"]), 20)
+    with suppress(OSError, ValueError):
+        return os.get_terminal_size(out.fileno()).columns or DEFAULT_WIDTH
+    return DEFAULT_WIDTH

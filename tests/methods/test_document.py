@@ -1,18 +1,21 @@
+import io
 import json
+import os
+import shutil
+import subprocess
+from collections import Counter
 
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
-from thresh_cli.methods.presets.document.plain import share_out
-from thresh_cli.methods.presets.document.polarity import upright
 
 import thresh_cli
 from thresh_cli.checks.truth import score
-from thresh_cli.engine.plane import Plane
-from thresh_cli.methods.presets.document.ink import Context
 from thresh_cli.methods.presets.document.filters import closing
-from thresh_cli.methods.presets.document.ink import find_ink
+from thresh_cli.methods.presets.document.ink import Context, find_ink
+from thresh_cli.methods.presets.document.layout import Layout
+from thresh_cli.methods.presets.document.page import ScaledPage
 from tools.benchmarks.changed_pages import VARIANTS
 from tools.data import DATA, ROOT
 
@@ -153,9 +156,10 @@ def test_a_few_light_words_on_a_black_ground_are_turned_over():
 
 
 def test_any_tile_size_gives_the_same_mask():
-    plane = Plane(scanned(written() ^ PANEL)[:401, :611])
-    whole, in_tiles = (find_ink(plane, tile=tile) for tile in (1000, 100))
-    assert whole[0].any() and np.array_equal(whole[0], in_tiles[0]) and whole[1] == in_tiles[1]
+    page = ScaledPage.of(scanned(written() ^ PANEL)[:401, :611], None)
+    context = Context(page, Layout.of(page))
+    whole, in_tiles = (find_ink(context, tile=tile) for tile in (1000, 100))
+    assert whole.any() and np.array_equal(whole, in_tiles)
 
 
 def test_a_hot_pixel_and_missing_pixels_do_no_harm():
@@ -174,21 +178,26 @@ def test_the_drawn_faults():
     folder = DATA / "faults" / "masks"
     if not folder.is_dir():
         pytest.skip("the drawn faults are absent; set THRESH_DATA")
-    missed = []
+    missed, tried = [], 0
     for case in json.loads((folder / "cases.json").read_text()):
         method, name, *_ = case["run"].split()
         if method == "document":
+            tried += 1
             result = thresh_cli.document(Image.open(folder / name))
             found = {"white_fraction": result.white_fraction}
             if (truth := folder / "truth" / name).exists():
                 found |= score(result.mask, np.asarray(Image.open(truth)) > 0, "black")
             missed += [(name, key) for key, least in case["at_least"].items() if found[key] < least]
-    assert missed == []
+    assert tried and missed == []
+
+
+def show_through():
+    behind = ndimage.gaussian_filter(~written()[:, ::-1] * 1.0, 1.8)
+    return scanned(written([]), 2, ground=215 - 22 * behind)
 
 
 def test_show_through_alone_is_left_out_with_a_warning():
-    behind = ndimage.gaussian_filter(~written()[:, ::-1] * 1.0, 1.8)
-    result = thresh_cli.document(scanned(written([]), 2, ground=215 - 22 * behind))
+    result = thresh_cli.document(show_through())
     assert result.white_fraction > 0.99
     assert "faint-marks" in [notice.code for notice in result.warnings]
     for page in (written(), written([])):
@@ -205,9 +214,7 @@ def test_a_thin_header_row_with_few_words_is_turned_over():
 
 
 def test_the_offset_brings_back_what_was_taken_for_show_through():
-    behind = ndimage.gaussian_filter(~written()[:, ::-1] * 1.0, 1.8)
-    image = scanned(written([]), 2, ground=215 - 22 * behind)
-    assert f_measure(image, written()[:, ::-1], offset=20) > 0.6
+    assert f_measure(show_through(), written()[:, ::-1], offset=20) > 0.6
 
 
 def test_soft_writing_on_a_faded_page_is_kept():
@@ -224,19 +231,56 @@ def test_pale_ruling_goes_whole_and_pale_writing_on_it_stays():
     assert mask[~paper].mean() < 0.1 and mask[90:260].all() and mask[340:].all()
 
 
-def test_a_clean_page_needs_the_network_only_for_its_pencil_note():
+def test_a_pencil_note_on_a_clean_page_is_kept():
     note = ~written([(560, 380, 20, "seen")])
     image = scanned(written() & ~note, ink=np.where(note, 175.0, 30.0))
-    wanted, plain = share_out(Context(*upright(image, None, "auto")[:2]))
-    assert wanted[47:, 69:].any() and not wanted[:40].any() and plain[:40].any()
     mask = thresh_cli.document(image).mask
     assert mask[note].mean() < 0.1 and score(mask, written(), "black")["f_measure"] > 0.9
 
 
-def test_dense_small_print_keeps_its_words():
-    path = DATA / "cases" / "pages" / "small_print.jpg"
-    if not path.exists():
-        pytest.skip("the case is absent; set THRESH_DATA")
-    grey = np.asarray(Image.open(path).convert("L"))
+def test_a_broad_grey_river_stays():
+    y, x = np.mgrid[:420, :640]
+    river = abs(y - 300 - 60 * np.sin(x / 70)) < 12
+    image = np.where(river & (abs(x - 320) < 260), 90, scanned(written(BODY[:3]), ink=60.0))
+    assert (
+        thresh_cli.document(image.astype(np.uint8)).mask[:, 70:570][river[:, 70:570]].mean() < 0.02
+    )
+
+
+def test_dense_small_print_keeps_its_words(data):
+    grey = np.asarray(Image.open(data / "cases/pages/small_print.jpg").convert("L"))
     near_ink = ndimage.binary_dilation(~thresh_cli.document(grey).mask, iterations=2)
     assert near_ink[grey < np.percentile(grey, 3)].mean() > 0.95
+
+
+@pytest.mark.parametrize(("name", "page"), [("pages/bars_1bit.png", 1), ("pdf/patch_code.pdf", 2)])
+def test_printed_bars_on_a_black_and_white_page_stay(data, name, page):
+    (read,) = thresh_cli.read_pages(data / "cases" / name, pages=page)
+    assert np.array_equal(thresh_cli.document(read).mask, read.values > 127)
+
+
+def words_read(mask):
+    if not shutil.which("tesseract"):
+        pytest.skip("needs tesseract")
+    png = io.BytesIO()
+    Image.fromarray(mask).save(png, "PNG")
+    command = ["tesseract", "-", "-", "--psm", "6"]
+    environment = os.environ | {"OMP_THREAD_LIMIT": "1"}
+    done = subprocess.run(command, input=png.getvalue(), capture_output=True, env=environment)
+    return Counter(done.stdout.decode().split())
+
+
+@pytest.mark.parametrize(
+    ("name", "word", "times"),
+    [("bleed_bar", "Harbour", 1), ("white_on_tint", "Total", 6), ("fading_receipt", "80.25", 1)],
+)
+def test_writing_on_bars_and_fading_writing_is_legible(data, name, word, times):
+    (page,) = thresh_cli.read_pages(data / f"cases/pages/{name}.jpg")
+    assert words_read(thresh_cli.document(page).mask)[word] == times
+
+
+@pytest.mark.parametrize(("upscale", "least"), [(1, 167), (3, 190)])
+def test_print_at_100_dpi_is_legible(data, upscale, least):
+    (page,) = thresh_cli.read_pages(data / "cases/pages/print_100dpi.jpg")
+    wanted = Counter((data / "cases/pages/print_100dpi.txt").read_text().split())
+    assert (words_read(thresh_cli.document(page, upscale=upscale).mask) & wanted).total() >= least

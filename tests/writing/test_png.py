@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from thresh_cli.writing.png import encode_png
+from thresh_cli.writing.bitmaps import encode_png
 
 
 @pytest.mark.parametrize("depth", [1, 8])

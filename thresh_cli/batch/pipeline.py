@@ -90,23 +90,24 @@ def volumes(job: Job, file: ImageFile, pages: Sequence[int]) -> list[list[int]]:
     """List the pages that are worked on as one: under `--volume`, those of one channel and time."""
     if not job.objects.volume:
         return [[index] for index in pages]
+    file.require_every_plane("--volume")
     every: list[list[int]] = []
     growing: dict[Hashable, list[int]] = {}
-    for index in pages:
+    for index in sorted(pages, key=file.depth_of):
         key = file.place(index)._replace(z=None)
         # Planes that --page has left a gap between do not touch.
         if key not in growing or file.depth_of(growing[key][-1]) + 1 < file.depth_of(index):
             every.append([])
             growing[key] = every[-1]
         growing[key].append(index)
-    return every
+    return sorted(every, key=min)
 
 
 def _groups_of_file(job: Job, file: ImageFile, input_file: InputFile) -> list[PageGroup]:
     chosen = file.select(job.pages)
     if len(chosen) == 1:
         return [PageGroup(input_file, tuple(chosen))]
-    if job.destination.file and job.destination.kind == "png":
+    if job.destination.file and not job.destination.gathers:
         raise ThreshError("no-page", "-o takes a single image here; add --page N")
     most_pages = 1
     with suppress(ThreshError):
@@ -116,11 +117,11 @@ def _groups_of_file(job: Job, file: ImageFile, input_file: InputFile) -> list[Pa
     last_page = -1
     for volume in volumes(job, file, chosen):
         # Volumes whose planes alternate stay in one group, so that pages are reported in order.
-        if runs and (volume[0] < last_page or len(runs[-1]) + len(volume) <= most_pages):
+        if runs and (min(volume) < last_page or len(runs[-1]) + len(volume) <= most_pages):
             runs[-1] += volume
         else:
             runs.append(list(volume))
-        last_page = max(last_page, volume[-1])
+        last_page = max(last_page, *volume)
     return [PageGroup(input_file, tuple(sorted(run)), len(chosen), run is runs[-1]) for run in runs]
 
 

@@ -1,6 +1,7 @@
 """`--mask`: find the mask that belongs to a page, and read it."""
 
 import os
+import re
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import product
@@ -21,7 +22,7 @@ from ..results import RegionMask
 CASES = (str.lower, str.upper)
 ENDINGS = (*(f".{case(suffix)}" for suffix in SUFFIXES for case in CASES), "_labels.tif")
 # What follows the method in our own files. Labels come first, since they keep their numbers.
-OUR_ENDINGS = ("_labels.tif", ".png", ".tif")
+OUR_ENDINGS = ("_labels.tif", ".png", ".tif", ".pbm", ".bmp")
 
 
 def mask_of(
@@ -30,6 +31,8 @@ def mask_of(
     assert job.region.mask
     path = _Search(job, input_file, file, index).run() if job.region.matched else job.region.mask
     try:
+        if job.reading.project:
+            _require_flat(job, path, input_file, file)
         at = _plane_for(job, file, index, _pages_in(job, path))
         mask = read_region_mask(job, path, at)
     except ThreshError as error:
@@ -37,6 +40,21 @@ def mask_of(
         raise ThreshError(code, f"--mask {path}: {error}") from error
     require_same_size("mask-size", f"--mask {path}", mask.white.shape, shape)
     return mask
+
+
+def _require_flat(job: Job, path: str, input_file: InputFile, file: ImageFile) -> None:
+    """Refuse masks that were made of single planes, since they are numbered as projections are."""
+    place, _, reading = _cache_key(job, path)
+    with opened(place, reading, keep=True) as masks:
+        of_planes = masks.pages > 1 and bool(masks.place(0).z)
+    folder, name = os.path.split(place)
+    paged = re.fullmatch(rf"({re.escape(input_file.stem)}_p)\d+(.*)", name)
+    if job.region.matched and paged:
+        alike = re.compile(rf"{re.escape(paged[1])}(\d+){re.escape(paged[2])}")
+        numbers = (int(match[1]) for match in map(alike.fullmatch, os.listdir(folder)) if match)
+        of_planes |= max(numbers) > file.pages
+    if of_planes:
+        raise ThreshError("mask-size", "it is of single planes; make it with --project too")
 
 
 def read_region_mask(job: Job, path: str, index: int) -> RegionMask:
@@ -77,7 +95,7 @@ class _Search:
             if path := self._find(stem, ENDINGS):
                 return path
         # Where every channel is worked on, each prefers a mask that was made from it.
-        found = [] if isinstance(file.reading.channel, int) else list(self._masks(own))
+        found = [] if file.reading.picks_own_channel else list(self._masks(own))
         if not found:
             beside = file.pages_at(place).values() if place.channel else [self.index]
             found = list(self._masks([whole[0], *(s for at in beside for s in self._stems(at))]))

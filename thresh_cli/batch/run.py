@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
@@ -41,6 +41,8 @@ class Request(NamedTuple):
     all_truth: bool
     jobs: int
     scheduler: str | None
+    # About the options. They are given once, with the first record.
+    warnings: Sequence[Notice] = ()
 
 
 def execute(request: Request, make_masks: MakeMasks, comparison: "Comparison | None" = None) -> int:
@@ -91,6 +93,7 @@ class _Run:
         self.used: set[str] = set()
         self.unchecked: set[InputFile] = set()
         self.stop_code, self.stop_reason = 0, ""
+        self.unsaid = list(request.warnings)
 
     def execute(self) -> int:
         with self._stopping(PIPE_CLOSED), ExitStack() as stack:
@@ -175,12 +178,13 @@ class _Run:
 
     def _left_unchecked(self, record: Record) -> bool:
         """Whether some of this input's truths were not looked for."""
-        picks_planes = record.page and isinstance(self.job.reading.channel, int)
+        picks_planes = record.page and self.job.reading.picks_own_channel
         return bool(picks_planes or not record.timings_ms)
 
     def _add(self, records: Iterable[Record]) -> None:
         """Hand finished records to everything that reports or gathers them."""
         for record in records:
+            record.warnings, self.unsaid = [*self.unsaid, *record.warnings], []
             record.fields = self.job.named.values.get(record.input, {})
             self.status.say_all(self.problems.lines(record))
             if self.request.all_truth:

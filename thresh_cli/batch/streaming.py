@@ -13,7 +13,7 @@ from ..clock import Clock
 from ..engine.base import GlobalMethod, PairMethod
 from ..engine.plane import Plane, no_pixels
 from ..engine.streamed import Applier, Join, Measure, PlaneRows, decide_over, joined
-from ..errors import ThreshError
+from ..errors import Notice, ThreshError
 from ..outputs.masks import Masks
 from ..plan.job import Job
 from ..plan.overwriting import mask_guard
@@ -25,8 +25,8 @@ from ..text import flag_of, visible
 from ..workers import limits
 from ..workers.order import pulse
 from ..writing.atomic import STDOUT, Staged
+from ..writing.bitmaps import stream_png
 from ..writing.encoded_page import TILE, EncodedPage, Spool, bits_of, compress_tiles
-from ..writing.png import stream_png
 from ..writing.tiff import marked, nodata_value
 from .loading import memory_needed, region_of
 from .masking import describe_page, describe_result
@@ -36,6 +36,9 @@ PIXELS_PER_BAND = 1 << 23
 BANDS_IN_MEMORY = 8
 # The estimate of a whole page's memory is generous, so one that is this much over is still tried.
 MEMORY_LEEWAY = 1.25
+PARTLY_COMPARED = Notice(
+    "partly-compared", "the image was read in bands, so --like checked only its share of white"
+)
 
 
 def needs_whole(job: Job, first_row: GreyPage) -> list[str]:
@@ -50,7 +53,7 @@ def needs_whole(job: Job, first_row: GreyPage) -> list[str]:
         next(filter(job.path_of, ("objects", "labels")), "count"): job.objects.counted,
         "expect objects": any(each.path == ("objects",) for each in job.checks.expectations),
         "drop_blank": job.destination.drop_blank,
-        "as pdf": job.destination.kind == "pdf",
+        f"as {job.destination.kind}": job.destination.kind not in ("png", "tiff"),
     }
     names += [name for name, value in given.items() if value]
     names += [name for name, output in job.outputs.items() if output.needs in ("mask", "colours")]
@@ -206,6 +209,8 @@ class _Stream:
         describe_page(record, self.first, (self.height, self.width), pixels)
         describe_result(job, record, result)
         record.warnings += unlike(job.checks.like, {"white": result.white_fraction})
+        if any(each.field != "white" for each in job.checks.like):
+            record.warnings.append(PARTLY_COMPARED)
         clock.lap("apply")
         page_result.clock = clock
 

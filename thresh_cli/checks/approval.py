@@ -14,7 +14,7 @@ from ..reading.image_file import ImageFile, Reading, close_idle
 from ..results import FailRecordsOnError, GroupResult, MaskedPage, Output, PageResult, Record
 from ..writing import is_ours
 from ..writing.atomic import Staged
-from ..writing.png import encode_png
+from ..writing.bitmaps import encode_png
 from .matching import names_a_folder, own_reference, own_truth
 
 

@@ -1,10 +1,11 @@
 """From `-o`, `--as` and `--name` to where the masks go."""
 
 import os
+import re
 import sys
 from typing import Any
 
-from ..errors import require
+from ..errors import Notice, require
 from ..outputs.masks import holds_pages
 from ..plan.inputs import suffix_of
 from ..plan.job import Destination, Job
@@ -21,9 +22,10 @@ def destination_of(given: dict[str, Any]) -> Destination:
     kind = KINDS.get(suffix, asked or "png")
     require(
         suffix in KINDS or suffix not in EXTENSIONS,
-        "masks are PNG, TIFF or PDF; end -o in .png, .tif or .pdf",
+        "masks are PNG, TIFF, PDF, PBM or BMP; end -o in .png, .tif, .pdf, .pbm or .bmp",
     )
     require(asked in (None, kind), f"--as {asked} and -o {target} disagree")
+    require(kind != "pbm" or given["bit_depth"] == "1", "a PBM has 1 bit; drop --bit-depth 8")
     name = given["name"]
     output = Destination(
         template=Template.parse(name, kind) if name else Template(suffix=SUFFIXES[kind]),
@@ -43,6 +45,14 @@ def destination_of(given: dict[str, Any]) -> Destination:
         require(not sys.stdout.isatty(), problem)
     single = suffix in KINDS or target == STDOUT
     return output._replace(file=target) if single else output._replace(folder=target)
+
+
+def folder_doubts(folder: str | None) -> list[Notice]:
+    """Warn where `-o` seems to name a file of a kind that masks cannot be, such as `out.svg`."""
+    if not folder or os.path.isdir(folder) or not re.search(r"\w\.[A-Za-z]{2,4}\Z", folder):
+        return []
+    problem = f"-o {folder} makes a folder, as masks cannot be {suffix_of(folder)} files"
+    return [Notice("output-folder", f"{problem}; for one file, end it in .png, .tif, .pdf or .pbm")]
 
 
 def _check_pdf_options(given: dict[str, Any], output: Destination) -> None:
@@ -66,7 +76,7 @@ def one_file(job: Job, input_files: list[InputFile]) -> Destination:
     # A named pipe can be read only once, so its pages are counted when it is worked on.
     paths = [each.path for each in input_files if each.path == "-" or job.is_on_disk(each.path)]
     pages = (count_images(job.source(path), job.reading, job.pages) for path in paths)
-    if output.kind != "png":
+    if output.gathers:
         problem = "--keep-pdf cannot join files; give -o a folder, with --as pdf"
         require(len(input_files) == 1 or not output.keep_pdf, problem)
         kept = output.skip_existing and os.path.isfile(output.file)

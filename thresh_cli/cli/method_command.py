@@ -62,6 +62,8 @@ def _option(flag: Flag, field: Field[Any]) -> Option:
         settings["type"] = shared.PATH
     elif kind is not bool:
         settings["type"] = shared.NUMBER if flag.as_typed else kind
+    if flag.values > 1:
+        settings["nargs"] = flag.values
     return Option(
         "Method", *names, help=flag.text, metavar=flag.metavar, common=flag.common, **settings
     )

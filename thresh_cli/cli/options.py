@@ -27,6 +27,10 @@ class Number(ParamType):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if str(value).endswith("%") and param and param.name == "threshold":
+            self.fail(
+                f"it takes a value, not {value}; for half way up the range, say --fraction 0.5"
+            )
         try:
             parsed = number(str(value))
         except ValueError:
@@ -45,6 +49,14 @@ class WordOrNumber(ParamType):
             return value if value in self.words else self.numbers.convert(value, param, ctx)
         except click.BadParameter:
             self.fail(f"{value!r} is not {', '.join(self.words)} or {self.what}")
+
+
+class ChannelChoice(ParamType):
+    name = "name or number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        is_number = re.fullmatch(r"\s*[-+]?\d+\s*", str(value))
+        return POSITIVE.convert(value, param, ctx) if is_number else value
 
 
 class Box(ParamType):
@@ -134,9 +146,10 @@ FINDING = [
            help="Refuse a larger plane."),
 ]
 PIXELS = [
-    _input("--channel", type=WordOrNumber(CHANNEL_NAMES, POSITIVE, "a number from 1"),
+    _input("--channel", type=ChannelChoice(),
            metavar="NAME|N", common=True,
-           help=f"Instead of luma: a number from 1, {', '.join(CHANNEL_NAMES)}."),
+           help="Instead of luma: a number from 1, a channel's name in the file,"
+           f" {', '.join(CHANNEL_NAMES)}."),
     _input("--ignore-value", type=NUMBER, multiple=True, metavar="V",
            help="Leave out pixels of this value (repeatable)."),
     _input("--pattern", metavar="TEMPLATE",
@@ -163,6 +176,7 @@ STEPS = [
     _step("--hysteresis", type=NUMBER, metavar="LOW",
           help="Grow objects into the pixels beyond this weaker threshold."),
     _step("--fill-holes", is_flag=True, common=True, help="Fill the holes in objects."),
+    _step("--max-hole", type=int, metavar="N", help="Fill only the holes of at most N pixels."),
     _step("--separate", is_flag=True, common=True, help="Cut touching objects apart."),
     _step("--min-size", type=int, default=0, metavar="N", common=True,
           help="Drop objects of fewer pixels."),
@@ -172,8 +186,9 @@ STEPS = [
 INVERT = _step("--invert", is_flag=True, common=True, help="Swap black and white.")
 MASKS = [
     _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE|-", common=True,
-            help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png takes one."),
-    _output("--as", type=click.Choice(["png", "tiff", "pdf"]),
+            help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png, .pbm and"
+            " .bmp take one."),
+    _output("--as", type=click.Choice(["png", "tiff", "pdf", "pbm", "bmp"]),
             help="A TIFF or PDF holds all the pages of its input.  [default: png]"),
     _output("--name", metavar="TEMPLATE",
             help="A mask's name, from {stem}, {method}, {ext} and {page}.  [default:"

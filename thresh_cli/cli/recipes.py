@@ -5,15 +5,18 @@ import re
 import tomllib
 from collections.abc import Collection, MutableMapping
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any, NamedTuple
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from ..batch.run import Request
-from ..errors import ThreshError, require
+from ..errors import Notice, ThreshError, require
 from ..methods import NAMES, method_class
 from ..plan.overwriting import Guard
+from ..report.status import Status, described
 from ..text import command_text
 from ..tuning.recipe import PRESETS, Channel, Recipe
 from ..writing.atomic import STDOUT, write_atomically
@@ -55,10 +58,27 @@ def search_request(command: str, settings: Settings, job_name: str) -> Request:
 
 def save_job(path: str, name: str, inputs: list[str], flags: dict[str, Any]) -> Saved:
     """Write a recipe's flags as a job, and leave the rest of the file as it is."""
-    content = with_job(path, name, _job_table(inputs, flags, path), _recipe_keys())
-    write_atomically(path, content, Guard(named=True))
+    job = _job_table(inputs, flags, path)
+    write_atomically(path, with_job(path, name, job, _recipe_keys()), Guard(named=True))
+    _warn_of_other_inputs(path, name, job)
     config = [] if os.path.normpath(path) == OWN else ["--config", path]
     return Saved(path, name, command_text(["thresh", "run", *config, "--job", name]))
+
+
+def _warn_of_other_inputs(path: str, name: str, job: Table) -> None:
+    """A job that is saved again keeps its inputs, which the new recipe may not suit."""
+    stored = _parsed(plain_text(read_stored(path)[0]))
+    kept = reduce(getitem, _job_keys(path, name, stored), stored).get("inputs", [])
+    kept = [str(each) for each in (kept if isinstance(kept, list) else [kept])]
+    if set(map(os.path.normpath, kept)) != set(map(os.path.normpath, job.get("inputs", kept))):
+        problem = f"the job {name!r} has the new recipe, but still runs on {command_text(kept)}"
+        remedy = f"to keep one for each, use --job NAME, or edit its inputs in {path}"
+        Status(False).say("warning", described(Notice("other-inputs", f"{problem}; {remedy}")))
+
+
+def _job_keys(path: str, name: str, stored: Table) -> tuple[str, ...]:
+    is_shared = os.path.basename(path) == SHARED or "tool" in stored
+    return ("tool", "thresh", "jobs", name) if is_shared else ("jobs", name)
 
 
 def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -> bytes:
@@ -73,8 +93,7 @@ def with_job(path: str, name: str, job: Table, outdated: Collection[str] = ()) -
         wanted = _parsed(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ThreshError("usage", f"--save {path} is not valid TOML: {error}") from error
-    is_shared = os.path.basename(path) == SHARED or "tool" in wanted
-    keys = ("tool", "thresh", "jobs", name) if is_shared else ("jobs", name)
+    keys = _job_keys(path, name, wanted)
     _put(wanted, keys, _parsed(tomlkit.dumps(job)), outdated, path)
 
     def appended() -> str:

@@ -7,11 +7,12 @@ import sys
 from dataclasses import fields, replace
 from typing import Any
 
+from ..batch.pipeline import MOSTLY_ONE_PAGE
 from ..batch.run import Request
 from ..conditions import FORM, NUMBER, Expectation, parse
 from ..engine.base import GlobalMethod, Method
 from ..engine.steps import Steps
-from ..errors import Notice, ThreshError, require
+from ..errors import Notice, ThreshError, nearest, require
 from ..objects import PLANE, VOLUME, ChannelName, channel_columns, channel_named, channel_of
 from ..plan.inputs import STDIN, parse_list, read_list, suffix_of
 from ..plan.job import Checks, Destination, Job, Objects, Region, WantedOutput
@@ -29,7 +30,7 @@ from ..text import flag_of
 from ..workers.limits import usable_cores
 from ..writing.atomic import STDOUT
 from .command import require_extra, typed_words, with_output_hint
-from .destination import destination_of, one_file
+from .destination import destination_of, folder_doubts, one_file
 from .options import OUTPUTS
 
 Settings = dict[str, Any]
@@ -57,6 +58,7 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
     plan = make_plan(inputs, job, given["files_from"])
     job = job._replace(named=plan.named, protected=plan.protected)
     check_named_outputs(job, [each.path for each in plan.input_files], typed_words())
+    _check_channel_names(job, plan.input_files)
     if not plan.input_files:
         nothing = InputFile(
             given["files_from"], "", "", Notice("no-match", "the list names no file")
@@ -78,7 +80,27 @@ def make_request(command: str, methods: tuple[Method, ...], given: Settings) -> 
         all_truth=given["all_truth"],
         jobs=given["jobs"] or usable_cores(),
         scheduler=given["scheduler"],
+        warnings=_doubts(job),
     )
+
+
+def _check_channel_names(job: Job, input_files: list[InputFile]) -> None:
+    """Where no input can name its channels, an unknown word is a slip, and stops the run."""
+    if job.named.stacks or any(suffix_of(each.path) not in MOSTLY_ONE_PAGE for each in input_files):
+        return
+    tested = (channel_of(each.field, job.named.columns) for each in job.objects.where)
+    for word in (job.reading.channel, *(c for c in job.objects.channels if c != "all"), *tested):
+        if isinstance(word, str) and word not in CHANNEL_NAMES:
+            raise ThreshError(
+                "usage", f"there is no channel {word!r}; {nearest(word, CHANNEL_NAMES)}"
+            )
+
+
+def _doubts(job: Job) -> list[Notice]:
+    """Warn of options that work, but probably do not say what the user means."""
+    conditions = (*job.checks.expectations, *job.objects.where)
+    warnings = [notice for condition in conditions for notice in condition.doubts()]
+    return warnings + folder_doubts(job.destination.folder)
 
 
 def _job(
@@ -149,6 +171,9 @@ def _steps(methods: tuple[Method, ...], given: Settings) -> Steps:
             f"{method.name} is a local method, with no one threshold for --pooled to share",
         )
         method.require_fit(steps)
+        low, high = method.params.get("between", (0, 0))
+        problem = "--between takes the lower value first; only --channel hue wraps round"
+        require(low <= high or given["channel"] == "hue", problem)
     if not given.get("reference"):
         return steps
     # The objects are the changes, even when the mask is inverted.
@@ -228,7 +253,7 @@ def _channels(text: str) -> tuple[ChannelName, ...]:
 def _condition(text: str, columns: list[str]) -> Expectation:
     """Parse a `--where`. It may name any channel's column, and that channel is then measured."""
     match = re.fullmatch(FORM, text, re.ASCII)
-    channel = channel_of(match[1]) if match else None
+    channel = channel_of(match[1], columns) if match else None
     return parse(text, [*columns, *channel_columns([channel or 2])], "--where")
 
 
@@ -241,7 +266,10 @@ def pattern_of(given: dict[str, Any], methods: tuple[Method, ...]) -> Pattern | 
     for name in pattern.columns:
         remedy = "{c} joins channels" if name == "channel" else "give the field another name"
         problem = f"--pattern has the field {{{name}}}, which is a column already; {remedy}"
-        require(name not in taken and not channel_of(name), problem)
+        channel = channel_of(name)
+        require(
+            not (name in taken or isinstance(channel, int) or channel in CHANNEL_NAMES), problem
+        )
     problem = "--reference compares single files; leave {c}, {z} and {t} out of --pattern"
     require(not (pattern.axes and given.get("reference")), problem)
     return pattern

@@ -11,7 +11,7 @@ from ..bands import bands
 from ..errors import Notice, require
 from .criteria import first_best
 from .plane import Levels, Plane, histogram
-from .scale import TABLE_LEVELS, Extent, Scale
+from .scale import TABLE_LEVELS, Extent, Scale, above
 from .steps import Steps
 from .validation import Checked, require_choice, require_window
 
@@ -30,6 +30,8 @@ class Flag(NamedTuple):
     short: str | None = None
     # Whether a whole number stays whole in a float field, so that 128 is not reported as 128.0.
     as_typed: bool = False
+    # How many values it takes.
+    values: int = 1
     # Whether `-h` shows it, as well as `--help`.
     common: bool = True
     # Whether it names a file, which a saved job gives from its own folder.
@@ -104,6 +106,11 @@ class Method(Checked):
     def detail_names(self) -> tuple[str, ...]:
         return ()
 
+    @property
+    def is_band(self) -> bool:
+        """Whether white lies between two values, so that the classes may have one mean."""
+        return False
+
     def require_fit(self, steps: Steps) -> None:
         """Refuse a step that cannot work with this method."""
         single = isinstance(self, GreyMethod) and "thresholds" not in self.detail_names
@@ -158,6 +165,13 @@ class GreyMethod(GlobalMethod):
     def given(self, extent: Extent) -> float | None:
         """A threshold that needs no search."""
         return None
+
+    def doubts(self, extent: Extent, threshold: float) -> tuple[Notice, ...]:
+        """Warnings about the threshold that `given` gave."""
+        return ()
+
+    def white(self, values: np.ndarray, threshold: float) -> np.ndarray:
+        return above(values, threshold)
 
 
 @dataclass(frozen=True)

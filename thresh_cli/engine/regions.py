@@ -65,12 +65,14 @@ def filter_objects(
     return keep[labels]
 
 
-def with_holes_filled(objects: np.ndarray) -> np.ndarray:
-    """Fill the background regions that do not reach the edge of their plane."""
+def with_holes_filled(objects: np.ndarray, largest: int | None = None) -> np.ndarray:
+    """Fill the background regions that do not reach their plane's edge, up to `largest` pixels."""
     if objects.ndim == 3:
-        return np.stack([with_holes_filled(plane) for plane in objects])
+        return np.stack([with_holes_filled(plane, largest) for plane in objects])
     labels, count = ndimage.label(~objects)
     filled = ~on_border(labels, count)
+    if largest:
+        filled &= np.bincount(labels.ravel()) <= largest
     filled[0] = True
     return filled[labels]
 

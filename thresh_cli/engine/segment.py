@@ -78,10 +78,11 @@ def decide(method: GlobalMethod, extent: Extent, count: Counter, offset: float =
     blank = dict.fromkeys(method.detail_names)
     constant = (constant_notice(extent),) if extent.low == extent.high else ()
     given = method.given(extent) if isinstance(method, GreyMethod) else None
-    if given is None and constant:
-        given = middle(extent.span)
-    if given is not None:
-        return Decision(method, scale, given + offset, blank, constant)
+    if given is not None and isinstance(method, GreyMethod):
+        warnings = constant + method.doubts(extent, given + offset)
+        return Decision(method, scale, given + offset, blank, warnings)
+    if constant:
+        return Decision(method, scale, middle(extent.span) + offset, blank, constant)
 
     counts = count(method, scale)
     cut = method.search(counts)
@@ -238,9 +239,9 @@ def plain_cut(raw: RawMask, steps: Steps) -> float | None:
     """The threshold, if the finished mask is just that cut of the plane, or its inverse."""
     prepared, decision = raw.prepared, raw.decision
     untouched = prepared.plane is prepared.unbounded and not steps.tidies
-    if decision and untouched and raw.mask.dtype == bool:
-        return None if isinstance(decision.method, PairMethod) else decision.threshold
-    return None
+    if not (decision and untouched and raw.mask.dtype == bool) or decision.method.is_band:
+        return None
+    return None if isinstance(decision.method, PairMethod) else decision.threshold
 
 
 def conclude(
@@ -251,7 +252,7 @@ def conclude(
     plane = prepared.plane
     classes = classes or measure_classes(plane, mask, plain_cut(raw, steps), steps.invert)
     warnings = list(raw.warnings)
-    if raw.needs_contrast:
+    if raw.needs_contrast and not (decision and decision.method.is_band):
         warnings += low_contrast(plane, classes)
         if decision and decision.cut and not steps.min_size:
             warnings += lopsided(classes)
@@ -302,6 +303,8 @@ def apply(decision: Decision, prepared: Prepared, levels: Levels | None = None) 
         return decision.method.apply(levels, whole_levels(decision.cut))
     values = prepared.unbounded.values
     if "thresholds" not in decision.details:
+        if isinstance(decision.method, GreyMethod):
+            return decision.method.white(values, decision.threshold)
         return above(values, decision.threshold)
     thresholds = decision.details["thresholds"] or [decision.threshold]
     mask = np.zeros(values.shape, np.uint8)

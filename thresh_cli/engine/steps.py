@@ -44,6 +44,7 @@ class Options(TypedDict, total=False):
     invert: bool
     min_size: int
     fill_holes: bool
+    max_hole: int | None
     separate: bool
     max_size: int | None
     clear_border: bool
@@ -62,6 +63,7 @@ class Steps(Checked):
     offset: float = 0.0
     hysteresis: float | None = None
     fill_holes: bool = False
+    max_hole: int | None = None
     separate: bool = False
     min_size: int = 0
     max_size: int | None = None
@@ -82,6 +84,8 @@ class Steps(Checked):
         require(0 <= self.clip < 50, "clip must be a percentage from 0 to below 50")
         require(math.isfinite(self.offset), "offset must be a finite number")
         require(math.isfinite(self.hysteresis or 0), "hysteresis must be a finite number")
+        if self.max_hole is not None:
+            require_whole("max-hole", self.max_hole, 1, 2**62)
         require_whole("min-size", self.min_size, 0, 2**62)
         if self.max_size is not None:
             require_whole("max-size", self.max_size, max(self.min_size, 1), 2**62)
@@ -94,7 +98,8 @@ class Steps(Checked):
     def tidying(self) -> list[dict[str, Any]]:
         """List the steps that `finish` is to run on the objects, as a record names them."""
         steps: list[tuple[object, dict[str, Any]]] = [
-            (self.fill_holes, {"step": "fill-holes"}),
+            (self.fill_holes and not self.max_hole, {"step": "fill-holes"}),
+            (self.max_hole, {"step": "max-hole", "pixels": self.max_hole}),
             (self.separate, {"step": "separate"}),
             (self.min_size, {"step": "min-size", "pixels": self.min_size}),
             (self.max_size, {"step": "max-size", "pixels": self.max_size}),
@@ -136,6 +141,7 @@ offset: add this to the threshold, in the image's units.
 hysteresis: a weaker threshold; pixels beyond it join the objects that they touch. Only for a
     method with one grey threshold.
 fill_holes: fill the holes in objects.
+max_hole: fill only the holes of at most this many pixels.
 separate: cut touching objects apart.
 min_size: drop objects of fewer pixels.
 max_size: drop objects of more pixels.
@@ -279,7 +285,7 @@ def _tidy_classes(
 ) -> np.ndarray:
     """Tidy a mask of several classes."""
     # Each class boundary is tidied as a mask of its own, and the results stay nested.
-    nested = Steps(fill_holes=steps.fill_holes, min_size=steps.min_size)
+    nested = Steps(fill_holes=steps.fill_holes, max_hole=steps.max_hole, min_size=steps.min_size)
     greys = [grey for grey in np.unique(mask) if grey]
     tidied = np.zeros_like(mask)
     for grey in greys:
@@ -304,8 +310,8 @@ def _tidy(
     objects = white ^ dark
     if valid is not None:
         objects &= valid
-    if steps.fill_holes:
-        objects = regions.with_holes_filled(objects)
+    if steps.fill_holes or steps.max_hole:
+        objects = regions.with_holes_filled(objects, steps.max_hole)
         if valid is not None:
             objects &= valid
     if steps.separate:

@@ -24,7 +24,7 @@ from ..outputs.pictures import as_colour, highlighted
 from ..plan.overwriting import Guard
 from ..reading.image_file import ImageFile, Reading
 from ..writing.atomic import write_atomically
-from ..writing.png import encode_png
+from ..writing.bitmaps import encode_png
 
 Picture = str | os.PathLike[str] | bytes | PixelsLike
 PNG_MODES = ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")

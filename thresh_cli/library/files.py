@@ -12,16 +12,15 @@ from ..engine.segment import PixelsLike
 from ..engine.validation import require_choice, require_whole
 from ..errors import require
 from ..plan.inputs import suffix_of
-from ..plan.naming import KINDS, same_file
+from ..plan.naming import KINDS, MANY_PAGED, same_file
 from ..plan.overwriting import Guard
-from ..reading.channels import CHANNEL_NAMES
 from ..reading.image_file import ImageFile, Reading
 from ..reading.page import Origin, Page, origin_of
 from ..reading.raster import DEFAULT_MAX_PIXELS
 from ..writing.atomic import write_atomically
+from ..writing.bitmaps import encode_one
 from ..writing.encoded_page import encode_page
 from ..writing.pdf import PdfWriter
-from ..writing.png import encode_png
 from ..writing.tiff import TiffWriter, encode_map
 
 Path = str | os.PathLike[str]
@@ -43,7 +42,8 @@ def read_pages(
     """The pages of a file, or of a file's bytes, one at a time and as the command reads them.
 
     pages: a page's number or several, from 1. By default, all.
-    channel: a number from 1, or a name such as "green" or "lab-b". By default, the luma.
+    channel: a number from 1, a colour such as "green" or "lab-b", or a channel's name in the
+        file. By default, the luma.
     alpha: what is behind transparent pixels, "white" or "black"; or "exclude".
     auto_orient: turn the image upright, as its orientation tag says.
     ignore_values: grey values to leave out.
@@ -51,8 +51,7 @@ def read_pages(
     dpi: the resolution for a PDF page that is not one scanned image.
     """
     require_choice("alpha", alpha, "white", "black", "exclude")
-    if channel is not None and channel not in CHANNEL_NAMES:
-        require(not isinstance(channel, str), f"channel must be one of {CHANNEL_NAMES} or a number")
+    if channel is not None and not isinstance(channel, str):
         require_whole("channel", channel, 1, 2**31)
     require(dpi >= 1, "dpi must be at least 1")
     numbers = None if pages is None else list(pages) if isinstance(pages, Iterable) else [pages]
@@ -105,7 +104,7 @@ def write_mask(
     bit_depth: int = 1,
     dpi: float | None = None,
 ) -> None:
-    """Write a .png, .tif or .pdf, whole or not at all. It replaces any file but the mask's source.
+    """Write a .png, .tif, .pdf, .pbm or .bmp, whole or not at all. It may replace a file.
 
     mask: a method's result or a boolean array. A TIFF or PDF also takes many, as its pages. A
         result that came from a `Page` keeps that page's resolution, calibration and axes.
@@ -114,17 +113,20 @@ def write_mask(
     """
     target = os.fspath(path)
     kind = KINDS.get(suffix_of(target), "")
-    require(kind, f"masks are PNG, TIFF or PDF; end {target} in .png, .tif or .pdf")
+    require(kind, f"masks are PNG, TIFF, PDF, PBM or BMP; end {target} in .png, for one")
     require_choice("bit_depth", bit_depth, 1, 8)
     require(dpi is None or 1 <= dpi <= 1e6, "dpi must be from 1 to a million")
     one = isinstance(mask, Result) or (isinstance(mask, np.ndarray) and mask.ndim != 3)
     given: Iterable[MaskPage] = [mask] if one else mask  # type: ignore[assignment, list-item]
     pages = (_page_to_write(each, target, dpi) for each in given)
     guard = Guard(named=True)
-    if kind == "png":
+    if kind not in MANY_PAGED:
         first = list(islice(pages, 2))
-        require(len(first) == 1, "a PNG holds one mask; write several to a .tif or .pdf")
-        write_atomically(target, encode_png(first[0][0], first[0][1].dpi, bit_depth), guard)
+        require(
+            len(first) == 1, f"a {kind.upper()} holds one mask; write several to a .tif or .pdf"
+        )
+        pixels, origin, _ = first[0]
+        write_atomically(target, encode_one(kind, pixels, origin.dpi, bit_depth), guard)
         return
     container = PdfWriter(target, DEFAULT_DPI) if kind == "pdf" else TiffWriter(target)
     count = 0

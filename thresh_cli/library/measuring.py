@@ -114,14 +114,14 @@ def measure_objects(
     >>> [row["area"] for row in measure_objects(np.array([[True, True, False, True]]))]
     [2, 1]
     """
-    from ..objects.measure import measure
+    from ..objects.measure import intensities, measure
 
     labels = label_objects(mask)
     page = mask.page if isinstance(mask, Result) else None
-    results = mask if isinstance(mask, list) else []
+    results = mask if isinstance(mask, list | tuple) else []
     if pages := [each.page for each in results if isinstance(each, Result) and each.page]:
         page = replace(pages[0], values=np.stack([each.values for each in pages]), valid=None)
-    values = page.values if page else None
+    values = intensities(page.values, page._origin.value_curve) if page else None
     if image is not None:
         values = np.atleast_2d(np.asanyarray(image))
     require(values is None or values.shape == labels.shape, "image must have the mask's shape")

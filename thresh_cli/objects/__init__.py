@@ -1,11 +1,12 @@
 """The objects in a mask: their count, their table and their label images."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+import numpy as np
 
 from ..errors import Notice
 from ..plan.job import Job
-from ..reading.channels import CHANNEL_NAMES
 from ..results import LabelledObjects, MaskedPage, Output, PendingFile
 
 ChannelName = int | str
@@ -26,6 +27,8 @@ VOLUME = (
 OF_SHAPE = ("perimeter", "eccentricity", "solidity", "circularity", "feret")
 STATISTICS = ("mean", "min", "max", "sum")
 
+# Objects that cover this share of the image's outermost pixels are more likely its background.
+BACKGROUND_FRAME_SHARE = 0.8
 ONE_PLANE = Notice(
     "one-plane",
     "--volume found a single plane; to join files into a stack, add --pattern, as in 'name_z{z}'",
@@ -42,13 +45,13 @@ def channel_columns(channels: Iterable[ChannelName]) -> list[str]:
 def channel_named(word: str) -> ChannelName | None:
     if word.isdecimal():
         return int(word) or None
-    return word if word in CHANNEL_NAMES else None
+    return word or None
 
 
-def channel_of(column: str) -> ChannelName | None:
-    """The 2 of `mean_2`, or None for a column of another kind."""
+def channel_of(column: str, fields: Collection[str] = ()) -> ChannelName | None:
+    """The 2 of `mean_2`, or None for a column of another kind, such as `--pattern`'s `fields`."""
     statistic, _, channel = column.partition("_")
-    return channel_named(channel) if statistic in STATISTICS else None
+    return channel_named(channel) if statistic in STATISTICS and column not in fields else None
 
 
 def count_objects(job: Job, planes: list[MaskedPage]) -> None:
@@ -63,6 +66,23 @@ def count_objects(job: Job, planes: list[MaskedPage]) -> None:
         masked.record.objects = first.objects.number
     if job.objects.volume and len(planes) == 1 and first.record.z is None:
         first.record.warnings.append(ONE_PLANE)
+    if job.steps.foreground == "auto" and not job.checks.reference:
+        first.record.warnings += _background_counted(job, first, first.objects.labels)
+
+
+def _background_counted(job: Job, masked: MaskedPage, labels: np.ndarray) -> list[Notice]:
+    """Warn if the objects run all round the image, as its background does."""
+    plane = masked.page.plane
+    if not masked.method or masked.method.foreground or plane.extent.low == plane.extent.high:
+        return []
+    if plane.valid is not None and labels.ndim == 2:
+        labels = labels[np.ix_(plane.valid.any(1), plane.valid.any(0))]
+    frame = np.concatenate([labels.take([0, -1], axis).ravel() for axis in (-2, -1)])
+    if np.count_nonzero(frame) < BACKGROUND_FRAME_SHARE * frame.size:
+        return []
+    side = "bright" if job.steps.invert else "dark"
+    problem = "what was counted runs all round the image, so it may be the background"
+    return [Notice("background-counted", f"{problem}; for {side} objects, add --foreground {side}")]
 
 
 def warn_of_empty_planes(planes: list[MaskedPage]) -> None:

@@ -14,7 +14,8 @@ from ..engine.regions import label, on_border
 from ..errors import ThreshError, require_same_size
 from ..reading.channels import COLOUR_ONLY
 from ..reading.colour import both, to_grey, to_rgb
-from ..reading.raster import PixelSize
+from ..reading.image_file import ImageFile, opened
+from ..reading.raster import PixelSize, Place, Raster, ValueCurve
 from ..results import LoadedPage
 from . import STATISTICS, ChannelName, channel_columns
 
@@ -68,25 +69,51 @@ def _expand_all(page: LoadedPage, channel: ChannelName) -> list[ChannelName]:
     if channel != "all":
         return [channel]
     if (place := page.file.place(page.at)).channel:
-        return list(filter(None, page.file.pages_at(place)))
+        return list(_channel_numbers(page.file, place))
     raster = page.file.raster(page.at, luma=False)
     return [at + 1 for at in range(raster.samples.shape[2]) if at != raster.alpha]
 
 
-def _read_channel(page: LoadedPage, channel: ChannelName) -> np.ndarray:
+def intensities(stored: np.ndarray, curve: ValueCurve | None) -> np.ndarray:
+    """The values that are measured. Thresholds stay on the stored ones, as in ImageJ."""
+    return curve.of(stored) if curve else stored
+
+
+def _channel_plane(file: ImageFile, place: Place) -> Raster | None:
+    """Read another channel of a stack, which may be in another file of an OME set."""
+    pages = file.pages_at(place)
+    if place.channel in pages:
+        return file.raster(pages[place.channel], luma=False)
+    if not (path := file.reader.elsewhere().get(place)):
+        return None
+    with opened(path, file.reading, keep=True) as other:
+        index = other.pages_at(place).get(place.channel)
+        return None if index is None else other.raster(index, luma=False)
+
+
+def _channel_numbers(file: ImageFile, place: Place) -> list[int]:
+    beside = (other.channel for other in file.reader.elsewhere() if other.series == place.series)
+    return sorted(filter(None, {*file.pages_at(place), *beside}))
+
+
+def _read_channel(page: LoadedPage, name: ChannelName) -> np.ndarray:
     file, place = page.file, page.file.place(page.at)
+    if (channel := file.channel_called(name, page.at)) is None:
+        raise file.no_channel(str(name), page.at)
     if place.channel:
-        pages = file.pages_at(place)
-        if isinstance(channel, str) or channel not in pages:
-            have = ", ".join(map(str, pages))
+        raster, within = None, None
+        if isinstance(channel, int):
+            raster = _channel_plane(file, place._replace(channel=channel))
+        if raster is None:
+            have = ", ".join(map(str, _channel_numbers(file, place)))
             raise ThreshError("no-channel", f"there is no channel {channel}; the stack has {have}")
-        raster, within = file.raster(pages[channel], luma=False), None
     else:
         raster, within = file.raster(page.at, luma=False), channel
         if channel in COLOUR_ONLY and to_rgb(raster, "white") is None:
             raise ThreshError("no-channel", f"a grey image has no {channel} to measure")
     values, valid, *_ = to_grey(raster, within, file.reading.alpha)
     require_same_size("channel-size", f"channel {channel}", values.shape, page.grey.values.shape)
+    values = intensities(values, file.reader.value_curve())
     if values.dtype.kind == "f":
         valid = both(valid, np.isfinite(values))
     return values if valid is None or valid.all() else np.ma.masked_array(values, ~valid)
@@ -131,7 +158,7 @@ def measure(
         elif not is_plane:
             row |= {name: row[name] + first_z for name in ("centroid_z", "bbox_z")}
         for names, image in images:
-            row.update(zip(names, _intensities(image[box][inside]), strict=True))
+            row.update(zip(names, _statistics(image[box][inside]), strict=True))
         row["touches_border"] = bool(touching[number])
         yield row | _calibrated(row, pixel_size) if pixel_size else row
 
@@ -169,7 +196,7 @@ def _small_shape(pixels: bytes, shape: tuple[int, ...]) -> dict[str, float]:
     return _shape(np.frombuffer(pixels, bool).reshape(shape).copy())
 
 
-def _intensities(values: np.ndarray) -> tuple[float | None, ...]:
+def _statistics(values: np.ndarray) -> tuple[float | None, ...]:
     """Give the mean, minimum, maximum and sum of the values that are not masked."""
     if isinstance(values, np.ma.MaskedArray):
         values = values.compressed()

@@ -9,6 +9,7 @@ from roifile import ROI_TYPE, ImagejRoi
 from scipy import ndimage
 from skimage.measure import find_contours
 
+from ..errors import Notice
 from ..plan.job import Job
 from ..results import LoadedPage, MaskedPage, Output, PendingFile
 
@@ -18,6 +19,10 @@ LINE = 1
 CLOSE = 4
 # A polygon's corners, and their number, are stored in 16 bits.
 POLYGON_LIMIT = 1 << 15
+TURNED = Notice(
+    "turned-rois",
+    "the image was turned upright, which ImageJ does not do; for ImageJ, add --no-auto-orient",
+)
 
 
 class RoiSets(Output[None]):
@@ -39,6 +44,8 @@ class RoiSets(Output[None]):
                         _place(roi, page)
                         # With no date in it, the same objects give the same file.
                         archive.writestr(ZipInfo(f"{roi.name}.roi"), roi.tobytes(), ZIP_DEFLATED)
+        if job.reading.auto_orient and pages[0].file.raster(pages[0].at, True).orientation != 1:
+            masked.record.warnings.append(TURNED)
         path = os.path.join(job.outputs[cls.option].path, f"{masked.objects_name(job)}_rois.zip")
         masked.result.files.append(PendingFile("rois", path, file.getvalue()))
 
@@ -81,4 +88,6 @@ def _place(roi: ImagejRoi, page: LoadedPage) -> None:
     if sum(map(bool, (channel, z, t))) > 1:
         roi.z_position, roi.t_position = z or 0, t or 0
     elif not channel:
-        roi.position = page.file.page_number(page.at) or 0
+        # ImageJ opens each series as an image of its own.
+        place = z or t if page.file.series_name(page.at) else page.file.page_number(page.at)
+        roi.position = place or 0

@@ -17,11 +17,11 @@ from ..engine.steps import stacked, stacked_valid
 from ..errors import ThreshError
 from ..plan.job import Job
 from ..plan.overwriting import Guard
-from ..results import GroupResult, LabelledObjects, Mask, MaskedPage, Output, Record
+from ..results import NAMES, GroupResult, LabelledObjects, Mask, MaskedPage, Output, Record
 from ..text import csv_cell
 from ..writing.atomic import Staged
 from . import OF_SHAPE, PLANE, VOLUME, channel_columns, channel_of, labelled
-from .measure import Channels, measure, parent_numbers, read_channels
+from .measure import Channels, intensities, measure, parent_numbers, read_channels
 
 
 def object_rows(
@@ -37,9 +37,10 @@ def object_rows(
     if masks := [page.region_mask for page in pages if page.region_mask]:
         white, values = [mask.white for mask in masks], [mask.values for mask in masks]
         parents = parent_numbers(stacked(white, volume), stacked(values, volume))
+    curve = None if job.checks.reference else pages[0].file.reader.value_curve()
     rows = measure(
         labels,
-        stacked([plane.values for plane in planes], volume),
+        intensities(stacked([plane.values for plane in planes], volume), curve),
         stacked_valid(planes, volume),
         record.pixel_size,
         pages[0].file.depth_of(pages[0].at),
@@ -47,7 +48,7 @@ def object_rows(
         parents=parents,
         shapes=shapes,
     )
-    about = {name: getattr(record, name) for name in ("input", "page", "channel", "z", "t")}
+    about = {name: getattr(record, name) for name in ("input", "page", "channel", "z", "t", *NAMES)}
     about |= job.named.values.get(record.input, {})
     return (row | about for row in rows)
 
@@ -56,7 +57,7 @@ def keep_objects(job: Job, planes: list[MaskedPage]) -> None:
     """Erase the objects that fail `--where`, before any output is made of the masks."""
     conditions, objects = job.objects.where, labelled(job, planes)
     shapes = any(c.field.removeprefix("calibrated_") in OF_SHAPE for c in conditions)
-    wanted = list(filter(None, (channel_of(c.field) for c in conditions)))
+    wanted = list(filter(None, (channel_of(c.field, job.named.columns) for c in conditions)))
     channels = read_channels(objects.pages, wanted, job.objects.volume)
     dropped = np.zeros(objects.number + 1, bool)
     for row in object_rows(job, planes[0].record, objects, channels, shapes):
@@ -124,9 +125,10 @@ class ObjectTable(Output[tuple[bytes, int]]):
         channels = read_channels(masked.objects.pages, wanted, job.objects.volume)
         highest = max(n for n in (0, *channels) if isinstance(n, int)) if "all" in wanted else 0
         text = io.StringIO()
-        columns = _columns(job, highest)
+        # The names lead here, so that `close` can put them after any number of channels.
+        columns = _last_columns(job) + _columns(job, highest)
         writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
-        texts = ("input", "unit", *job.named.columns)
+        texts = ("input", "unit", *NAMES, *job.named.columns)
         for row in object_rows(job, masked.record, masked.objects, channels):
             writer.writerow(row | {n: csv_cell(row.get(n), is_path=n == "input") for n in texts})
         return text.getvalue().encode(), highest
@@ -150,13 +152,20 @@ class ObjectTable(Output[tuple[bytes, int]]):
                 rows.seek(0)
                 columns = _columns(self.job, self.highest)
                 writer = csv.writer(getwriter("utf-8")(self.staged.file), lineterminator="\n")
-                writer.writerow(columns)
-                writer.writerows(row + [""] * (len(columns) - len(row)) for row in csv.reader(rows))
+                last = _last_columns(self.job)
+                writer.writerow(columns + last)
+                for row in csv.reader(rows):
+                    names, figures = row[: len(last)], row[len(last) :]
+                    writer.writerow(figures + [""] * (len(columns) - len(figures)) + names)
                 self.staged.commit(Guard(self.job, named=True))
                 return []
         self.staged.discard()
         why = "no image was measured" if summary["complete"] else "the run stopped"
         return [f"{self.staged.path} was not written, since {why}"]
+
+
+def _last_columns(job: Job) -> list[str]:
+    return [name for name in NAMES if name not in job.named.columns]
 
 
 def _columns(job: Job, highest: int) -> list[str]:

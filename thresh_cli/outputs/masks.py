@@ -1,4 +1,4 @@
-"""The masks. A worker writes a PNG itself; the main process puts pages into a TIFF or PDF."""
+"""The masks. A worker writes a lone one itself; the main process puts pages into a TIFF or PDF."""
 
 import os
 import sys
@@ -27,7 +27,7 @@ from ..results import (
 )
 from ..text import visible
 from ..writing.atomic import STDOUT, is_closed_pipe
-from ..writing.png import encode_png, is_whole_png
+from ..writing.bitmaps import encode_one, is_whole_png
 
 if TYPE_CHECKING:
     from ..writing.encoded_page import EncodedPage
@@ -48,7 +48,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
 
     @classmethod
     def make(cls, job: Job, masked: MaskedPage) -> "EncodedPage | NewScan | bytes | None":
-        """Queue a PNG file, or give what the main process is to write: a page, or a piped PNG."""
+        """Queue a file, or give what the main process is to write: a page, or a piped file."""
         page, record, destination = masked.page, masked.record, job.destination
         path = destination.path(page.input_file, record.method, record.page)
         if record.output:
@@ -61,12 +61,12 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
             _note_skipped(record, BLANK)
         if blank or not path:
             return None
-        if destination.kind == "png":
-            png = encode_png(masked.pixels, page.grey.dpi, destination.bit_depth)
+        if not destination.gathers:
+            data = encode_one(destination.kind, masked.pixels, page.grey.dpi, destination.bit_depth)
             if path == STDOUT:
                 record.output = path
-                return png
-            masked.result.files.append(PendingFile("output", path, png))
+                return data
+            masked.result.files.append(PendingFile("output", path, data))
             return None
         if page.file.has_text(page.at):
             record.warnings.append(TEXT_DROPPED)
@@ -105,7 +105,7 @@ class Masks(Output["EncodedPage | NewScan | bytes"]):
                 sys.stdout.buffer.write(sent)
                 sys.stdout.buffer.flush()
                 sent = None
-            gathers = destination.kind != "png" and not self.job.dry_run
+            gathers = destination.gathers and not self.job.dry_run
             path = gathers and destination.path(group.input_file, record.method, record.page)
             if not path:
                 self.final.append(record)
@@ -246,6 +246,8 @@ def _is_whole(job: Job, path: str, pages_in_file: int) -> bool:
         return False
     if job.destination.kind == "png":
         return is_whole_png(path)
+    if not job.destination.gathers:
+        return holds_pages(job.destination, path, 1)
     # A file that gathers all the inputs was checked before the work began.
     pages = 1 if "{page}" in job.destination.template.body else pages_in_file
     return bool(job.destination.file) or holds_pages(job.destination, path, pages)

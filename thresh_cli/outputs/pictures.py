@@ -12,7 +12,7 @@ from ..engine.steps import bound, clip_bounds
 from ..plan.job import Job
 from ..results import LoadedPage, MaskedPage, Output, PendingFile
 from ..text import visible
-from ..writing.png import encode_png
+from ..writing.bitmaps import encode_png
 
 THUMBNAIL_SIDE = 320
 # Enough to keep a hot pixel from darkening the whole picture.

@@ -19,7 +19,7 @@ from ..methods.otsu2d import Otsu2d
 from ..methods.pso import Pso
 from ..methods.theta_entropy import ThetaEntropy, grey_weight
 from ..text import figure
-from ..writing.png import encode_png
+from ..writing.bitmaps import encode_png
 
 BARS = "#b8bcc4"
 CURVE = "#0072b2"
@@ -116,7 +116,8 @@ def _draw_search(axes: Axes, decision: Decision, cut: Cut, grey: str) -> None:
     right.plot(_positions(shown, scale, terms), scores[shown], color=CURVE, label=name)
     right.set_ylabel(method.criterion_name, color=CURVE)
     right.tick_params(axis="y", colors=CURVE)
-    thresholds = decision.details.get("thresholds") or [decision.threshold]
+    several = decision.details.get("thresholds") or decision.method.params.get("between")
+    thresholds = several or [decision.threshold]
     text = ", ".join(map(figure, thresholds)) if len(thresholds) < 5 else f"× {len(thresholds)}"
     for at, threshold in enumerate(thresholds):
         right.axvline(threshold, color=CUT, ls="--", label=None if at else f"threshold {text}")

@@ -13,7 +13,7 @@ from ..report.table import threshold_text
 from ..results import GroupResult, MaskedPage, Output, PageResult
 from ..text import visible
 from ..writing.atomic import write_atomically
-from ..writing.png import encode_png
+from ..writing.bitmaps import encode_png
 from .pictures import THUMBNAIL_SIDE, as_bytes, thumbnail
 
 # A sheet of more images is too tall for viewers to open.

@@ -10,7 +10,7 @@ from ..engine.steps import Steps
 from ..reading.formats import can_reopen
 from ..reading.image_file import Pages, Reading
 from ..reading.raster import FileStack, Source
-from .naming import InputFile, Protected, Template
+from .naming import MANY_PAGED, InputFile, Protected, Template
 
 
 class Region(NamedTuple):
@@ -36,7 +36,6 @@ class Destination(NamedTuple):
     folder: str | None = None
     file: str | None = None
     template: Template = Template()
-    # "png", or a kind of file that holds many pages: "tiff" or "pdf".
     kind: str = "png"
     bit_depth: int = 1
     skip_existing: bool = False
@@ -45,6 +44,11 @@ class Destination(NamedTuple):
     keep_pdf: bool = False
     keep_pictures: bool = False
     paper: tuple[float, float] | None = None
+
+    @property
+    def gathers(self) -> bool:
+        """Whether a file holds many masks."""
+        return self.kind in MANY_PAGED
 
     def path(self, input_file: InputFile, method: str, page: int | None) -> str | None:
         if self.folder is None:

@@ -11,7 +11,10 @@ from ..reading.formats import EXTENSIONS
 
 FIELDS = re.compile(r"\{\{|\}\}|\{(?:stem|method|ext|page)\}")
 KINDS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf"}
-SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf"}
+KINDS |= {".pbm": "pbm", ".bmp": "bmp"}
+SUFFIXES = {"png": ".png", "tiff": ".tif", "pdf": ".pdf", "pbm": ".pbm", "bmp": ".bmp"}
+# A file of any other kind holds one mask.
+MANY_PAGED = ("tiff", "pdf")
 
 
 def identity(path: str, follow_links: bool = True) -> Hashable:
@@ -138,5 +141,5 @@ class Template(NamedTuple):
 
     def mask_name(self, input_file: InputFile, method: str, page: int | None) -> str:
         """Name a page's mask. A TIFF or PDF holds all the pages, unless the name has `{page}`."""
-        paged = self.suffix.lower() == ".png" or "{page}" in self.body
+        paged = KINDS[self.suffix.lower()] not in MANY_PAGED or "{page}" in self.body
         return self.name(input_file, method, page if paged else None) + self.suffix

@@ -89,7 +89,7 @@ def _why_kept(
             return "is an image; give it a file of its own"
     # The shell turns `-o *.png` into an order to replace the first image with the next.
     neighbours = [after for word, after in zip(typed, typed[1:], strict=False) if word == path]
-    if flag == "-o" and job.destination.kind != "png":
+    if flag == "-o" and job.destination.gathers:
         neighbours = list(inputs)
     kind = os.path.dirname(path), suffix_of(path)
     if any((os.path.dirname(each), suffix_of(each)) == kind for each in neighbours):

@@ -78,7 +78,7 @@ def apply_pattern(pattern: Pattern, found: list[Found]) -> tuple[list[Found], Na
         if isinstance(places, Notice):
             problems[path] = places
         else:
-            named.stacks[path] = FileStack(os.path.dirname(path), places)
+            named.stacks[path] = FileStack(os.path.dirname(path), places, numbering.channel_names())
     return [item._replace(error=problems.get(item.path, item.error)) for item in inputs], named
 
 
@@ -124,6 +124,13 @@ class _Numbering:
             at = {axis: along[v] for axis, along, v in zip(self.axes, steps, key, strict=True)}
             places[name] = Place(0, *map(at.get, AXES))
         return places
+
+    def channel_names(self) -> list[str]:
+        """The words or wavelengths that `{c}` stands for, in order. Plain numbers are no names."""
+        seen = self.seen.get("c", set())
+        if any(isinstance(value, str) or value >= WAVELENGTH for value in seen):
+            return list(map(str, self._steps("c", ())))
+        return []
 
     def _steps(self, axis: str, own: Iterable[int | str]) -> dict[int | str, int]:
         """The values that a stack must have along an axis, each with its place from 1."""

@@ -6,6 +6,7 @@ import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from .naming import InputFile, Protected, identity, ignores_case, same_file, upw
 from .pattern import Pattern, apply_pattern
 
 PAGED = re.compile(r"(.*)_p\d{3,}", re.DOTALL)
+OME_TIFF = (".ome.tif", ".ome.tiff")
 # Folders gave none of these in 0.1.0, so they must not change the name of a mask beside them.
 GIVE_WAY = (".pdf", ".ndpi", ".scn", ".qptiff", ".bif")
 
@@ -61,10 +63,31 @@ def make_plan(inputs: Inputs, job: Job, list_file: str | None = None) -> Plan:
     protected = Protected(filter(None, [*sources, *answers, list_file, job.region.mask]))
     found, named = apply_pattern(inputs.pattern, found) if inputs.pattern else (found, NameFields())
     input_files = with_stems(found, finder, inputs.root, job.destination)
+    if job.reading.picks_own_channel and not inputs.pattern:
+        input_files = _without_other_channels(input_files, job.reading)
     refuse_label_names(job, input_files)
     passed_over = [Found(path) for path in finder.excluded if answers]
     excluded = with_stems(passed_over, finder, inputs.root, None)
     return Plan(input_files, protected, list(finder.left_out), excluded, named)
+
+
+def _without_other_channels(input_files: list[InputFile], reading: Reading) -> list[InputFile]:
+    """Leave out the files of an OME set that lack the chosen channel, if another input has it."""
+    paths = {os.path.normpath(each.path) for each in input_files}
+
+    def is_other_channel(path: str) -> bool:
+        if not (path.lower().endswith(OME_TIFF) and os.path.isfile(path)):
+            return False
+        with suppress(ThreshError), ImageFile(path, reading._replace(project=None)) as file:
+            wanted = file.channel_called(reading.channel, 0)
+            holders = (
+                at for place, at in file.reader.elsewhere().items() if place.channel == wanted
+            )
+            own = {file.place(index).channel for index in range(file.pages)}
+            return wanted not in own and not paths.isdisjoint(map(os.path.normpath, holders))
+        return False
+
+    return [each for each in input_files if not is_other_channel(each.path)]
 
 
 def _lies_in(folder: str, identities: set[Hashable]) -> bool:

@@ -27,6 +27,8 @@ XYZ_TO_RGB = np.array(
 GLIMPSE_SIDE = 48
 # One channel holds the content when it varies this many times as much as each other.
 DOMINANCE = 5
+# JPEG moves the colours of a tinted image by less than this share of their brightness.
+TINT_TOLERANCE = 0.1
 
 
 class Grey(NamedTuple):
@@ -282,6 +284,30 @@ def one_channel_warnings(raster: Raster) -> list[Notice]:
     name = RGB_NAMES[variances.index(first)]
     message = f"only the {name} channel has content, and grey dims it; use --channel {name}"
     return [Notice("one-channel", message)]
+
+
+def untinted(raster: Raster) -> Raster:
+    """Undo the tint of one channel that was exported in colour. A real colour image is kept."""
+    if raster.model != "rgb":
+        return raster
+    seen = glimpse(raster.samples)[..., :3].reshape(-1, 3).astype(float)
+    brightest = seen.max(axis=1, keepdims=True)
+    total = max(float(brightest.sum()), 1e-9)
+    tint = seen.sum(axis=0) / total
+    opaque = raster.alpha is None or raster.samples[..., raster.alpha].min() == raster.span[1]
+    if not opaque or abs(seen - brightest * tint).sum() > TINT_TOLERANCE * total:
+        return raster
+    values = extreme(raster.samples[..., :3], "max")
+    return raster._replace(samples=values[..., None], model="grey", alpha=None)
+
+
+def only_alpha_warnings(raster: Raster, grey: np.ndarray) -> list[Notice]:
+    """Warn if the picture vanishes against its backdrop, as a white logo does."""
+    if raster.alpha is None or grey.min() != grey.max():
+        return []
+    alpha = raster.samples[..., raster.alpha]
+    message = "the shape is only in the transparency; use --channel alpha"
+    return [Notice("only-alpha", message)] if alpha.min() < alpha.max() else []
 
 
 def glimpse(image: np.ndarray) -> np.ndarray:

@@ -4,11 +4,12 @@ import os
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import ThreshError
+from ..errors import Notice, ThreshError
 from .colour import as_rgb, both, equals
 from .failures import Explained, check_pages
 from .raster import (
@@ -19,7 +20,9 @@ from .raster import (
     Place,
     Raster,
     Reader,
+    SeriesNames,
     Size,
+    ValueCurve,
     rounded,
 )
 
@@ -31,6 +34,12 @@ MAX_OPEN_FILES = 8
 
 # The running result and its count, for each byte of a plane.
 WORKING_COPIES = 4
+# Slices are evenly spaced if no gap differs from the usual one by more than this share.
+GAP_TOLERANCE = 0.02
+UNEVEN_SLICES = Notice("uneven-slices", "the slices are unevenly spaced; is one missing?")
+ONE_PLANE = Notice(
+    "one-plane", "--project found no planes along z; to join files, add --pattern, as in 'a_z{z}'"
+)
 
 
 class DerivedReader(Reader):
@@ -62,6 +71,22 @@ class DerivedReader(Reader):
         with self.source(page) as (reader, index):
             return reader.geo_tags(index)
 
+    def names(self, series: int) -> SeriesNames:
+        return self._names.get(series, SeriesNames())
+
+    @cached_property
+    def _names(self) -> dict[int, SeriesNames]:
+        with self.source(0) as (reader, _):
+            return {series: reader.names(series) for series in {p.series for p in self.places}}
+
+    def value_curve(self) -> ValueCurve | None:
+        return self._value_curve
+
+    @cached_property
+    def _value_curve(self) -> ValueCurve | None:
+        with self.source(0) as (reader, _):
+            return reader.value_curve()
+
 
 class JoinedReader(DerivedReader):
     """Several files as one stack, as `--pattern` joins them.
@@ -79,15 +104,51 @@ class JoinedReader(DerivedReader):
             # A file that was cut short does not say what the others hold, so its error is raised.
             if file.reader.cut_short:
                 file.raster(file.pages - 1, luma=False)
+            has_positions = axes.z and file.pages == 1 and file.reader.position(0) is not None
+        self.z_step: float | None = None
+        self.warnings: tuple[Notice, ...] = ()
+        files = self._by_position() if has_positions else stack.files
         check_pages(len(stack.files) * len(self.layout))
         pages = [
             (_merged_place(own, place), name, index)
-            for name, place in stack.files.items()
+            for name, place in files.items()
             for index, own in enumerate(self.layout)
         ]
         pages.sort(key=lambda page: _imagej_order(page[0]))
         super().__init__([place for place, _, _ in pages])
         self.members = [(name, index) for _, name, index in pages]
+
+    def _by_position(self) -> dict[str, Place]:
+        """Renumber the slices by where they say that they lie, and find the step between them."""
+        positions: dict[int | None, float] = {}
+        for name, place in self.stack.files.items():
+            if place.z not in positions:
+                with _errors_naming(name):
+                    positions[place.z] = self._opened(name).reader.position(0) or 0
+        if len(set(positions.values())) < max(len(positions), 2):
+            return self.stack.files
+        # The stack keeps the direction of its names.
+        named = sorted(filter(None, positions))
+        order = sorted(named, key=positions.__getitem__)
+        order = order if positions[named[0]] < positions[named[-1]] else order[::-1]
+        gaps = abs(np.diff([positions[z] for z in order]))
+        self.z_step = float(np.median(gaps))
+        if np.ptp(gaps) > GAP_TOLERANCE * self.z_step:
+            self.warnings = (UNEVEN_SLICES,)
+        depths: dict[int | None, int] = {z: depth for depth, z in enumerate(order, 1)}
+        return {name: at._replace(z=depths[at.z]) for name, at in self.stack.files.items()}
+
+    def pixel_size(self, page: int) -> PixelSize | None:
+        size = super().pixel_size(page)
+        return size._replace(z=self.z_step) if size and self.z_step else size
+
+    def names(self, series: int) -> SeriesNames:
+        names, words = super().names(series), self.stack.channel_names
+        joins_channels = next(iter(self.stack.files.values())).channel
+        # The first file's own names are for all the channels only in a set that lists them all.
+        if words or (joins_channels and len(names.channels) == 1):
+            return names._replace(channels=words)
+        return names
 
     @contextmanager
     def source(self, page: int) -> Iterator[tuple[Reader, int]]:
@@ -113,7 +174,8 @@ class JoinedReader(DerivedReader):
 
     def read(self, page: int, luma: bool) -> Raster:
         with self.source(page) as (reader, index):
-            return reader.read(index, luma)
+            raster = reader.read(index, luma)
+        return raster._replace(warnings=raster.warnings + self.warnings)
 
     def band_rows(self, page: int) -> int | None:
         with self.source(page) as (reader, index):
@@ -164,6 +226,9 @@ class ProjectedReader(DerivedReader):
     def frame_interval(self) -> float | None:
         return self.stack.frame_interval()
 
+    def elsewhere(self) -> dict[Place, str]:
+        return {place._replace(z=None): path for place, path in self.stack.elsewhere().items()}
+
     def imagej_unit(self) -> str | None:
         return self.stack.imagej_unit()
 
@@ -177,15 +242,17 @@ class ProjectedReader(DerivedReader):
         dtype, is_max = first.samples.dtype, self.how == "max"
         result = np.where(known, first.samples, 0).astype(dtype if is_max else float)
         count = known.astype(np.uint32)
-        warnings = first.warnings
+        warnings = first.warnings + ((ONE_PLANE,) if len(self.planes) == self.stack.pages else ())
         for index in rest:
             # The size is asked first, since only the first plane's was held to the limit.
             same = self.stack.size(index) == self.stack.size(start)
             plane, known = self._plane(index) if same else (first, known)
-            if not same or _sample_layout(plane) != _sample_layout(first):
+            if not (same and _can_mix(plane, first)):
                 problem = f"page {index + 1} differs from page {start + 1} in size or depth"
                 raise ThreshError("volume-size", f"{problem}; leave out --project")
+            dtype = np.result_type(dtype, plane.samples.dtype)
             if is_max:
+                result = result.astype(dtype, copy=False)
                 higher = (plane.samples > result) | (count == 0)
                 np.copyto(result, plane.samples, where=known & higher)
             else:
@@ -250,8 +317,11 @@ def _layout(file: "ImageFile", named: Place) -> list[Place]:
     return places
 
 
-def _sample_layout(raster: Raster) -> object:
-    return raster.samples.shape, raster.samples.dtype.name, raster.model
+def _can_mix(one: Raster, other: Raster) -> bool:
+    """Whether two planes are on one scale. DICOM's slices are, whatever type each rescales to."""
+    types = one.samples.dtype, other.samples.dtype
+    one_scale = types[0] == types[1] or min(dtype.itemsize for dtype in types) > 1
+    return one_scale and (one.samples.shape, one.model) == (other.samples.shape, other.model)
 
 
 def _imagej_order(place: Place) -> tuple[int, int, int, int]:

@@ -3,7 +3,7 @@
 import io
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import IO, NamedTuple
@@ -11,15 +11,18 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..errors import Notice, ThreshError
+from .channels import CHANNEL_NAMES
 from .colour import (
     AlphaCounts,
     both,
     count_alpha,
     equals,
     one_channel_warnings,
+    only_alpha_warnings,
     settle_alpha,
     to_grey,
     to_rgb,
+    untinted,
 )
 from .failures import Explained, check_pixels, corrupt
 from .formats import HEAD_BYTES, SniffedFile, can_reopen, identify, is_zarr, zarr_reader
@@ -68,6 +71,11 @@ class Reading(NamedTuple):
     # For `--keep-pdf`: a PDF page is read as its scan alone.
     only_scans: bool = False
 
+    @property
+    def picks_own_channel(self) -> bool:
+        """Whether `channel` is one of the file's own, by number or name, and not a colour."""
+        return self.channel is not None and self.channel not in CHANNEL_NAMES
+
 
 class GreyPage(NamedTuple):
     """A page as one value a pixel. `valid` is False at excluded pixels, or None for none."""
@@ -96,6 +104,7 @@ class ImageFile:
         # The decoded pages, while inside `decoding_once`.
         self._kept: dict[int, Raster] | None = None
         self._selected: dict[Pages, list[int]] = {}
+        self._joins_channels = False
         if isinstance(source, FileStack):
             self._join(source)
         else:
@@ -129,12 +138,14 @@ class ImageFile:
 
         each = self.reading._replace(project=None)
         self.kind = "image"
+        self._joins_channels = any(place.channel for place in stack.files.values())
         self.reader = JoinedReader(stack, lambda path: ImageFile(path, each))
 
     def _project(self, how: str, planes: Pages) -> None:
         from .derived import ProjectedReader
 
         try:
+            self.require_every_plane("--project")
             with self._explained:
                 ignored = self.reading.ignore_values
                 self.reader = ProjectedReader(self.reader, how, self._indices_of(planes), ignored)
@@ -167,16 +178,72 @@ class ImageFile:
 
     def _select(self, pages: Pages) -> list[int]:
         chosen, channel = self._indices_of(pages), self.reading.channel
-        if not isinstance(channel, int):
+        if not self.reading.picks_own_channel:
             return chosen
+        if isinstance(channel, str) and not any(self.channel_called(channel, at) for at in chosen):
+            raise self.no_channel(channel, chosen[0])
         if self._has_channel_planes:
             # The page that stands for what a cut lost is kept, so that its error is reported.
             lost = self.pages - 1 if self.reader.cut_short else None
-            chosen = [at for at in chosen if at == lost or (self.place(at).channel or 1) == channel]
+            chosen = [at for at in chosen if at == lost or self._is_picked(at)]
         if not chosen:
             where = "the stack" if pages is None else "the chosen pages"
             raise ThreshError("no-channel", f"there is no channel {channel} in {where}")
         return chosen
+
+    def _is_picked(self, index: int) -> bool:
+        return (self.place(index).channel or 1) == self.channel_called(self.reading.channel, index)
+
+    def channel_called(self, channel: str | int | None, index: int) -> str | int | None:
+        """Turn a channel's name into its number in the page's series, or None if it has none.
+
+        A number, and the name of a colour, stay as they are.
+        """
+        if not isinstance(channel, str) or channel in CHANNEL_NAMES:
+            return channel
+        names = [name.casefold() for name in self._channel_names(index)]
+        # A name that two channels share picks neither.
+        return names.index(channel.casefold()) + 1 if names.count(channel.casefold()) == 1 else None
+
+    def no_channel(self, name: str, index: int) -> ThreshError:
+        names = ", ".join(filter(None, self._channel_names(index)))
+        has = f"it has {names}" if names else "it names none, so give a number"
+        return ThreshError("no-channel", f"the file has no one channel called {name!r}; {has}")
+
+    def _channel_names(self, index: int) -> Sequence[str]:
+        with self._explained:
+            return self.reader.names(self.place(index).series).channels
+
+    def channel_name(self, index: int) -> str | None:
+        """Return the name of the page's channel, or of the one that was picked within it."""
+        names = self._channel_names(index)
+        number = self.place(index).channel or self._sample_channel(index)
+        if len(names) == 1:
+            number = number or 1
+        if not isinstance(number, int) or number > len(names):
+            return None
+        return names[number - 1] or None
+
+    def series_name(self, index: int) -> str | None:
+        """Return what tells the page's series from the others, or None if there is only one."""
+        return self._series_names.get(self.place(index).series)
+
+    @cached_property
+    def _series_names(self) -> dict[int, str]:
+        with self._explained:
+            every = {place.series for place in (*self._pages_by_place, *self.reader.elsewhere())}
+            names = {series: self.reader.names(series).own for series in every}
+        if len(set(names.values()) - {""}) < len(names):
+            names = {series: f"{name} {series + 1}".strip() for series, name in names.items()}
+        return names if len(names) > 1 else {}
+
+    def require_every_plane(self, flag: str) -> None:
+        """Refuse to work along z on a file whose other planes are in other files."""
+        with self._explained:
+            others = {place._replace(z=None) for place in self.reader.elsewhere()}
+        if any(self.place(index)._replace(z=None) in others for index in range(self.pages)):
+            problem = f"{flag} needs the planes that are in other files; join them with --pattern"
+            raise ThreshError("stack-gap", problem)
 
     @cached_property
     def _has_channel_planes(self) -> bool:
@@ -280,8 +347,11 @@ class ImageFile:
     def _decode(self, index: int, luma: bool) -> Raster:
         # This refuses a page over the limit, before any memory is taken for it.
         self.size(index)
+        may_be_tinted = self._joins_channels and self.reading.channel not in CHANNEL_NAMES
         with self._explained:
-            raster = self.reader.read(index, luma)
+            raster = self.reader.read(index, luma and not may_be_tinted)
+        if may_be_tinted:
+            raster = untinted(raster)
         if raster.alpha is not None:
             raster = self._settled(index, raster, count_alpha([raster]))
         turn, dpi, valid = raster.orientation, raster.dpi, raster.valid
@@ -300,6 +370,7 @@ class ImageFile:
         grey = self._to_grey(index, raster)
         if as_grey:
             grey.warnings.extend(one_channel_warnings(raster))
+            grey.warnings.extend(only_alpha_warnings(raster, grey.values))
         if colour and self.reading.channel is None:
             raster = self.raster(index, luma=False) if raster.luma_only else raster
             return grey._replace(colour=to_rgb(raster, self.reading.alpha))
@@ -342,15 +413,17 @@ class ImageFile:
 
     def _sample_channel(self, index: int) -> str | int | None:
         """Return what `--channel` picks within the page, or None if it picked the page itself."""
-        channel = self.reading.channel
+        channel = self.channel_called(self.reading.channel, index)
         return None if isinstance(channel, int) and self.place(index).channel else channel
 
     def _to_grey(self, index: int, raster: Raster) -> GreyPage:
+        picked = self.channel_called(self.reading.channel, index)
+        if self.reading.channel and not picked:
+            raise self.no_channel(str(self.reading.channel), index)
         within = self._sample_channel(index)
         values, valid, warnings, span = to_grey(raster, within, self.reading.alpha)
         for ignored in self.reading.ignore_values:
             valid = both(valid, ~equals(values, ignored))
-        picked = self.reading.channel
         channel = picked if isinstance(picked, int) else self.place(index).channel
         return GreyPage(values, valid, span, raster.dpi, warnings, channel, self.pixel_size(index))
 

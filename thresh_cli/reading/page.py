@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..errors import Notice
-from .raster import Dpi, ExtraTag, PixelSize, Place
+from .raster import Dpi, ExtraTag, PixelSize, Place, ValueCurve
 
 if TYPE_CHECKING:
     from .image_file import GreyPage, ImageFile
@@ -24,6 +24,7 @@ class Origin(NamedTuple):
     axes: str = ""
     frame_interval: float | None = None
     imagej_unit: str | None = None
+    value_curve: ValueCurve | None = None
     # How many times the page was enlarged. `dpi` and `pixel_size` allow for that already.
     upscale: int = 1
 
@@ -52,6 +53,7 @@ def origin_of(path: str, file: "ImageFile", index: int, picture: "GreyPage") -> 
         axes=axes,
         frame_interval=file.frame_interval,
         imagej_unit=file.imagej_unit,
+        value_curve=file.reader.value_curve(),
     )
 
 

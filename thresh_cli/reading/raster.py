@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import permutations, product
 from typing import IO, Any, Literal, NamedTuple
@@ -136,6 +136,41 @@ class FileStack(NamedTuple):
 
     folder: str
     files: dict[str, Place]
+    # The words that `{c}` stood for, from channel 1 on.
+    channel_names: Sequence[str] = ()
+
+
+class SeriesNames(NamedTuple):
+    """What a file calls a series, and its channels from the first on. An unknown name is ""."""
+
+    own: str = ""
+    channels: Sequence[str] = ()
+
+
+class ValueCurve(NamedTuple):
+    """ImageJ's calibration of intensities: the number of its function, and the coefficients."""
+
+    function: int
+    coefficients: tuple[float, ...]
+
+    def of(self, stored: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return CURVES[self.function](stored.astype(float), *self.coefficients)
+
+
+def _polynomial(x: np.ndarray, *coefficients: float) -> Any:
+    return sum(factor * x**power for power, factor in enumerate(coefficients))
+
+
+# By ImageJ's numbers. The last two are Rodbard's curve and the uncalibrated optical density.
+CURVES: dict[int, Callable[..., np.ndarray]] = {
+    **dict.fromkeys(range(4), _polynomial),
+    4: lambda x, a, b: a * np.exp(b * x),
+    5: lambda x, a, b: a * x**b,
+    6: lambda x, a, b: a * np.log(b * x),
+    7: lambda x, a, b, c, d: d + (a - d) / (1 + (x / c) ** b),
+    21: lambda x: np.log10(255 / np.maximum(x, 0.5)),
+}
 
 
 # A path, a file's bytes, or several files.
@@ -169,6 +204,20 @@ class Reader(ABC):
 
     def place(self, page: int) -> Place:
         return Place()
+
+    def names(self, series: int) -> SeriesNames:
+        return SeriesNames()
+
+    def elsewhere(self) -> dict[Place, str]:
+        """Return the path of the file that holds each other plane of the same image."""
+        return {}
+
+    def position(self, page: int) -> float | None:
+        """Return how far along z the plane lies, in the unit of its pixel size."""
+        return None
+
+    def value_curve(self) -> ValueCurve | None:
+        return None
 
     def pixel_size(self, page: int) -> PixelSize | None:
         """Return the calibration along the stored rows and columns."""

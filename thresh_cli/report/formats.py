@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 from ..clock import STAGES
 from ..reading.raster import PixelSize
-from ..results import PLAIN, SCHEMA, SCORE_NAMES, Record
+from ..results import NAMES, PLAIN, SCHEMA, SCORE_NAMES, Record
 from ..text import as_unicode, csv_cell
 from .status import failures
 
@@ -61,7 +61,8 @@ class JsonLines(Format):
 
 class Values(Format):
     def add(self, record: Record) -> None:
-        thresholds = record.details.get("thresholds") or [record.threshold]
+        several = record.details.get("thresholds") or record.params.get("between")
+        thresholds = several or [record.threshold]
         if thresholds[0] is not None:
             self.out.write(" ".join(map(str, thresholds)) + "\n")
 
@@ -79,6 +80,7 @@ class Csv(Format):
     def add(self, record: Record) -> None:
         row = csv_row(record, self.detail_names)
         row |= {name: record.fields.get(name) for name in self.field_names}
+        row |= {name: getattr(record, name) for name in NAMES if name not in row}
         if not self.started:
             self.writer.writerow(row)
             self.started = True
@@ -100,5 +102,5 @@ def csv_row(record: Record, detail_names: list[str]) -> dict[str, Any]:
         "error": record.error and record.error.code,
         "error_message": record.error and record.error.message,
         **{f"pixel_size_{name}": v for name, v in zip(PixelSize._fields, size, strict=True)},
-        **{name: getattr(record, name) for name in PLAIN[LATER:]},
+        **{name: getattr(record, name) for name in PLAIN[LATER:] if name not in NAMES},
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import Notice
 from ..results import Record
-from ..text import visible
+from ..text import screen_width, visible
 
 # A stack, or a comparison, can repeat one problem hundreds of times.
 MAX_REPEATS = 3
@@ -76,6 +76,16 @@ class Problems:
         self.repeats.clear()
 
 
+def _wrapped(line: str) -> str:
+    """Break a line between words, on a terminal. In a log, a problem stays on one line."""
+    if not sys.stderr.isatty():
+        return line
+    from textwrap import fill
+
+    width = screen_width(sys.stderr)
+    return fill(line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
 class Status:
     """Prints problems and the progress bar.
 
@@ -94,11 +104,12 @@ class Status:
         self.label, self._due = label, time.monotonic() + BAR_AFTER_SECONDS
 
     def say(self, kind: str, text: str) -> None:
+        line = _wrapped(f"{kind}: {text}")
         try:
             if self._bar:
-                self._bar.console.out(f"{kind}: {text}", highlight=False)
+                self._bar.console.out(line, highlight=False)
             else:
-                print(f"{kind}: {text}", file=sys.stderr)
+                print(line, file=sys.stderr)
         except OSError as error:
             # The run stops when it next waits, so that the masks written so far get their records.
             self._failure = error

@@ -4,22 +4,28 @@ import os
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple, TextIO
 
 from ..plan.job import Job
 from ..results import MEASURED, UNMEASURED, Record
-from ..text import figure, plural, visible
+from ..text import figure, plural, screen_width, visible
 from ..writing.atomic import STDOUT
 from .formats import Format
 from .tally import STATUSES
 
-DEFAULT_WIDTH = 80
 GAP = "  "
 # Below this, names are unreadable, and columns are dropped instead.
 NARROWEST_NAME = 30
 STYLES = {"error": "red", "failed": "red", "skipped": "dim"}
 SECOND_THRESHOLDS = ("mean_threshold", "gradient_threshold")
+# What a threshold cuts, where that is not each pixel's own value. The keys are details.
+LEGENDS = {
+    "grey_equivalent": "The threshold cuts each pixel plus its neighbourhood's mean,\n"
+    "so it is about twice a grey level.",
+    "mean_threshold": "The first threshold cuts each pixel, the second its neighbourhood's mean.",
+    "gradient_threshold": "The first threshold cuts each pixel. One that differs from its\n"
+    "neighbourhood's mean by more than the second follows that mean.",
+}
 # A folder that all the names share is said once, where a path is longer than this.
 SHORT_PATH = 28
 SCORE_DETAIL = ("PSNR", "DRD", "Recall", "Prec.")
@@ -30,14 +36,6 @@ SPARE = (*SCORE_DETAIL, "ms", "White")
 class Row(NamedTuple):
     cells: list[str]
     style: str = ""
-
-
-def screen_width(out: TextIO) -> int:
-    with suppress(KeyError, ValueError):
-        return max(int(os.environ["COLUMNS"]), 20)
-    with suppress(OSError, ValueError):
-        return os.get_terminal_size(out.fileno()).columns or DEFAULT_WIDTH
-    return DEFAULT_WIDTH
 
 
 def text_width(text: str) -> int:
@@ -101,6 +99,8 @@ def fixed(value: float | None, form: str) -> str:
 
 def threshold_text(record: Record) -> str:
     details = record.details
+    if ends := record.params.get("between"):
+        return " to ".join(map(figure, ends))
     if details.get("thresholds"):
         many = details["thresholds"]
         return f"{figure(many[:4])} ..." if len(many) > 4 else figure(many)
@@ -152,7 +152,7 @@ class DryRun(Format):
     def add(self, record: Record) -> None:
         if not record.error:
             page = f" p{record.page}" if record.page else ""
-            kept = " (exists, and is kept)" * (record.note in (MEASURED, UNMEASURED))
+            kept = " (exists, and is kept)" if record.note in (MEASURED, UNMEASURED) else ""
             target = f" -> {visible(record.output)}{kept}" if record.output else ""
             self.out.write(f"{visible(record.input)}{page}{target}\n")
 
@@ -171,6 +171,7 @@ class Table(Format):
         if job.steps.invert:
             self.hidden.add("Changed")
         self.units: set[str] = set()
+        self.legends: set[str] = set()
         self.notes: Counter[str] = Counter()
 
     def cells(self, record: Record) -> dict[str, str]:
@@ -182,6 +183,7 @@ class Table(Format):
         self.rows.append(Row([record.method, *self.cells(record).values()], style))
         self.wrote |= bool(record.output) and record.note not in (MEASURED, UNMEASURED)
         self.units.add(record.threshold_units or "image")
+        self.legends.update(n for n in LEGENDS if record.details.get(n) is not None)
         if record.note and record.status == "skipped":
             self.notes[record.note] += 1
 
@@ -216,6 +218,7 @@ class Table(Format):
         if self.rows:
             named = zip(self.labels(), self.rows, strict=True)
             self.print_rows("File", [Row([name, *r.cells[1:]], r.style) for name, r in named])
+        self.out.writelines(f"{LEGENDS[name]}\n" for name in sorted(self.legends))
         if self.units - {"image"}:
             self.out.write(f"Threshold units: {', '.join(sorted(self.units - {'image'}))}\n")
         if scores := summary["scores"]:

@@ -1,4 +1,4 @@
-"""Masks to files: PNG, TIFF and PDF, each written whole or not at all.
+"""Masks to files: each is written whole or not at all.
 
 Every file carries a mark, so that a second run can tell masks from inputs. This module defines the
 mark of each format, and looks for it.
@@ -11,6 +11,9 @@ from typing import IO
 MAKER = "thresh"
 PNG_MARK = b"Software\0" + MAKER.encode()
 PDF_MARK = b"%" + MAKER.encode() + b"\n"
+PBM_START = b"P4\n# " + MAKER.encode() + b"\n"
+# A BMP has no place for text, and printers expect its pixels right after the header.
+BMP_MARK = b"\0\0" + MAKER.encode()
 HTML_MARK = b'<meta name="generator" content="thresh">'
 # A rewritten PDF has its mark at the end, and a new one ends with this trailer. Once another
 # program has added to either, such as a note, it is no longer ours.
@@ -35,6 +38,8 @@ def is_ours(path: str) -> bool:
             return False
         with open(path, "rb") as file:
             head = file.read(SLACK_BYTES)
+            if head.startswith(b"BM"):
+                return _tail(file).endswith(BMP_MARK)
             tail = _tail(file) if b"%PDF-" in head else None
     except OSError:
         return False
@@ -46,7 +51,7 @@ def is_ours(path: str) -> bool:
     if head.startswith((b"II", b"MM")):
         return _tiff_maker(path) == MAKER
     is_png = b"tEXt" + PNG_MARK in head[:PNG_MARK_WITHIN_BYTES]
-    return bool(is_png or HTML_MARK in head or ROI_SET.match(head))
+    return bool(is_png or head.startswith(PBM_START) or HTML_MARK in head or ROI_SET.match(head))
 
 
 def is_foreign(path: str) -> bool:
@@ -55,6 +60,8 @@ def is_foreign(path: str) -> bool:
         head = file.read(SLACK_BYTES)
     # A file that was cut shorter may have lost its mark.
     shortest = TIFF_MARK_WITHIN_BYTES if head.startswith((b"II", b"MM")) else PNG_MARK_WITHIN_BYTES
+    if head.startswith((b"P1", b"P4")):
+        shortest = len(PBM_START)
     return len(head) >= shortest and any(head) and not is_ours(path)
 
 

@@ -1,14 +1,19 @@
-"""Encode masks and pictures as PNG: packed rows, no filter, and ISA-L's deflate."""
+"""The files that hold one image: PNG, PBM and BMP.
 
+A PNG has packed rows, no filter, and ISA-L's deflate.
+"""
+
+import io
 import struct
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from isal import isal_zlib
 
+from ..errors import ThreshError
 from ..reading.formats.png import SIGNATURE, chunk
 from ..reading.raster import Dpi
-from . import PNG_MARK
+from . import BMP_MARK, PBM_START, PNG_MARK
 
 # ISA-L's level 0 does compress. It is three times as fast as libdeflate's level 1, and its files
 # are a quarter larger.
@@ -16,6 +21,31 @@ from . import PNG_MARK
 LEVEL = 0
 MARK_CHUNK = b"".join(chunk(b"tEXt", PNG_MARK))
 END_CHUNK = b"".join(chunk(b"IEND", b""))
+
+
+def encode_one(kind: str, mask: np.ndarray, dpi: Dpi | None, bit_depth: int) -> bytes:
+    """Return a mask as a "png", "pbm" or "bmp" file."""
+    if kind == "png":
+        return encode_png(mask, dpi, bit_depth)
+    if mask.dtype == bool and bit_depth == 8:
+        mask = mask * np.uint8(255)
+    return _encode_pbm(mask) if kind == "pbm" else _encode_bmp(mask, dpi)
+
+
+def _encode_pbm(mask: np.ndarray) -> bytes:
+    if mask.dtype != bool:
+        raise ThreshError("unsupported", "a PBM has 1 bit, and this mask has 8; write it as PNG")
+    height, width = mask.shape
+    # In a PBM, 1 is black.
+    return PBM_START + f"{width} {height}\n".encode() + np.packbits(~mask, axis=1).tobytes()
+
+
+def _encode_bmp(mask: np.ndarray, dpi: Dpi | None) -> bytes:
+    from PIL import Image
+
+    file = io.BytesIO()
+    Image.fromarray(mask).save(file, "BMP", dpi=dpi or (0, 0))
+    return file.getvalue() + BMP_MARK
 
 
 def encode_png(image: np.ndarray, dpi: Dpi | None = None, bit_depth: int = 1) -> bytes:

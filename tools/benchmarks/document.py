@@ -1,4 +1,4 @@
-"""`document` on skewed forms, its edge check on damaged masks, and its time beside doxapy."""
+"""`document` on skewed forms, and its time beside doxapy and the last release."""
 
 import shutil
 import sys
@@ -8,27 +8,21 @@ import numpy as np
 from PIL import Image
 
 import thresh_cli
-from thresh_cli.checks.truth import score
 
 from ..data import DATA
-from ..training.pages import public
-from . import corpus, office, pages
-from .document_damage import DAMAGES, is_found
+from . import corpus, office
 from .document_forms import KINDS, form, letter
 from .measure import peer, race, table, thresh
 
 SKEWS = 1, -3, 5
-# A mask with this F-measure is good.
-GOOD = 0.85
 TIMED_PAGES = 24
 WITHOUT_LITERT = (
     "import sys, thresh_cli.__main__ as thresh; sys.modules['ai_edge_litert'] = None; thresh.main()"
 )
-Masked = tuple[np.ndarray, thresh_cli.Result]
 
 
-def forms() -> list[Masked]:
-    rows, masked = [], []
+def forms() -> None:
+    rows = []
     for number, kind in enumerate(KINDS):
         read, solid = [], []
         for at, (font, skew) in enumerate(zip(office.FONTS, SKEWS, strict=True)):
@@ -39,24 +33,8 @@ def forms() -> list[Masked]:
             level = level.rotate(-skew, Image.Resampling.BILINEAR, fillcolor=255)
             read.append(office.share_read(np.asarray(level), page.words))
             solid += [1 - result.mask[page.solid].mean()] if page.solid.any() else []
-            masked.append((page.image, result))
         rows.append([kind, f"{min(read):.1%}", f"{min(solid):.1%}" if solid else ""])
     table("The worst of three skewed pages", ["Pages", "Words read", "Solid ink kept"], rows)
-    return masked
-
-
-def edge_check(good: list[Masked]) -> None:
-    for image, truth in pages.left_out(*public.YEARS, *public.OTHERS):
-        result = thresh_cli.document(image)
-        if score(result.mask, truth, "black")["f_measure"] >= GOOD:
-            good.append((image, result))
-    rng, rows = np.random.default_rng(300), []
-    for name, damage in DAMAGES.items():
-        rows.append([f"finds {name}", sum(is_found(damage, rng, a, r.mask) for a, r in good)])
-    for code in ("doubtful-places", "faint-marks"):
-        warned = sum(code in dict(result.warnings) for _, result in good)
-        rows.append([f"warns of `{code}` with no damage", warned])
-    table("The check", ["", f"Of {len(good)} good masks"], rows)
 
 
 def speed(work: Path, rounds: int) -> None:
@@ -84,5 +62,5 @@ def run(work: Path, rounds: int) -> None:
     if not (shutil.which("tesseract") and fonts and (DATA / "truth").is_dir()):
         print("\ndocument: skipped; it needs THRESH_DATA, and what `office` needs")
         return
-    edge_check(forms())
+    forms()
     speed(work, rounds)

@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import cv2
 import numpy as np
 
-from thresh_cli.methods.presets.document.ink import WIDEST_MARK, Context
 from thresh_cli.methods.presets.document.filters import (
     block_means,
     blocks,
@@ -14,6 +13,7 @@ from thresh_cli.methods.presets.document.filters import (
     repeated,
     to_squares,
 )
+from thresh_cli.methods.presets.document.ink import WIDEST_MARK, Context
 from thresh_cli.methods.presets.document.layout import Layout, cell_side, thumbnail
 from thresh_cli.methods.presets.document.page import BLOCK, ScaledPage
 from thresh_cli.methods.presets.network import coded

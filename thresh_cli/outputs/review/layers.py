@@ -22,7 +22,7 @@ from ...errors import Box
 from ...plan.job import Job
 from ...reading.image_file import GreyPage, opened
 from ...results import MaskedPage, PendingFile
-from ...writing.png import encode_png
+from ...writing.bitmaps import encode_png
 from ..pictures import DIFFERENCE, as_bytes, as_colour, brightened, difference_indices
 from .outliers import Features, image_features, mask_features, sample
 

@@ -96,6 +96,12 @@ def _open_jpegxl(found: SniffedFile) -> Reader:
     return JpegXlReader(found.file, found.max_pixels)
 
 
+def _open_dicom(found: SniffedFile) -> Reader:
+    from .dicom import DicomReader
+
+    return DicomReader(found.file, found.max_pixels)
+
+
 def _open_nd2(found: SniffedFile) -> Reader:
     with _from_extra(found.kind):
         from .nd2 import Nd2Reader
@@ -124,6 +130,9 @@ def _open_pdf(found: SniffedFile) -> Reader:
 
 def _open_unknown(found: SniffedFile) -> Reader:
     _refuse_endings(found, LEFT_OUT)
+    # An old DICOM has no signature, and starts with a tag of one of these two groups.
+    if _suffix(name_of(found.file)) in (".dcm", ".dicom") and found.head[:2] in (b"\2\0", b"\b\0"):
+        return _open_dicom(found)
     return _open_by_pillow(found)
 
 
@@ -223,7 +232,7 @@ FILE_FORMATS = (
     FileFormat(
         "DICOM",
         _starts(b"DICM", offset=128),
-        _reader("dicom", "DicomReader"),
+        _open_dicom,
         ".dcm",
         new_endings=".dicom",
     ),

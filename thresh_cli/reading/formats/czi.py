@@ -17,7 +17,7 @@ from czifile import Segment
 from tifffile import FileHandle
 
 from ..failures import BAD_METADATA, check_pages, corrupt, silence, truncated, unsupported
-from ..raster import PixelSize, Place, Raster, Reader, Size, calibration, positive
+from ..raster import PixelSize, Place, Raster, Reader, SeriesNames, Size, calibration, positive
 from .jpeg import JpegReader
 
 # Each step along one of these is a series: scene, block, view, illumination, rotation and phase.
@@ -122,6 +122,8 @@ class CziReader(Reader):
             raise unsupported("a CZI with no image at its own scale", "export it as TIFF, in ZEN")
         self.tiles, self.pages = list(planes.values()), len(planes)
         self.places = _places(list(planes))
+        self.scenes = {at.series: plane[0] for at, plane in zip(self.places, planes, strict=True)}
+        self.first_channel = min(plane[-1] for plane in planes)
         # The planes of a series share one outline, so that they lie above each other.
         self.outlines: dict[int, tuple[int, ...]] = {}
         for place, tiles in zip(self.places, self.tiles, strict=True):
@@ -215,6 +217,14 @@ class CziReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.places[page]
+
+    def names(self, series: int) -> SeriesNames:
+        axes = "Metadata/Information/Image/Dimensions"
+        scene = self.xml.find(f"{axes}/S/Scenes/Scene[@Index='{self.scenes[series]}']")
+        channels = [each.get("Name", "") for each in self.xml.iterfind(f"{axes}/Channels/Channel")]
+        is_colour = np.dtype(self.tiles[0][0].entry.dtype).shape and len(channels) == 1
+        own = "" if scene is None else scene.get("Name", "")
+        return SeriesNames(own, () if is_colour else channels[self.first_channel :])
 
     def _number(self, path: str) -> float:
         with suppress(*BAD_METADATA):

@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+import zlib
 from collections import Counter
 from contextlib import suppress
 from functools import cached_property
@@ -12,9 +13,18 @@ import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import encaps, uid
+from pydicom.filereader import read_dataset
 from pydicom.pixels import apply_color_lut, apply_modality_lut, as_pixel_options, get_decoder
 
-from ..failures import BAD_METADATA, check_pages, corrupt, silence, truncated, unsupported
+from ..failures import (
+    BAD_METADATA,
+    check_pages,
+    check_pixels,
+    corrupt,
+    silence,
+    truncated,
+    unsupported,
+)
 from ..raster import (
     Model,
     PixelSize,
@@ -30,6 +40,16 @@ from .jpeg import END, START, STORED_AS_RGB, JpegReader
 from .jpeg2000 import CODESTREAM
 
 PIXEL_DATA = {0x10: "PixelData", 0x08: "FloatPixelData", 0x09: "DoubleFloatPixelData"}
+COLUMNS = 0x00280011
+# The file's own group of tags starts here, after its length.
+META_START = 144
+HEADER_BYTES = 1 << 20
+# For an old file with no such group, by whether it is implicit and whether it is little-endian.
+SYNTAXES = {
+    (True, True): uid.ImplicitVRLittleEndian,
+    (False, True): uid.ExplicitVRLittleEndian,
+    (False, False): uid.ExplicitVRBigEndian,
+}
 
 
 class DicomFrames:
@@ -147,12 +167,28 @@ def _rescaled(stored: np.ndarray, slope: float, intercept: float) -> np.ndarray:
     return values
 
 
+def _check_deflated_size(file: IO[bytes], max_pixels: int) -> None:
+    """Hold a deflated file to the limit by its start, since pydicom would inflate all of it."""
+    file.seek(0)
+    head = file.read(HEADER_BYTES)
+    start = META_START + int.from_bytes(head[META_START - 4 : META_START], "little")
+    if uid.DeflatedExplicitVRLittleEndian.encode() in head[:start]:
+        header = zlib.decompressobj(-zlib.MAX_WBITS).decompress(head[start:], HEADER_BYTES)
+        about = read_dataset(
+            io.BytesIO(header), False, True, stop_when=lambda tag, *_: tag > COLUMNS
+        )
+        check_pixels(about.get("Columns") or 0, about.get("Rows") or 0, max_pixels)
+
+
 class DicomReader(Reader):
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], max_pixels: int) -> None:
         super().__init__(file)
         silence("pydicom")
+        _check_deflated_size(file, max_pixels)
         file.seek(0)
-        self.dataset: Any = pydicom.dcmread(file, stop_before_pixels=True)
+        self.dataset: Any = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+        if self.dataset.preamble is None and "TransferSyntaxUID" not in self.dataset.file_meta:
+            self.dataset.file_meta.TransferSyntaxUID = SYNTAXES[self.dataset.original_encoding]
         self.frames = DicomFrames(self.dataset, file)
         self.pages = self.frames.count
         check_pages(self.pages)
@@ -192,6 +228,9 @@ class DicomReader(Reader):
         intercept = float(scale.get("RescaleIntercept") or 0)
         if (slope, intercept) == (1, 0):
             return raster
+        if raster.model == "inverted":
+            # It is turned over within the stored range, which the rescaled type does not know.
+            stored, raster = sum(raster.span) - stored, raster._replace(model="grey")
         return raster._replace(samples=_rescaled(stored, slope, intercept), white=None)
 
     def _unpadded(self, stored: np.ndarray) -> np.ndarray | None:
@@ -220,6 +259,8 @@ class DicomReader(Reader):
         # Frames at one place and time, such as the echoes of an MR scan, are series of their own.
         depths, times = numbers("InStackPositionNumber"), numbers("TemporalPositionIndex")
         if not (depths[0] or times[0]):
+            depths = self._depths_by_position()
+        if not (depths[0] or times[0]):
             return [Place()] * self.pages
         seen: Counter[object] = Counter()
         series: dict[object, int] = {}
@@ -234,6 +275,22 @@ class DicomReader(Reader):
 
     def place(self, page: int) -> Place:
         return self._places[page]
+
+    def position(self, page: int) -> float | None:
+        with suppress(*BAD_METADATA, AttributeError):
+            corner = self._group(page, "PlanePosition").ImagePositionPatient
+            sides = self._group(page, "PlaneOrientation").get("ImageOrientationPatient")
+            return float(np.dot(corner, np.cross(sides[:3], sides[3:]) if sides else (0, 0, 1)))
+        return None
+
+    def _depths_by_position(self) -> list[int | None]:
+        """Number the frames along z, if each has a position of its own."""
+        positions = [self.position(page) for page in range(self.pages)]
+        known = [position for position in positions if position is not None]
+        if len(set(known)) < self.pages:
+            return [None] * self.pages
+        order = sorted(known, reverse=known[0] > known[-1])
+        return [order.index(position) + 1 for position in known]
 
     @cached_property
     def _z_step(self) -> float | None:

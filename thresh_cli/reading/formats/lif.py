@@ -1,6 +1,7 @@
 """Leica's LIF. liffile finds the blocks of memory, and an image's XML gives its strides in one."""
 
 import io
+from bisect import bisect_left
 from typing import IO, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -14,6 +15,7 @@ from ..raster import (
     Place,
     Raster,
     Reader,
+    SeriesNames,
     Size,
     calibration,
     converted,
@@ -49,6 +51,7 @@ class _LifImage:
     """The layout of one image of the file, from its XML element."""
 
     def __init__(self, element: Element) -> None:
+        self.name = element.get("Name", "")
         about = element.findall("Data/Image/ImageDescription/*/*")
         axes = [_LifAxis.of(one.attrib) for one in about if one.tag == "DimensionDescription"]
         axes = sorted((axis for axis in axes if axis.length != 1), key=lambda axis: -axis.stride)
@@ -138,6 +141,10 @@ class LifReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.places[page]
+
+    def names(self, series: int) -> SeriesNames:
+        page = bisect_left(self.places, series, key=lambda place: place.series)
+        return SeriesNames(self.planes[page][0].name)
 
     def pixel_size(self, page: int) -> PixelSize | None:
         image = self.planes[page][0]

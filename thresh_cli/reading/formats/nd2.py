@@ -9,7 +9,17 @@ import nd2
 import numpy as np
 
 from ..failures import BAD_METADATA, silence, truncated
-from ..raster import PixelSize, Place, Raster, Reader, Size, calibration, extend_places, positive
+from ..raster import (
+    PixelSize,
+    Place,
+    Raster,
+    Reader,
+    SeriesNames,
+    Size,
+    calibration,
+    extend_places,
+    positive,
+)
 
 END = b"ND2 CHUNK MAP SIGNATURE 0000001!"
 WITHIN_A_FRAME = "CYXS"
@@ -76,6 +86,20 @@ class Nd2Reader(Reader):
 
     def place(self, page: int) -> Place:
         return self.places[page]
+
+    def names(self, series: int) -> SeriesNames:
+        own = ""
+        with suppress(*BAD_METADATA):
+            if positions := self._loop("XYPosLoop"):
+                own = positions.points[series].name or ""
+        return SeriesNames(own, self._channel_names)
+
+    @cached_property
+    def _channel_names(self) -> list[str]:
+        with suppress(*BAD_METADATA):
+            if self.samples == 1:
+                return [each.channel.name for each in self.nd2.metadata.channels or ()]
+        return []
 
     @cached_property
     def _pixel_size(self) -> PixelSize | None:

@@ -3,8 +3,10 @@
 import io
 import math
 import os
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count, product, takewhile
 from typing import Any
 
@@ -18,6 +20,7 @@ from ..raster import (
     Place,
     Raster,
     Reader,
+    SeriesNames,
     Size,
     calibration,
     converted,
@@ -37,7 +40,7 @@ def _images(group: Any) -> Iterator["_ZarrImage"]:
     """Yield the images in a group: itself, a plate's wells, or a converted file's series."""
     about = group.attrs.get("ome", group.attrs)
     if "multiscales" in about:
-        yield _ZarrImage(group, about["multiscales"][0])
+        yield _ZarrImage(group, about["multiscales"][0], about.get("omero") or {})
         return
     if "plate" in about or "well" in about:
         listed = about["plate"]["wells"] if "plate" in about else about["well"]["images"]
@@ -52,13 +55,28 @@ def _images(group: Any) -> Iterator["_ZarrImage"]:
             yield from _images(member)
 
 
+def _with_its_chunks(array: Any) -> Any:
+    """Version 0.2 nests its chunks in folders and may not say so. They would read as zeros."""
+    if array.metadata.zarr_format != 2 or array.metadata.dimension_separator == "/":
+        return array
+    with os.scandir(array.store.root / array.path) as entries:
+        if not any(entry.name.isdecimal() and entry.is_dir() for entry in entries):
+            return array
+    nested = replace(array.metadata, dimension_separator="/")
+    return zarr.Array(zarr.AsyncArray(nested, array.store_path))
+
+
 class _ZarrImage:
-    def __init__(self, group: Any, about: dict[str, Any]) -> None:
-        self.array = group[about["datasets"][0]["path"]]
+    def __init__(self, group: Any, about: dict[str, Any], display: dict[str, Any]) -> None:
+        self.array = _with_its_chunks(group[about["datasets"][0]["path"]])
+        # A well is known by its path, such as B/2/0.
+        own = group.path if "/" in group.path else about.get("name") or ""
+        labels = [str(each.get("label") or "") for each in display.get("channels", ())]
+        self.names = SeriesNames(str(own), labels)
         axes = about.get("axes", OLD_AXES)
         axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
         names = [axis["name"].upper() for axis in axes]
-        if len(axes) != self.array.ndim or {"X", "Y"} & set(names[:-2]):
+        if len(axes) != self.array.ndim or {"X", "Y"} & set(names[:-2]) or names[-1] == "Y":
             raise unsupported("an OME-Zarr whose axes do not end in y and x", "save it as TCZYX")
         self.axes = "".join(
             name if name in ("T", "C", "Z") else AXIS_TYPES.get(axis.get("type"), "S")
@@ -150,6 +168,10 @@ class ZarrReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.places[page]
+
+    def names(self, series: int) -> SeriesNames:
+        page = bisect_left(self.places, series, key=lambda place: place.series)
+        return self.planes[page][0].names
 
     def pixel_size(self, page: int) -> PixelSize | None:
         return self.planes[page][0].pixel_size

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import av
 import imageio.v3
+import numpy as np
 
 from ...errors import ThreshError
 from ..failures import (
@@ -22,8 +23,11 @@ from ..failures import (
 )
 from ..raster import Place, Raster, Reader, Size
 
-# The EXIF orientation for each turn anticlockwise that a phone asks for.
-ORIENTATIONS = {90: 8, 180: 3, 270: 6}
+# The EXIF orientation for the signs of a display matrix's upper left 2 × 2.
+ORIENTATIONS = {(-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4, (0, 1, 1, 0): 5}
+ORIENTATIONS |= {(0, 1, -1, 0): 6, (0, -1, -1, 0): 7, (0, -1, 1, 0): 8}
+# Frames are evenly timed if the gaps differ by at most this share, or by one tick of the clock.
+GAP_TOLERANCE = 0.05
 # In broadcast streams a packet may hold half a frame, and the first frames may not decode.
 BROADCAST = ("mpegts", "mpeg")
 # Before version 19, PyAV had to be told to accept a title that is not UTF-8.
@@ -38,6 +42,19 @@ def _layout(pixels: Any) -> tuple[str, str, int]:
     if any(component.is_alpha for component in pixels.components):
         return ("rgba64le", "RGBA", 16) if bits > 8 else ("rgba", "RGBA", 8)
     return ("rgb48le", "RGB", 16) if bits > 8 else ("rgb24", "RGB", 8)
+
+
+def _orientation(frame: Any) -> int:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return 1
+    a, b, _, c, d = np.sign(np.frombuffer(matrix, np.int32)[:5]).tolist()
+    return ORIENTATIONS.get((a, b, c, d), 1)
+
+
+def _is_even(times: list[int]) -> bool:
+    gaps = np.diff(sorted(times))
+    return not gaps.size or np.ptp(gaps) <= max(1, GAP_TOLERANCE * gaps.mean())
 
 
 class VideoReader(Reader):
@@ -76,9 +93,11 @@ class VideoReader(Reader):
             decoder = stream.codec_context
             decoder.thread_count = 1
             check_pixels(decoder.width, decoder.height, max_pixels)
-            self.rate = stream.guessed_rate
             first, count, reached, by_decoding = None, 0, 0, self.container in BROADCAST
+            times = []
             for packet in video.demux(stream):
+                if packet.pts is not None:
+                    times.append(packet.pts)
                 frames = packet.decode() if by_decoding or not first else []
                 first = first or next(iter(frames), None)
                 whole = packet.size and not (packet.is_discard or packet.is_corrupt)
@@ -86,6 +105,7 @@ class VideoReader(Reader):
                 self.cut_short |= packet.is_corrupt
                 check_pages(count)
                 reached = max(reached, (packet.dts or 0) + 1)
+            self.rate = stream.guessed_rate if _is_even(times) else None
             # An AVI numbers its frames, and FFmpeg passes over one whose header is damaged.
             lost = self.container == "avi" and reached < stream.frames and not self.cut_short
             fewer = suspect("the video has fewer frames than its header says")
@@ -93,7 +113,7 @@ class VideoReader(Reader):
         if not (first and count):
             raise self._explain("no frame decodes")
         self.shape = first.height, first.width
-        self.turn = ORIENTATIONS.get(first.rotation % 360, 1)
+        self.turn = _orientation(first)
         self.format, self.roles, self.bits = _layout(first.format)
         return count
 

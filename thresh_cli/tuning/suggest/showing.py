@@ -23,7 +23,7 @@ from ...outputs.review.layers import image_levels, mask_levels
 from ...outputs.sheet import BEST, FAINT, INK
 from ...workers import limits, map_on_workers
 from ...workers.order import Watcher
-from ...writing.png import encode_png
+from ...writing.bitmaps import encode_png
 from ..recipe import Channel, Recipe
 from .samples import Sample
 

@@ -13,9 +13,9 @@ from ....engine.steps import Options, Steps
 from ....engine.validation import require_whole
 from ....errors import Notice
 from . import bilevel
-from .check import check, stroke_width
-from .filters import sample
-from .ink import Context, find_ink
+from .check import Check, stroke_width
+from .filters import dilate, sample
+from .ink import Context, find_ink, keep_dark_shapes
 from .layout import Layout
 from .page import ScaledPage, as_bytes
 from .panels import Panel, find_panels
@@ -27,6 +27,8 @@ LOGITS_PER_RANGE = 24
 INK_BIAS = 0.3
 # A page is a negative if light writing on dark takes this share of it, and most of what is written.
 MIN_NEGATIVE_SHARE = 0.2
+# Writing is put back even where the layout takes it for the surround, up to this share.
+SURELY_OUTSIDE = 0.8
 
 
 @dataclass(frozen=True)
@@ -103,12 +105,17 @@ def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, 
     context = Context(page, layout)
     more = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
     ink = find_ink(context, -INK_BIAS - LOGITS_PER_RANGE * more)
-    redactions = [panel for panel in panels if not panel.has_writing]
-    for panel in redactions:
-        panel.blacken(page, ink)
-    # The check comes last, and only adds ink.
-    warnings = check(context, ink, redactions, more, (height, width)) if more >= 0 else []
-    return ink[:height, :width], warnings
+    keep_dark_shapes(context, ink)
+    untouched = layout.surround > SURELY_OUTSIDE
+    for panel in panels:
+        if not panel.has_writing:
+            panel.blacken(page, ink)
+            untouched[panel.window] |= dilate(panel.region, 2)
+    check = Check(page, ink, keep_faint=more > 0)
+    # A negative offset asks for less, so nothing is put back.
+    if more >= 0:
+        check.mend(untouched)
+    return ink[:height, :width], check.warnings(layout.surround > 0.5, (height, width))
 
 
 def _survey(

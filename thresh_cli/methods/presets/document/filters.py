@@ -127,3 +127,8 @@ def from_squares(squares: np.ndarray) -> np.ndarray:
 def under(window: Window, plane: np.ndarray, side: int) -> np.ndarray:
     """The part of a plane under these blocks, each of which is `side` of its pixels wide."""
     return plane[tuple(slice(side * part.start, side * part.stop) for part in window)]
+
+
+def widened(window: Window, by: int) -> Window:
+    rows, columns = (slice(max(part.start - by, 0), part.stop + by) for part in window)
+    return rows, columns

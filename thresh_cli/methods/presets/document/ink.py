@@ -12,6 +12,7 @@ from .filters import (
     closing,
     dilate,
     from_squares,
+    in_squares,
     quantile,
     repeated,
     sample,
@@ -30,6 +31,12 @@ WIDEST_MARK_SHARE = 1 / 32
 FAINTEST_INK = 0.06
 # The ink near a block is the darkest within this many blocks.
 NEAR_BLOCKS = 5
+# A shape lacks at least this share of the paper's light,
+MIN_SHAPE_DARKNESS = 0.4
+# and is at least this share as dark as the page's ink, which a stain is not.
+MIN_SHAPE_INK = 0.7
+# With more of it than this under darker marks, it is a bar with writing on it.
+MAX_SHAPE_MARKS = 0.04
 
 
 class Context:
@@ -98,3 +105,29 @@ def find_ink(context: Context, cut: float = 0, tile: int = TILE) -> np.ndarray:
         inputs = context.pixels((rows, columns)), context.surroundings((rows, columns))
         squares[place] = network.logits(*inputs)[kept] > cut
     return from_squares(squares)
+
+
+def keep_dark_shapes(context: Context, ink: np.ndarray) -> None:
+    """Fill, in place, broad dark shapes that the network drops as bars, such as a map's river."""
+    half, layout = context.page.half, context.layout
+    dark = half < context.paper * np.float32(1 - MIN_SHAPE_DARKNESS)
+    if context.flip.any():
+        dark &= ~repeated(context.flip > 0, 2)
+    inked = ink[::2, ::2]
+    dropped = in_squares(dark & ~inked, 3)
+    if not dropped.any():
+        return
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(dark)
+    boxes = ndimage.find_objects(labels)
+    not_page = repeated(dilate(np.maximum(layout.surround, layout.negative) > 0.5, 1), 2)
+    for label in np.unique(labels[dropped]):
+        box = boxes[label - 1]
+        shape = labels[box] == label
+        darkness = 1 - half[box][shape] / context.paper[box][shape]
+        tone = quantile(darkness[dropped[box][shape]], 0.5)
+        marks = inked[box][shape] & (darkness > tone + FAINTEST_INK)
+        is_bare = marks.mean() < MAX_SHAPE_MARKS and not_page[box][shape].mean() < 0.1
+        if is_bare and tone > MIN_SHAPE_INK * context.ink:
+            under(box, ink, 2)[...] |= repeated(shape, 2)

@@ -20,6 +20,7 @@ from .filters import (
     repeated,
     sample,
     under,
+    widened,
 )
 from .layout import Layout
 from .page import BLOCK, ScaledPage
@@ -40,6 +41,8 @@ MIN_LIGHT_AROUND = 0.7
 CLEAR_SHARE = 0.17
 # With fewer letters, as in the label of a redaction, the bar itself may be the message.
 MIN_LETTERS = 8
+# A dark area is searched for light letters from this share of `Layout.negative`.
+MAY_BE_NEGATIVE = 0.2
 
 
 class Panel(NamedTuple):
@@ -61,10 +64,11 @@ class Panel(NamedTuple):
             layout.picture[self.window][self.region] = 1
 
     def blacken(self, page: ScaledPage, ink: np.ndarray) -> None:
-        """Set all of the panel's background in `ink`, in place."""
+        """Make the panel's background black in `ink`, and what is light within it white."""
         part = under(self.window, ink, BLOCK)
         background = under(self.window, page.grey, BLOCK) < self.cut
         part |= background & repeated(dilate(self.region, 1), BLOCK)
+        part &= background | repeated(dilate(~self.region, 1), BLOCK)
 
 
 def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
@@ -81,14 +85,14 @@ def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
     from scipy import ndimage
 
     # Letters can cut a bar into pieces, which the layout joins again.
-    lettered = (layout.negative > 0.5) & (darkest < DARK_SHARE * light)
+    lettered = (layout.negative > MAY_BE_NEGATIVE) & (darkest < DARK_SHARE * light)
     labels, _ = ndimage.label(solid | lettered)
     boxes = ndimage.find_objects(labels)
     for label in np.unique(labels[solid]):
         box = boxes[label - 1]
         if max(part.stop - part.start for part in box) < MIN_ELONGATION * max(thickness, 4):
             continue
-        rows, columns = (slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        rows, columns = widened(box, 2)
         region = labels[rows, columns] == label
         light_here = quantile(light[rows, columns][region], 0.5)
         whole = closing(region, 1)
@@ -123,13 +127,10 @@ def _examine(
     if _count_marks((grey < tone - clear) & repeated(core, BLOCK), inside) > 1:
         return None
     letters, bright = 0, (grey > tone + clear) & inside
-    if bright.any() and (layout.negative[window][region] > 0.5).any():
+    if bright.any() and (layout.negative[window][region] > MAY_BE_NEGATIVE).any():
         cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
         letters = _count_marks(grey > cut, inside)
     has_writing = letters >= (1 if at_edge else MIN_LETTERS)
-    # The layout sees too little writing for so many marks, so it may be a picture.
-    if has_writing and negative < 0.25:
-        return None
     return Panel(window, region, tone + clear, has_writing)
 
 

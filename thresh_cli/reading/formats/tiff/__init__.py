@@ -8,7 +8,18 @@ import tifffile
 
 from ...colour import both
 from ...failures import MAX_PAGES, check_pages, corrupt, silence, truncated, unsupported
-from ...raster import ExtraTag, PixelSize, Place, Raster, Reader, Size, name_of
+from ...raster import (
+    CURVES,
+    ExtraTag,
+    PixelSize,
+    Place,
+    Raster,
+    Reader,
+    SeriesNames,
+    Size,
+    ValueCurve,
+    name_of,
+)
 from ..ifd import VIEW_TAGS, Directories, Tags, first_number, view_of
 from . import metadata
 from .metadata import Stack, read_stack
@@ -176,6 +187,8 @@ class TiffReader(Reader):
             raster = raster._replace(valid=both(raster.valid, shown))
         orientation, dpi = view_of(self._open(page).view)
         raster = raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
+        if self.tiff.is_imagej:
+            raster = metadata.as_imagej_means(raster, self.tiff)
         return metadata.without_data_bar(raster, pixels.directory, top)
 
     def band_rows(self, page: int) -> int | None:
@@ -195,6 +208,16 @@ class TiffReader(Reader):
 
     def place(self, page: int) -> Place:
         return self.stack.places.get(page, Place())
+
+    def names(self, series: int) -> SeriesNames:
+        return self.stack.names.get(series, SeriesNames())
+
+    def elsewhere(self) -> dict[Place, str]:
+        return self.stack.elsewhere
+
+    def value_curve(self) -> ValueCurve | None:
+        curve = metadata.value_curve(self.tiff)
+        return curve if curve and curve != metadata.SIGNED and curve.function in CURVES else None
 
     def frame_interval(self) -> float | None:
         return metadata.frame_interval(self.tiff, self.stack)

@@ -5,20 +5,24 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....errors import Notice
 from ...colour import both
-from ...failures import BAD_METADATA
+from ...failures import BAD_METADATA, MAX_PAGES
 from ...raster import (
     AXES,
+    CURVES,
     SECONDS,
     ExtraTag,
     PixelSize,
     Place,
     Raster,
+    SeriesNames,
+    ValueCurve,
     calibration,
     converted,
     place_in,
@@ -41,6 +45,7 @@ TIE_POINTS = 33922
 TRANSFORMATION = 34264
 GEO_KEYS = 34735
 RPC = 50844
+MICRO_MANAGER = 51123
 GEO_TAGS = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, 34736, 34737, RPC)
 MODEL_KEY = 1024
 SYSTEM_KEY = 3072
@@ -51,6 +56,12 @@ MAP_UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
 IN_METRES = (3857, *range(32601, 32661), *range(32701, 32761))
 # A slide's resolution tag is real, unless it is some screen's or printer's default.
 MIN_SLIDE_DPI = 1000
+# ImageJ stores signed 16-bit values as unsigned ones with this calibration.
+SIGNED = ValueCurve(0, (-32768, 1))
+MAX_COEFFICIENTS = 5
+UNKNOWN_CURVE = Notice(
+    "raw-values", "ImageJ's calibration is of a kind that is not applied; intensities are as stored"
+)
 
 
 class Stack(NamedTuple):
@@ -58,31 +69,40 @@ class Stack(NamedTuple):
 
     places: dict[int, Place]
     ome: dict[int, dict[str, str]]
+    names: dict[int, SeriesNames]
+    elsewhere: dict[Place, str]
 
 
 def _ome_stack(tiff: Any, planes: Planes, name: str) -> Stack:
     """Place each page by the OME XML. tifffile does so only by opening all the files of a set."""
     from xml.etree import ElementTree
 
-    root, stack = ElementTree.fromstring(tiff.ome_metadata), Stack({}, {})
+    root, stack = ElementTree.fromstring(tiff.ome_metadata), Stack({}, {}, {}, {})
     pages = {number: page for page, (number, _) in enumerate(planes)}
     files = {uuid.get("FileName"): uuid.text for uuid in root.iterfind(".//{*}TiffData/{*}UUID")}
     only = next(iter(files.values())) if len(files) == 1 else None
-    ours = root.get("UUID") or files.get(os.path.basename(name), only)
-    for series, pixels in enumerate(root.iterfind("{*}Image/{*}Pixels")):
+    folder, own_name = os.path.split(name)
+    ours = root.get("UUID") or files.get(own_name, only)
+    for series, image in enumerate(root.iterfind("{*}Image/{*}Pixels/..")):
+        (pixels,) = image.findall("{*}Pixels")
         stack.ome[series] = pixels.attrib
         channel = pixels.find("{*}Channel")
         samples = 1 if channel is None else int(channel.get("SamplesPerPixel", 1))
+        channels = [each.get("Name", "") for each in pixels.iterfind("{*}Channel")]
+        stack.names[series] = SeriesNames(image.get("Name", ""), channels if samples == 1 else ())
         axes = pixels.attrib["DimensionOrder"][:1:-1]
         sizes = {axis: int(pixels.attrib[f"Size{axis}"]) for axis in axes}
         shape = [max(sizes[axis] // (samples if axis == "C" else 1), 1) for axis in axes]
         for run in pixels.iterfind("{*}TiffData"):
-            if run.findtext("{*}UUID", ours) != ours:
-                continue
             first = 0
             for axis, size in zip(axes, shape, strict=True):
                 first = first * size + int(run.get(f"First{axis}", 0))
             count = int(run.get("PlaneCount", run.get("NumPlanes", "IFD" in run.attrib)))
+            if (uuid := run.find("{*}UUID")) is not None and uuid.text != ours:
+                other = os.path.join(folder, os.path.basename(uuid.get("FileName", "")))
+                for step in range(min(count or 1, MAX_PAGES)):
+                    stack.elsewhere[place_in(axes, shape, first + step, series)] = other
+                continue
             for step in range(min(count or len(planes), len(planes), math.prod(shape) - first)):
                 if (page := pages.get(int(run.get("IFD", 0)) + step)) is not None:
                     stack.places[page] = place_in(axes, shape, first + step, series)
@@ -149,6 +169,47 @@ def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
     return places
 
 
+def _ndtiff_stack(tiff: Any, planes: Planes) -> Stack:
+    """Place each page of Micro-Manager's NDTiff by the axes that the page itself lists."""
+    pages = [dict(tiff.pages[number].tags[MICRO_MANAGER].value["Axes"]) for number, _ in planes]
+
+    def steps(axis: str) -> tuple[list[Any], list[int | None]]:
+        """Take an axis from every page. Give its values, and each page's place along it."""
+        found = [page.pop(axis, 0) for page in pages]
+        values = list(dict.fromkeys(found)) if axis == "channel" else sorted(set(found))
+        return values, [values.index(each) + 1 if len(values) > 1 else None for each in found]
+
+    (words, channels), (_, depths), (_, times) = steps("channel"), steps("z"), steps("time")
+    # The axes that are left, such as the position, tell the series apart.
+    titles = [" ".join(f"{axis} {at}" for axis, at in sorted(page.items())) for page in pages]
+    series = {title: number for number, title in enumerate(dict.fromkeys(titles))}
+    places = map(Place, map(series.__getitem__, titles), channels, depths, times)
+    words = [word if isinstance(word, str) else "" for word in words]
+    names = {number: SeriesNames(title, words) for title, number in series.items()}
+    return Stack(dict(enumerate(places)), {}, names, {})
+
+
+def value_curve(tiff: Any) -> ValueCurve | None:
+    """Return ImageJ's calibration of the intensities, if it has one."""
+    about = tiff.imagej_metadata or {}
+    with suppress(*BAD_METADATA):
+        names = takewhile(about.__contains__, (f"c{at}" for at in range(MAX_COEFFICIENTS)))
+        return ValueCurve(int(about["cf"]), tuple(float(about[name]) for name in names))
+    return None
+
+
+def as_imagej_means(raster: Raster, tiff: Any) -> Raster:
+    """Take the samples as ImageJ does, to which an inverting table is only a way to show them."""
+    if raster.model == "inverted" and tiff.pages.first.bitspersample >= 8:
+        raster = raster._replace(model="grey")
+    curve = value_curve(tiff)
+    if curve == SIGNED and raster.samples.dtype == np.uint16:
+        return raster._replace(samples=(raster.samples ^ 0x8000).view(np.int16), white=None)
+    if curve and curve.function not in CURVES:
+        return raster._replace(warnings=(*raster.warnings, UNKNOWN_CURVE))
+    return raster
+
+
 def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
     """Return each page's place. Metadata that makes no sense is ignored, and the pages kept."""
     first = tiff.pages.first
@@ -157,6 +218,8 @@ def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
             return stack
     places: dict[int, Place] = {}
     with suppress(*BAD_METADATA):
+        if tiff.is_ndtiff:
+            return _ndtiff_stack(tiff, planes)
         if tiff.is_imagej:
             places = dict(enumerate(_imagej_places(tiff, len(planes), cut_short)))
         elif first.is_scanimage:
@@ -165,7 +228,11 @@ def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
             getattr(first, f"is_{kind}") for kind in WITH_AXES
         ):
             places = _by_series(tiff, planes)
-    return Stack(places, {})
+    names = {}
+    with suppress(*BAD_METADATA):
+        if tiff.is_lsm:
+            names[0] = SeriesNames("", tiff.lsm_metadata["ChannelColors"]["ColorNames"])
+    return Stack(places, {}, names, {})
 
 
 def instrument_pixel_size(directory: Any) -> PixelSize | None:
