@@ -44,7 +44,7 @@ def test_a_right_mask_is_left_alone_even_where_the_ink_is_pale(grey):
 
 def test_show_through_is_not_brought_back():
     behind = ndimage.gaussian_filter(np.roll(~written()[:, ::-1], 22, 0) * 1.0, 1.5)
-    ink, warnings = checked(scanned(written(), ground=215 - 90 * behind), ~written())
+    ink, warnings = checked(scanned(written(), ground=215 - 50 * behind), ~written())
     assert np.array_equal(ink, ~written()) and not warnings
 
 

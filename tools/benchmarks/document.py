@@ -9,16 +9,17 @@ from PIL import Image
 
 import thresh_cli
 
+from .. import releases
 from ..data import DATA
+from ..releases import LAST
 from . import corpus, office
 from .document_forms import KINDS, form, letter
 from .measure import peer, race, table, thresh
 
 SKEWS = 1, -3, 5
 TIMED_PAGES = 24
-WITHOUT_LITERT = (
-    "import sys, thresh_cli.__main__ as thresh; sys.modules['ai_edge_litert'] = None; thresh.main()"
-)
+WITHOUT_LITERT = "import sys; sys.modules['ai_edge_litert'] = None; "
+RUN = "import thresh_cli.__main__ as thresh; thresh.main()"
 
 
 def forms() -> None:
@@ -42,18 +43,22 @@ def speed(work: Path, rounds: int) -> None:
         Image.fromarray(letter(number)).save(f"{stem}.jpg", quality=90)
 
     out, rows = work / "out", []
+    last = f"import sys; sys.path.insert(0, {str(releases.source(LAST, work))!r}); "
     for name, write in {"scans": corpus.FORMATS["JPEG"], "letters": write_letter}.items():
         source = corpus.folder(work, f"document {name}", TIMED_PAGES, write)
         ours = thresh("document", source, out, "-j", "1")
         commands = {
             "ours": ours,
-            "numpy": [sys.executable, "-c", WITHOUT_LITERT, *ours[1:]],
+            "numpy": [sys.executable, "-c", WITHOUT_LITERT + RUN, *ours[1:]],
+            "last": [sys.executable, "-c", last + RUN, *ours[1:]],
+            "last numpy": [sys.executable, "-c", last + WITHOUT_LITERT + RUN, *ours[1:]],
             "doxapy": peer("doxa_isauvola", source, out),
         }
         times = race(commands, out, min(rounds, 3))
-        ratios = (f"{times[which] / times['doxapy']:.2f}" for which in ("ours", "numpy"))
+        pairs = ("ours", "last"), ("numpy", "last numpy"), ("ours", "doxapy"), ("numpy", "doxapy")
+        ratios = (f"{times[one] / times[other]:.2f}" for one, other in pairs)
         rows.append([name, f"{times['ours']:.2f} s", *ratios])
-    heads = ["Pages", "Time", "Over ISauvola's", "The same without LiteRT"]
+    heads = ["Pages", "Time", f"Over {LAST}'s", "Without LiteRT", "Over ISauvola's", "Without"]
     table(f"{TIMED_PAGES} JPEGs on one core", heads, rows)
 
 

@@ -24,7 +24,7 @@ MAX_UPSCALE = 8
 # An offset of the whole range of greys moves the log odds of ink by this much.
 LOGITS_PER_RANGE = 24
 # Added to the log odds of ink, since losing a stroke is worse than keeping a speck.
-INK_BIAS = 0.3
+INK_BIAS = 0.5
 # A page is a negative if light writing on dark takes this share of it, and most of what is written.
 MIN_NEGATIVE_SHARE = 0.2
 # Writing is put back even where the layout takes it for the surround, up to this share.
@@ -107,15 +107,18 @@ def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, 
     ink = find_ink(context, -INK_BIAS - LOGITS_PER_RANGE * more)
     keep_dark_shapes(context, ink)
     untouched = layout.surround > SURELY_OUTSIDE
+    unwritten = np.maximum(layout.surround, layout.picture) > 0.5
     for panel in panels:
         if not panel.has_writing:
+            # What a redaction hides is never put back, but it gets a warning.
+            unwritten[panel.window] &= ~dilate(panel.region, 2)
             panel.blacken(page, ink)
             untouched[panel.window] |= dilate(panel.region, 2)
     check = Check(page, ink, keep_faint=more > 0)
     # A negative offset asks for less, so nothing is put back.
     if more >= 0:
         check.mend(untouched)
-    return ink[:height, :width], check.warnings(layout.surround > 0.5, (height, width))
+    return ink[:height, :width], check.warnings(unwritten, (height, width))
 
 
 def _survey(

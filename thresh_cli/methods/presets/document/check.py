@@ -24,7 +24,7 @@ from .filters import (
     under,
     widened,
 )
-from .page import DIMMEST_PAPER, ScaledPage
+from .page import BLOCK, DIMMEST_PAPER, ScaledPage
 
 FAINT_MARKS = Notice(
     "faint-marks",
@@ -36,7 +36,7 @@ DOUBTFUL_PLACES = Notice(
 # Detail counts from this many times the grain of the paper,
 TIMES_THE_GRAIN = 4
 # from this share of the light,
-MIN_DETAIL = 0.04
+MIN_DETAIL = 0.025
 # and from this share of the strongest detail beside it.
 MIN_SHARE_OF_PEAK = 0.25
 # A mask has detail from this share of a block.
@@ -59,6 +59,8 @@ REACHES = (15, 3)
 PAPER_CELLS = 4
 # The plain threshold lies at this share of the darkest ink nearby.
 PLAIN_CUT = 0.42
+# It stays this many times the noise away from the paper.
+PLAIN_NOISES = 2.5
 # Marks with less than this share of the contrast of the page's writing may be show-through.
 FAINT_SHARE = 0.45
 MAX_BOXES = 24
@@ -73,8 +75,10 @@ class Check:
     """
 
     def __init__(self, page: ScaledPage, ink: np.ndarray, keep_faint: bool) -> None:
-        self.grey, self.ink = page.grey, ink
-        self.block = 2 * max(round((stroke_width(ink) or 0) / 2), 1)
+        self.grey, self.ink, self.keep_faint = page.grey, ink, keep_faint
+        is_blank = np.count_nonzero(sample(ink)) < MIN_CELLS**2
+        stroke = BLOCK if is_blank else stroke_width(ink) or BLOCK
+        self.block = 2 * max(round(stroke / 2), 1)
         self.side = 2 * self.block
         self.detail = _detail(page.half, self.block // 2)
         strength = abs(self.detail)
@@ -133,7 +137,7 @@ class Check:
         darkness = self._darkness(window)
         # Either polarity counts at first, since it is the polarity that is most often wrong.
         marks = abs(_detail(self._plain(abs(darkness)), self.block)) > MIN_MASK_DETAIL
-        written = place & (_near(marks) > MIN_PLAIN_DENSITY)
+        written = place & (_near(marks) > (MIN_DENSITY if self.keep_faint else MIN_PLAIN_DENSITY))
         self.written[window] |= written
         written &= allowed
         if not (written & doubt).any():
@@ -167,7 +171,7 @@ class Check:
             ink = np.maximum(ink, quantile(ink[written], 0.25))
         # A block's mean has less noise than its pixels, by the length of its side.
         noise = max(self.grain * self.block, 2)
-        cut = np.maximum(PLAIN_CUT * ink, 2.5 * noise)
+        cut = np.maximum(PLAIN_CUT * ink, noise if self.keep_faint else PLAIN_NOISES * noise)
         return darkness > enlarged(cut, self.side, darkness.shape)
 
     def _correlation(self, ink: np.ndarray, window: Window, place: np.ndarray) -> np.ndarray:
@@ -179,9 +183,9 @@ class Check:
         spreads = _near(in_image * in_image) * _near(in_mask * in_mask)
         return abs(_near(in_image * in_mask)) / np.sqrt(spreads + 1e-5)
 
-    def warnings(self, outside: np.ndarray, shape: tuple[int, int]) -> list[Notice]:
-        """Say where the mask does not follow writing. Nothing `outside` the page counts."""
-        lost = self._unfollowed(LOST_BELOW) & ~self._cells(outside)
+    def warnings(self, unwritten: np.ndarray, shape: tuple[int, int]) -> list[Notice]:
+        """Say where the mask does not follow writing, except in these blocks of the layout."""
+        lost = self._unfollowed(LOST_BELOW) & ~self._cells(unwritten)
         warnings = []
         if (doubtful := _words(lost & self.written & ~self.faint)).any():
             warnings.append(_placed(DOUBTFUL_PLACES, doubtful, self.side, shape))

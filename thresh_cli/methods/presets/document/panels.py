@@ -92,15 +92,16 @@ def find_panels(page: ScaledPage, layout: Layout) -> Iterator[Panel]:
         box = boxes[label - 1]
         if max(part.stop - part.start for part in box) < MIN_ELONGATION * max(thickness, 4):
             continue
-        rows, columns = widened(box, 2)
+        rows, columns = widened(box, thickness // 2 + 2)
         region = labels[rows, columns] == label
         light_here = quantile(light[rows, columns][region], 0.5)
-        whole = closing(region, 1)
+        whole = closing(region, thickness // 2)
         ring = lightest[rows, columns][dilate(whole, 2) & ~dilate(whole, 1)]
-        if ring.size and quantile(ring, 0.3) < MIN_LIGHT_AROUND * light_here:
+        around = quantile(ring, 0.3) if ring.size else light_here
+        if around < MIN_LIGHT_AROUND * light_here:
             continue
         core = solid[rows, columns] & region
-        if panel := _examine(page, layout, (rows, columns), whole, core, light_here):
+        if panel := _examine(page, layout, (rows, columns), whole, core, max(light_here, around)):
             yield panel
 
 
@@ -127,11 +128,13 @@ def _examine(
     if _count_marks((grey < tone - clear) & repeated(core, BLOCK), inside) > 1:
         return None
     letters, bright = 0, (grey > tone + clear) & inside
-    if bright.any() and (layout.negative[window][region] > MAY_BE_NEGATIVE).any():
-        cut = max(tone + clear, (tone + quantile(grey[bright], 0.9)) / 2)
+    cut = tone + clear
+    if bright.any():
+        cut = max(cut, (tone + quantile(grey[bright], 0.9)) / 2)
+    if (layout.negative[window][region] > MAY_BE_NEGATIVE).any():
         letters = _count_marks(grey > cut, inside)
     has_writing = letters >= (1 if at_edge else MIN_LETTERS)
-    return Panel(window, region, tone + clear, has_writing)
+    return Panel(window, region, cut, has_writing)
 
 
 def _count_marks(pixels: np.ndarray, inside: np.ndarray) -> int:
