@@ -104,7 +104,7 @@ def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, 
     page, layout, panels = _survey(grey, colour, foreground)
     context = Context(page, layout)
     more = plane.extent._replace(low=min(plane.extent.low, 0)).share_of(offset)
-    ink = find_ink(context, -INK_BIAS - LOGITS_PER_RANGE * more)
+    ink = find_ink(context, -INK_BIAS - LOGITS_PER_RANGE * more, quick=not more)
     keep_dark_shapes(context, ink)
     untouched = layout.surround > SURELY_OUTSIDE
     unwritten = np.maximum(layout.surround, layout.picture) > 0.5

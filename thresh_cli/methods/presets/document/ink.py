@@ -17,6 +17,8 @@ from .filters import (
     repeated,
     sample,
     softened,
+    sums,
+    to_squares,
     under,
 )
 from .layout import Layout
@@ -31,6 +33,10 @@ WIDEST_MARK_SHARE = 1 / 32
 FAINTEST_INK = 0.06
 # The ink near a block is the darkest within this many blocks.
 NEAR_BLOCKS = 5
+# From this many pixels, a page's clean tiles take a plain threshold, which is far quicker.
+MIN_PLAIN_PIXELS = 3_000_000
+# It lies at this share of the darkest ink nearby.
+CLEAN_CUT = 0.4
 # A shape lacks at least this share of the paper's light,
 MIN_SHAPE_DARKNESS = 0.4
 # and is at least this share as dark as the page's ink, which a stain is not.
@@ -94,14 +100,41 @@ class Context:
         ]
         return coded(channels, ACTIVATION)
 
+    def unclean(self) -> np.ndarray:
+        """Mark the blocks that are more than strong, narrow strokes on bare paper."""
+        if self.page.grey.size < MIN_PLAIN_PIXELS or self.ink < MIN_SHAPE_DARKNESS:
+            return np.ones(self.darkness.shape, bool)
+        strong = self.darkness > MIN_SHAPE_INK * self.ink
+        marked = self.darkness > FAINTEST_INK + self.grain
+        faint = marked & ~dilate(strong, 2)
+        broad = in_squares(self.page.half[::2, ::2] < self.paper[::2, ::2] * np.float32(0.8), 5)
+        unusual = np.maximum(self.layout.negative, self.layout.picture) > 0.25
+        shaded = self.paper[::2, ::2] < MIN_SHAPE_INK * self.white
+        # A lone faint block is a grain of the paper.
+        return (faint & (sums(faint, 1, np.uint8) > 2)) | broad | unusual | shaded
 
-def find_ink(context: Context, cut: float = 0, tile: int = TILE) -> np.ndarray:
-    """Return the pixels whose log odds of being ink are above `cut`."""
+    def plain(self, window: Window) -> np.ndarray:
+        """The ink in these blocks, by a plain threshold."""
+        ink = np.maximum(self.near_ink[window], MIN_SHAPE_INK * self.ink)
+        paper = under(window, self.paper, 2)[::2, ::2]
+        cut = (paper * (1 - self.grain - CLEAN_CUT * ink).clip(0)).astype(np.uint8)
+        return under(window, self.page.grey, BLOCK) < repeated(cut, BLOCK)
+
+
+def find_ink(context: Context, cut: float = 0, tile: int = TILE, quick: bool = False) -> np.ndarray:
+    """Return the pixels whose log odds of being ink are above `cut`.
+
+    With `quick`, a clean tile is spared the network.
+    """
     network, shape = load(WEIGHTS), context.page.half.shape
     # The network gives all four pixels of each 2 x 2 square at once.
     squares = np.zeros((*shape, 4), bool)
+    unclean = context.unclean() if quick else None
     for seen, kept, place in network.tiles(shape, tile):
         rows, columns = (slice(part.start // 2, part.stop // 2) for part in seen)
+        if unclean is not None and not unclean[rows, columns].any():
+            squares[place] = to_squares(context.plain((rows, columns)))[kept]
+            continue
         inputs = context.pixels((rows, columns)), context.surroundings((rows, columns))
         squares[place] = network.logits(*inputs)[kept] > cut
     return from_squares(squares)
