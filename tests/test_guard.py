@@ -26,7 +26,7 @@ def test_a_planted_fault_is_found(tmp_path, capsys):
     assert "1 succeeded" in capsys.readouterr().out
     # The second run has only the cache to compare with.
     shutil.rmtree(tmp_path / "old")
-    with (tmp_path / "new/thresh_cli/writing/png.py").open("a") as source:
+    with (tmp_path / "new/thresh_cli/writing/bitmaps.py").open("a") as source:
         source.write("\nright = _lines\n_lines = lambda image, depth: right(image[::-1], depth)\n")
     assert guard([mix], *folders, added=()) == 1
     assert "masks/a_otsu.png: the bytes differ" in capsys.readouterr().out

@@ -55,12 +55,12 @@ def test_an_input_with_two_spellings_is_not_overwritten(thresh, monkeypatch):
 
 
 @needs_links
-def test_an_output_that_links_to_an_input_is_refused_but_a_hard_link_is_not(thresh):
+def test_an_output_that_links_to_an_input_is_refused(thresh):
     before = save("in/a.png", picture()).read_bytes()
     os.mkdir("soft"), os.mkdir("hard")
     os.symlink("../in/a.png", "soft/a_otsu.png")
     os.link("in/a.png", "hard/a_otsu.png")
-    assert [thresh("otsu", "in", "-o", folder).code for folder in ("soft", "hard")] == [3, 0]
+    assert [thresh("otsu", "in", "-o", folder).code for folder in ("soft", "hard")] == [3, 3]
     assert Path("in/a.png").read_bytes() == before
 
 

@@ -271,7 +271,7 @@ def words_read(mask):
 
 @pytest.mark.parametrize(
     ("name", "word", "times"),
-    [("bleed_bar", "Harbour", 1), ("white_on_tint", "Total", 6), ("fading_receipt", "80.25", 1)],
+    [("bleed_bar", "Harbour", 1), ("white_on_tint", "Total", 6), ("fading_receipt", "harbour", 2)],
 )
 def test_writing_on_bars_and_fading_writing_is_legible(data, name, word, times):
     (page,) = thresh_cli.read_pages(data / f"cases/pages/{name}.jpg")

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import thresh_cli
 from thresh_cli.checks.truth import score
-from thresh_cli.methods.presets.document.check import Check
+from thresh_cli.methods.presets.document.check import MaskCheck
 from thresh_cli.methods.presets.document.filters import opening, sums
 from thresh_cli.methods.presets.document.page import ScaledPage
 
@@ -22,7 +22,7 @@ NOWHERE = np.zeros((105, 160), bool)
 
 def checked(image, ink, untouched=NOWHERE):
     """The ink after the check, and the warnings' codes."""
-    check = Check(ScaledPage.of(image, None), ink := ink.copy(), keep_faint=False)
+    check = MaskCheck(ScaledPage.of(image, None), ink := ink.copy(), keep_faint=False)
     check.mend(untouched)
     return ink, [notice.code for notice in check.warnings(NOWHERE, image.shape)]
 

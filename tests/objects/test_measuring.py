@@ -60,9 +60,9 @@ def test_named_channels_from_a_saved_job(thresh):
     Path("thresh.toml").write_text(f'[jobs.a]\n{job}objects = "o.csv"\npixel-size = "2nm"\n')
     assert thresh("run").code == 0
     (row,), dot = rows(), np.s_[8:16, 40:48]
-    assert list(row)[-12::4] == ["mean_red", "mean_dab", "mean_2"]
+    assert list(row)[-14:-2:4] == ["mean_red", "mean_dab", "mean_2"]
     wanted = [rgb[dot][..., 0].mean(), rgb2hed(rgb)[dot][..., 2].mean(), rgb[dot][..., 1].mean()]
-    assert [float(row[name]) for name in list(row)[-12::4]] == pytest.approx(wanted)
+    assert [float(row[name]) for name in list(row)[-14:-2:4]] == pytest.approx(wanted)
     assert (row["calibrated_area"], row["unit"]) == ("256.0", "nm")
 
 

@@ -17,7 +17,7 @@ TABLE = ("--objects", "o.csv")
 
 
 def without_input(path):
-    return [row | {"input": None} for row in rows(path)]
+    return [row | {"input": None, "channel_name": None} for row in rows(path)]
 
 
 def errors(run):

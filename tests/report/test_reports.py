@@ -15,7 +15,7 @@ KEYS = (
     "input page output status method params steps threshold threshold_units details width height"
     " dtype white_pixels excluded_pixels white_fraction separability uniformity objects truth"
     " scores checks pictures timings_ms warnings error channel z t pixel_size reference labels"
-    " updated note mask rois fields"
+    " updated note mask rois fields series channel_name"
 ).split()
 MARKUP = "&amp;.png" if sys.platform == "win32" else "<&>.png"
 ODD = ["a b.png", "图像.png", "[red]x.png", "{x}.png", "=1+1.png", "-n.png", MARKUP]

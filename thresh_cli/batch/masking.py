@@ -27,7 +27,7 @@ from .loading import load_page, region_mask_of, region_of
 
 # A difference from `--reference` is mostly zero and has one channel, so these would be noise.
 USUAL_IN_A_DIFFERENCE = (
-    "constant low-contrast lopsided blank-mask one-channel extra-channels".split()
+    "constant low-contrast lopsided blank-mask one-channel extra-channels out-of-range".split()
 )
 
 

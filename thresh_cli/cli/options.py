@@ -53,6 +53,7 @@ class WordOrNumber(ParamType):
 
 class ChannelChoice(ParamType):
     name = "name or number"
+    words = CHANNEL_NAMES
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         is_number = re.fullmatch(r"\s*[-+]?\d+\s*", str(value))
@@ -148,8 +149,7 @@ FINDING = [
 PIXELS = [
     _input("--channel", type=ChannelChoice(),
            metavar="NAME|N", common=True,
-           help="Instead of luma: a number from 1, a channel's name in the file,"
-           f" {', '.join(CHANNEL_NAMES)}."),
+           help=f"Instead of luma: a number, a name, {', '.join(CHANNEL_NAMES)}."),
     _input("--ignore-value", type=NUMBER, multiple=True, metavar="V",
            help="Leave out pixels of this value (repeatable)."),
     _input("--pattern", metavar="TEMPLATE",
@@ -186,8 +186,7 @@ STEPS = [
 INVERT = _step("--invert", is_flag=True, common=True, help="Swap black and white.")
 MASKS = [
     _output("-o", "--output", type=PATH, default="masks", metavar="DIR|FILE|-", common=True,
-            help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png, .pbm and"
-            " .bmp take one."),
+            help="Where masks go. FILE.tif and FILE.pdf gather every page; FILE.png takes one."),
     _output("--as", type=click.Choice(["png", "tiff", "pdf", "pbm", "bmp"]),
             help="A TIFF or PDF holds all the pages of its input.  [default: png]"),
     _output("--name", metavar="TEMPLATE",

@@ -42,10 +42,10 @@ def find_pictures(tones: np.ndarray, mask: np.ndarray, scale: float) -> np.ndarr
     white = max(float(np.percentile(light, 99.9)), DARKEST_PAPER)
     found = _toned_pictures(small, ink, scale) | _black_pictures(light / white, scale)
     if np.median(light) < (1 - INK) * white:
-        if _has_spots(light / white, scale) and not is_in_rows(ink > 127):
-            return np.ones(mask.shape, bool)
         # On a dark page, such as a slide, the pictures are lighter than the paper.
         found |= _toned_pictures(255 - small, ink, scale)
+        if _has_spots(light / white, scale) and not is_in_rows((ink > 127) | found):
+            return np.ones(mask.shape, bool)
     if not found.any():
         return None
     found = _rectangles(found, odd(NARROWEST_MM * scale))
@@ -99,7 +99,9 @@ def _toned_pictures(small: np.ndarray, ink: np.ndarray, scale: float) -> np.ndar
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         patch = labels[box] == number
         if np.count_nonzero(toned[box] & patch) < max(MIN_AREA * scale**2, 0.1 * patch.sum()):
-            is_flat_tint = _share(darker[box] > -INK, patch) > 0.5
+            # The paper between close lines of print is tinted too, but it has ink in it.
+            is_flat_tint = _share(darker[box] - off[box].max(axis=2) > -TINT, patch) > 0.5
+            is_flat_tint &= _share(darker[box] > -INK, patch) > 0.5
             swatches[box] |= is_flat_tint and _share(steep[box], patch & ~inner[box]) > OUTLINE
             continue
         spread = np.ptp(np.percentile(off[box][patch], (5, 95), axis=0), axis=0).max()

@@ -1,7 +1,7 @@
 """JPEG XL, through libjxl. imagecodecs gives only pixels, so the header is read here."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import IO
 
@@ -14,8 +14,6 @@ from ..raster import Raster, Reader, Size, to_eight_bits
 CODESTREAM = b"\xff\x0a"
 # A frame header that has all the defaults, and an empty table of contents.
 ANOTHER_FRAME = b"\x01" + bytes(4096)
-# A longer animation is decoded a frame at a time, which is slower.
-MAX_HELD_PIXELS = 1 << 26
 # A number of the header starts with two bits that choose among four offsets and widths.
 Choices = Sequence[tuple[int, int]]
 SIDE = (1, 9), (1, 13), (1, 18), (1, 30)
@@ -105,14 +103,6 @@ def _unboxed(data: bytes) -> bytes:
     return b"".join(parts)
 
 
-def _has_frame(data: bytes, index: int) -> bool:
-    try:
-        imagecodecs.jpegxl_decode(data, index=index, numthreads=1)
-    except (RuntimeError, IndexError):
-        return False
-    return True
-
-
 class JpegXlReader(Reader):
     def __init__(self, file: IO[bytes], max_pixels: int) -> None:
         super().__init__(file)
@@ -122,28 +112,20 @@ class JpegXlReader(Reader):
         self.header = _JpegXlHeader(self.data[2:66])
         if self.header.animated:
             check_pixels(self.header.width, self.header.height, max_pixels)
-            self.pages = self._count_frames()
+            self.pages = len(self._frames)
+            check_pages(self.pages)
             if self._lost_frames():
                 raise truncated("JPEG XL")
-
-    def _count_frames(self) -> int:
-        """Search for the last frame, with one in memory at a time. No header gives the number."""
-        self._decode(self.data, 0)
-        beyond = 1
-        while _has_frame(self.data, beyond):
-            check_pages(beyond + 1)
-            beyond *= 2
-        return bisect_left(
-            range(beyond), True, beyond // 2, key=lambda at: not _has_frame(self.data, at)
-        )
 
     def _lost_frames(self) -> bool:
         """Whether the file is cut between two frames, at which libjxl raises nothing.
 
         A whole file needs its last byte, and takes no frame after it.
         """
-        has_spare_byte = _has_frame(self.data[:-1], self.pages - 1)
-        return has_spare_byte or _has_frame(self.data + ANOTHER_FRAME, self.pages)
+        with suppress(RuntimeError):
+            imagecodecs.jpegxl_decode(self.data[:-1], index=self.pages - 1, numthreads=1)
+            return True
+        return len(self._decode(self.data + ANOTHER_FRAME)) != self.pages
 
     def size(self, page: int) -> Size:
         # libjxl works in floats whatever the depth.
@@ -154,10 +136,10 @@ class JpegXlReader(Reader):
         """Every frame, since to give one, libjxl decodes all those before it."""
         return self._decode(self.data)
 
-    def _decode(self, data: bytes, index: int | None = None) -> np.ndarray:
+    def _decode(self, data: bytes) -> np.ndarray:
         """Return frames × height × width × samples."""
         header = self.header
-        pixels = imagecodecs.jpegxl_decode(data, index, keeporientation=True, numthreads=1)
+        pixels = imagecodecs.jpegxl_decode(data, keeporientation=True, numthreads=1)
         plane = header.height, header.width
         planar_pair = header.extra_channels == 1 and pixels.shape[-3:] == (2, *plane)
         if header.extra_channels > 1 or planar_pair:
@@ -169,11 +151,7 @@ class JpegXlReader(Reader):
         return pixels.reshape(-1, *plane, 1 if grey else pixels.shape[-1])
 
     def read(self, page: int, luma: bool) -> Raster:
-        header = self.header
-        if self.pages > 1 and self.pages * header.width * header.height > MAX_HELD_PIXELS:
-            (samples,) = self._decode(self.data, page)
-        else:
-            samples = self._frames[page]
+        header, samples = self.header, self._frames[page]
         roles = "RGB" if samples.shape[2] - header.extra_channels == 3 else "L"
         # Only an alpha channel comes interleaved with the colours.
         has_alpha = header.extra_channels == 1 and samples.flags.c_contiguous

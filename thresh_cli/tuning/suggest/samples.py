@@ -159,7 +159,9 @@ def _sample(source: InputPage, file: ImageFile, index: int, record: Record) -> S
     job = source.job
     page = load_page(job, source.input_file, file, index)
     channels: tuple[Channel, ...] = (None,)
-    if may_try_channels(job):
+    if may_try_channels(job) and "only-alpha" in dict(page.grey.warnings):
+        channels, page = ("alpha",), page._replace(plane=source.plane("alpha"))
+    elif may_try_channels(job):
         colours = () if page.plane.colour is None else COLOURS
         channels = (None, *colours, *numbered_bands(page, MAX_BANDS))
     reduction = Reduction.of(page.plane)

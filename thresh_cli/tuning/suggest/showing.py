@@ -29,6 +29,7 @@ from .samples import Sample
 
 # What is low in a channel, and what is high.
 ENDS = {
+    "alpha": ("transparent", "opaque"),
     "red": ("low in red", "high in red"),
     "green": ("low in green", "high in green"),
     "blue": ("low in blue", "high in blue"),
@@ -127,7 +128,7 @@ def _pictures(
     """Yield the pictures that come from one channel, which is read once. None is the original."""
     plane = sample.page.plane(channel)
     if channel == sample.channels[0]:
-        rgb = as_colour(plane, plane.colour) if channel is None else _merged(sample)
+        rgb = as_colour(plane, plane.colour) if not isinstance(channel, int) else _merged(sample)
         yield None, Picture(image_levels(rgb, exact=False)[0].data, _thumbnail(rgb))
     own = [recipe for recipe in recipes if recipe.view.channel == channel]
     for sigma in {recipe.view.smooth for recipe in own}:

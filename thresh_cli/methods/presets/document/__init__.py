@@ -13,7 +13,7 @@ from ....engine.steps import Options, Steps
 from ....engine.validation import require_whole
 from ....errors import Notice
 from . import bilevel
-from .check import Check, stroke_width
+from .check import MaskCheck, stroke_width
 from .filters import dilate, sample
 from .ink import Context, find_ink, keep_dark_shapes
 from .layout import Layout
@@ -114,7 +114,7 @@ def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, 
             unwritten[panel.window] &= ~dilate(panel.region, 2)
             panel.blacken(page, ink)
             untouched[panel.window] |= dilate(panel.region, 2)
-    check = Check(page, ink, keep_faint=more > 0)
+    check = MaskCheck(page, ink, keep_faint=more > 0)
     # A negative offset asks for less, so nothing is put back.
     if more >= 0:
         check.mend(untouched)

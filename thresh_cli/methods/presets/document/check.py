@@ -2,8 +2,8 @@
 
 Both are reduced to their detail: the mixed difference of their block means, which is large at the
 curves and corners of writing, and 0 along rules, bars and even light. Where the image has much of
-it and the mask does not follow, in either polarity, writing has been lost. `Check.mend` redraws
-such places with a plain local threshold, and `Check.warnings` looks at the mask that is written.
+it and the mask does not follow, in either polarity, writing has been lost. `MaskCheck.mend` redraws
+such places with a plain local threshold, and `MaskCheck.warnings` looks at the final mask.
 """
 
 import numpy as np
@@ -53,6 +53,8 @@ MIN_GAIN = 0.1
 LOST_BELOW = 0.35
 # Fewer cells than this are a speck, not a word.
 MIN_CELLS = 6
+# A warning needs this many.
+MIN_LOST_CELLS = 9
 # Places reach this many cells along their line: first whole phrases, and then what is left.
 REACHES = (15, 3)
 # The paper under a stroke is found within this many cells.
@@ -62,13 +64,13 @@ PLAIN_CUT = 0.42
 # It stays this many times the noise away from the paper.
 PLAIN_NOISES = 2.5
 # Marks with less than this share of the contrast of the page's writing may be show-through.
-FAINT_SHARE = 0.45
+FAINT_SHARE = 0.55
 MAX_BOXES = 24
 # The width of strokes is measured along about this many rows, and as many columns.
 MEASURED_LINES = 200
 
 
-class Check:
+class MaskCheck:
     """The detail of a page, in blocks about a stroke wide and in cells of 2 x 2 blocks.
 
     With `keep_faint`, marks that may be show-through count as writing.
@@ -84,19 +86,19 @@ class Check:
         strength = abs(self.detail)
         self.grain = quantile(sample(strength), 0.4)
         light = np.maximum(dilate(blocks(np.maximum, page.half, self.block), 1), DIMMEST_PAPER)
-        self.peak = dilate(blocks(np.maximum, strength, 2, np.float32), 1)
+        strongest = blocks(np.maximum, strength, 2, np.float32)
+        self.peak = dilate(strongest, 1)
         least = np.maximum(np.float32(MIN_DETAIL) * light, MIN_SHARE_OF_PEAK * self.peak)
         least = np.maximum(least, TIMES_THE_GRAIN * self.grain)
-        self.signs = _signs(self.detail, _spread(least, 2, strength))
+        signs = _signs(self.detail, _spread(least, 2, strength))
+
+        inked = blocks(np.logical_or, ink, self.side, np.bool_)
+        faint = np.zeros_like(inked) if keep_faint else _faint(strongest / light, inked)
+        self.faint_signs = signs * _spread(faint, 2, signs)
+        self.signs = signs - self.faint_signs
         self.density = _near(abs(self.signs))
         self.busy = self.density > MIN_DENSITY
         self.agreement = self._agreement()
-
-        inked = blocks(np.logical_or, ink, self.side, np.bool_)
-        self.followed = self.busy & inked & ~self._unfollowed(REDRAWN_BELOW)
-        contrast = self.peak / light
-        usual = quantile(contrast[self.followed], 0.5) if self.followed.sum() > MIN_CELLS else 1
-        self.faint = (sums(inked, 1) <= 2) & (contrast < (0 if keep_faint else FAINT_SHARE * usual))
         # The cells in which the plain threshold has been seen to show writing.
         self.written = np.zeros_like(inked)
 
@@ -115,7 +117,7 @@ class Check:
         """Redraw the lost writing in place, except in these blocks of the layout."""
         allowed = ~self._cells(untouched)
         for reach in REACHES:
-            doubt = _words(self._unfollowed(REDRAWN_BELOW) & ~self.faint)
+            doubt = _words(self._unfollowed(REDRAWN_BELOW))
             if not doubt.any():
                 return
             from scipy import ndimage
@@ -185,12 +187,13 @@ class Check:
 
     def warnings(self, unwritten: np.ndarray, shape: tuple[int, int]) -> list[Notice]:
         """Say where the mask does not follow writing, except in these blocks of the layout."""
-        lost = self._unfollowed(LOST_BELOW) & ~self._cells(unwritten)
-        warnings = []
-        if (doubtful := _words(lost & self.written & ~self.faint)).any():
-            warnings.append(_placed(DOUBTFUL_PLACES, doubtful, self.side, shape))
+        counted, warnings = ~self._cells(unwritten), []
+        lost = _words(self._unfollowed(LOST_BELOW) & self.written & counted, MIN_LOST_CELLS)
+        if lost.any():
+            warnings.append(_placed(DOUBTFUL_PLACES, lost, self.side, shape))
         # Show-through is common, and worth a word only where there is more of it than of writing.
-        if (faint := _words(lost & self.faint)).sum() > self.followed.sum():
+        faint = _words((_near(abs(self.faint_signs)) > MIN_DENSITY) & counted)
+        if np.count_nonzero(faint) > np.count_nonzero(self.busy):
             warnings.append(_placed(FAINT_MARKS, faint, self.side, shape))
         return warnings
 
@@ -200,6 +203,16 @@ def _detail(values: np.ndarray, side: int) -> np.ndarray:
     means = np.pad(block_means(values.view(np.uint8), side), 1, mode="edge")
     down = means[2:] - means[:-2]
     return down[:, 2:] - down[:, :-2]
+
+
+def _faint(contrast: np.ndarray, inked: np.ndarray) -> np.ndarray:
+    """Mark the cells with no ink whose marks are much fainter than the page's writing."""
+    if np.count_nonzero(inked) < MIN_CELLS**2:
+        return ~inked
+    # A lost letter has weak cells too, so each cell counts as the strongest beside it.
+    beside = np.pad(contrast, ((0, 0), (1, 1)))
+    beside = np.maximum(contrast, np.maximum(beside[:, :-2], beside[:, 2:]))
+    return ~inked & (beside < FAINT_SHARE * quantile(beside[inked], 0.5))
 
 
 def _signs(detail: np.ndarray, least: np.ndarray | float) -> np.ndarray:
@@ -216,9 +229,9 @@ def _near(values: np.ndarray) -> np.ndarray:
     return sum(rows[:, at : at + width] for at in range(7)) / np.float32(4 * 3 * 7)
 
 
-def _words(cells: np.ndarray) -> np.ndarray:
+def _words(cells: np.ndarray, least: int = MIN_CELLS) -> np.ndarray:
     """Keep the cells that have enough others near them."""
-    return cells & (sums(cells, 2, np.uint8) >= MIN_CELLS)
+    return cells & (sums(cells, 2, np.uint8) >= least)
 
 
 def _spread(cells: np.ndarray, side: int, like: np.ndarray) -> np.ndarray:
