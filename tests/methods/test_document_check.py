@@ -23,7 +23,7 @@ NOWHERE = np.zeros((105, 160), bool)
 def checked(image, ink, untouched=NOWHERE):
     """The ink after the check, and the warnings' codes."""
     check = MaskCheck(ScaledPage.of(image, None), ink := ink.copy(), keep_faint=False)
-    check.mend(untouched)
+    check.mend(untouched, NOWHERE)
     return ink, [notice.code for notice in check.warnings(NOWHERE, image.shape)]
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from thresh_cli.outputs.scans import replacing
 from thresh_cli.writing import kept_pdf
-from thresh_cli.writing.kept_pdf import NO_GAIN, NO_SCAN, SHARED, UNSAFE
+from thresh_cli.writing.kept_pdf import NO_GAIN, NO_SCAN, NOT_PLAIN, SHARED, UNSAFE
 
 from ..helpers import codes, picture, save, written
 from ..reading.pdf_drawing import EXTRAS, Book, greatest_difference, needs_poppler, poppler
@@ -65,7 +65,9 @@ def test_every_shared_pdf_keeps_all_but_its_scans(thresh, data):
         assert done.code == 0 and Path("out.pdf").stat().st_size <= 1.02 * path.stat().st_size
         assert all_but_images("out.pdf") == all_but_images(path), path.name
         for record in done.records:
-            assert record["note"] in (None, NO_SCAN, NO_GAIN) or "real" not in path.parts, path.name
+            # The images of these two are see-through.
+            is_plain = "real" in path.parts and path.stem not in ("aspect", "smask_lowres")
+            assert record["note"] in (None, NO_SCAN, NO_GAIN) or not is_plain, path.name
             before, after = (poppler(p, record["page"] or 1, 20) for p in (path, "out.pdf"))
             if record["note"]:
                 assert np.array_equal(before, after)
@@ -85,7 +87,8 @@ def test_drawn_pages_stay_in_place(thresh, seed):
         extras = [each for each in EXTRAS if each not in unsafe and book.rng.random() < 0.4]
         book.mixed_page(layout, extras, scale=2)
     records = keep(thresh, book)
-    assert notes(records)[:4] == [None] * 4 and set(notes(records)) <= {None, NO_GAIN}
+    # The page's edge may clip a slanted scan.
+    assert notes(records)[:3] == [None] * 3 and set(notes(records)) <= {None, NO_GAIN, NOT_PLAIN}
     assert all_but_images("out.pdf") == all_but_images("in.pdf")
     for page in range(1, 7):
         before, after = (poppler(name, page, 144) for name in ("in.pdf", "out.pdf"))

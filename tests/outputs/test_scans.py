@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pikepdf
 import pytest
+from scipy import ndimage
 
 import thresh_cli
 from thresh_cli.outputs.scans.blank import has_writing
@@ -149,3 +150,46 @@ def test_a_photograph_on_a_dark_slide_is_kept_and_its_writing_is_not(seed):
     page = scan(sheet)
     found = find_pictures(page.colour, thresh_cli.document(page).mask, sheet.mm)
     assert found[photograph].mean() > 0.97 and found.mean() < 0.13
+
+
+def test_a_figure_keeps_its_key(thresh, data):
+    path = data / "cases/pages/figure_key.jpg"
+    assert thresh("document", path, "--keep-pictures", "-o", "k.pdf").code == 0
+    before, after = (
+        next(thresh_cli.read_pages(each)).colour.astype(int) for each in (path, "k.pdf")
+    )
+    coloured = ndimage.binary_erosion(np.ptp(before, axis=2) > 40, iterations=4)
+    assert ndimage.label(coloured)[1] >= 5 and abs(before - after)[coloured].max() < 25
+
+
+def test_a_mostly_black_picture_that_fills_its_page_is_kept():
+    sheet = Sheet(0).box(0, 0, 105, 148, ink=0.96)
+    for x, y in sheet.rng.uniform((2, 2), (100, 143), (300, 2)):
+        sheet.box(x, y, x + 2, y + 2, shape="ellipse", ink=-sheet.rng.uniform(3, 9), blur=0.2)
+    page = scan(sheet)
+    assert find_pictures(page.colour, thresh_cli.document(page).mask, sheet.mm).all()
+
+
+def test_a_folded_blank_page_is_blank(thresh, data):
+    run = thresh("document", data / "cases/pages/blank_folded.jpg", "--drop-blank", "--json")
+    assert run.record["note"] == "blank"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("flaw", ["streak", "staple holes"])
+def test_the_marks_of_a_feeder_or_a_stapler_are_not_writing(thresh, flaw, seed):
+    sheet = Sheet(seed)
+    x = sheet.rng.uniform(20, 90)
+    if flaw == "streak":
+        sheet.box(x, 0, x + 0.3, 148, ink=0.5)
+    else:
+        sheet.box(7, 8, 7.7, 8.7, shape="ellipse").box(14, 5, 14.7, 5.7, shape="ellipse")
+    Path("blank.jpg").write_bytes(sheet.scan())
+    Path("written.jpg").write_bytes(sheet.text("7", 52, 70, 9).scan())
+    run = thresh("document", "blank.jpg", "written.jpg", "--drop-blank", "--json")
+    assert [record["note"] for record in run.records] == ["blank", None]
+
+
+def test_a_scanner_s_spare_rows_are_no_fault(thresh, data):
+    record = thresh("document", data / "cases/pages/spare_rows.jpg", "--json").record
+    assert (record["width"], record["height"], record["warnings"]) == (800, 1060, [])

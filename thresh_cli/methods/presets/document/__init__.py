@@ -18,7 +18,7 @@ from .filters import dilate, sample
 from .ink import Context, find_ink, keep_dark_shapes
 from .layout import Layout
 from .page import ScaledPage, as_bytes
-from .panels import Panel, find_panels
+from .panels import MAY_BE_NEGATIVE, Panel, find_panels
 
 MAX_UPSCALE = 8
 # An offset of the whole range of greys moves the log odds of ink by this much.
@@ -117,7 +117,7 @@ def binarise(plane: Plane, foreground: str, offset: float) -> tuple[np.ndarray, 
     check = MaskCheck(page, ink, keep_faint=more > 0)
     # A negative offset asks for less, so nothing is put back.
     if more >= 0:
-        check.mend(untouched)
+        check.mend(untouched, layout.negative > MAY_BE_NEGATIVE)
     return ink[:height, :width], check.warnings(unwritten, (height, width))
 
 

@@ -6,6 +6,8 @@ it and the mask does not follow, in either polarity, writing has been lost. `Mas
 such places with a plain local threshold, and `MaskCheck.warnings` looks at the final mask.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ....errors import Box, BoxedNotice, Notice
@@ -47,6 +49,8 @@ MIN_DENSITY = 0.22
 MIN_PLAIN_DENSITY = 0.32
 # A place is redrawn if the mask follows less than this share of its detail,
 REDRAWN_BELOW = 0.65
+# or than this where the layout sees light writing, since that is where it errs,
+NEGATIVE_REDRAWN_BELOW = 0.85
 # and the new mask's correlation with the image is higher by this much.
 MIN_GAIN = 0.1
 # It gets a warning below this share.
@@ -106,18 +110,19 @@ class MaskCheck:
         in_mask = _signs(_detail(self.ink, self.block), MIN_MASK_DETAIL)
         return abs(_near(self.signs * in_mask))
 
-    def _unfollowed(self, share: float) -> np.ndarray:
+    def _unfollowed(self, share: np.ndarray | float) -> np.ndarray:
         return self.busy & (self.agreement < share * self.density)
 
     def _cells(self, marked_blocks: np.ndarray) -> np.ndarray:
         """The cells that hold any of these blocks of the layout."""
         return blocks(np.logical_or, marked_blocks, self.block // 2, np.bool_)
 
-    def mend(self, untouched: np.ndarray) -> None:
-        """Redraw the lost writing in place, except in these blocks of the layout."""
+    def mend(self, untouched: np.ndarray, negative: np.ndarray) -> None:
+        """Redraw the lost writing in place. Both arguments mark blocks of the layout."""
+        share = np.where(self._cells(negative), np.float32(NEGATIVE_REDRAWN_BELOW), REDRAWN_BELOW)
         allowed = ~self._cells(untouched)
         for reach in REACHES:
-            doubt = _words(self._unfollowed(REDRAWN_BELOW))
+            doubt = _words(self._unfollowed(share))
             if not doubt.any():
                 return
             from scipy import ndimage
@@ -226,7 +231,7 @@ def _near(values: np.ndarray) -> np.ndarray:
     cells = np.pad(blocks(np.add, values, 2, kind), ((1, 1), (3, 3)), mode="edge")
     rows = cells[:-2] + cells[1:-1] + cells[2:]
     width = rows.shape[1] - 6
-    return sum(rows[:, at : at + width] for at in range(7)) / np.float32(4 * 3 * 7)
+    return reduce(np.add, (rows[:, at : at + width] for at in range(7))) / np.float32(4 * 3 * 7)
 
 
 def _words(cells: np.ndarray, least: int = MIN_CELLS) -> np.ndarray:

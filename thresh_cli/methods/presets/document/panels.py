@@ -127,10 +127,10 @@ def _examine(
     inside = repeated(region, BLOCK)
     if _count_marks((grey < tone - clear) & repeated(core, BLOCK), inside) > 1:
         return None
-    letters, bright = 0, (grey > tone + clear) & inside
+    letters, bright = 0, (grey > tone + clear) & repeated(~dilate(~region, 1), BLOCK)
     cut = tone + clear
-    if bright.any():
-        cut = max(cut, (tone + quantile(grey[bright], 0.9)) / 2)
+    if np.count_nonzero(bright) > BLOCK:
+        cut = (tone + quantile(grey[bright], 0.9)) / 2
     if (layout.negative[window][region] > MAY_BE_NEGATIVE).any():
         letters = _count_marks(grey > cut, inside)
     has_writing = letters >= (1 if at_edge else MIN_LETTERS)
