@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
-from thresh_cli import cells, read_pages
+from thresh_cli import cells, label_objects, read_pages
 from thresh_cli.methods.presets.cells.find import find_dish
 from thresh_cli.methods.presets.cells.outline import within_noise
 
@@ -158,3 +158,38 @@ def test_the_known_wrong_counts_are_mended(thresh, data):
     mixed = cells(*read_pages(folder / "small_and_large.tif"))
     assert mixed.details["object_diameter"] == pytest.approx(15, rel=0.15)
     assert len(objects_of(thresh, folder / "zstack_8_spheres.tif", "--separate")) == 8
+
+
+def coins(seed):
+    """Rows of touching discs that cover most of the picture, light or dark, and their number."""
+    rng = np.random.default_rng(seed)
+    radius, (rows, columns) = int(rng.integers(12, 45)), rng.integers(3, 7, 2)
+    stagger = rng.choice([0, 0.5, 1]) * radius
+    pitch = np.sqrt(4 * radius**2 - stagger**2)
+    y, x = np.mgrid[
+        : int(pitch * (rows - 1)) + 2 * radius + 16, : 2 * radius * columns + int(stagger) + 16
+    ]
+    image = np.full(y.shape, 225.0)
+    for row, column in np.ndindex(rows, columns):
+        middle = 8 + radius + row * pitch, 8 + radius * (2 * column + 1) + row % 2 * stagger
+        image[np.hypot(y - middle[0], x - middle[1]) < radius + 0.5] = rng.uniform(70, 110)
+    image = ndimage.gaussian_filter(image, 0.8) + rng.normal(0, 3, y.shape)
+    return (255 - image if seed % 2 else image).astype(np.uint8), int(rows * columns)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_touching_coins_are_counted_and_not_their_gaps(seed):
+    image, number = coins(seed)
+    assert label_objects(cells(image, separate=True)).max() == number
+
+
+@pytest.mark.parametrize("number", [11, 17, 204, 1138])
+def test_real_plates(thresh, data, number):
+    plate = data / f"real/counts/plate_{number}_colonies.jpg"
+    found = thresh("cells", plate, "--separate", "--no-write", "--json").record["objects"]
+    assert found == pytest.approx(number, rel=0.15, abs=2)
+
+
+def test_real_nuclei_in_a_volume(thresh, data):
+    run = thresh("cells", data / "real/counts/nuclei_3d.tif", "--volume", "--separate", "--json")
+    assert run.records[0]["objects"] == pytest.approx(51, rel=0.15)

@@ -29,6 +29,8 @@ LONG = 2.5
 LONG_NECK = 0.4
 # A piece under this share of the part that it was chipped from is a crumb.
 CRUMB = 0.1
+# In a volume, so is a piece under this share of the object in which the usual voxel lies.
+CHIP = 0.01
 
 # The ink of writing varies this much more from row to row than from column to column.
 MIN_ROW_VARIANCE_RATIO = 1.6
@@ -106,6 +108,11 @@ def separate(
     # Cores are found plane by plane, so they do not tell apart what lies one above the other.
     if seeds is None or (objects.ndim == 3 and len(objects) > 1):
         objects = _cut(objects, parts_by_shape(objects, spacing))
+    if seeds is not None and objects.ndim == 3 and objects.any():
+        # Each plane is cut in its own place, which leaves chips between the cuts.
+        labels, _ = label(objects)
+        sizes = np.bincount(labels.ravel())[labels]
+        objects = objects & (sizes >= CHIP * np.median(sizes[objects]))
     return objects
 
 

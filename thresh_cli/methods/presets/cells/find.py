@@ -79,7 +79,7 @@ MIN_RIM_SHARE = 0.9
 WALL_ZOOM = 4
 # inwards as far as this share of the rim's radius.
 MIN_FLOOR_RADIUS = 0.8
-# It lasts while a quarter of the circle has this share of its steepest slope.
+# It lasts while half of the circle has this share of its steepest slope.
 WALL_SLOPE = 0.2
 # Unlike a ring of haze, a rim climbs this share of its height in two of those pixels.
 MIN_RIM_SHARPNESS = 0.2
@@ -87,9 +87,11 @@ MIN_RIM_SHARPNESS = 0.2
 SHADING_WINDOW = 25
 # What lies in a dish is under this share of its radius across,
 MAX_COLONY_WIDTH = 0.3
-# and has this share of the image's contrast. Less is a scratch or a speck.
-MIN_COLONY_CONTRAST = 0.2
+# and has this share of the plainest colonies' contrast. Less is a scratch or a speck.
+MIN_COLONY_CONTRAST = 0.33
 
+# The colonies cover at least this share of the image.
+COLONY_SHARE = 1e-4
 # Along z, an object ends where it has this share of its own peak,
 OWN_PEAK_SHARE = 0.5
 # or this share of a peak beside it.
@@ -114,7 +116,7 @@ class CellSettings(NamedTuple):
     diameter: float | None = None
     offset: float = 0.0
     seeds: bool = False
-    # In a dish, what has less than this share of the image's contrast is a scratch or a speck.
+    # In a dish, what has less than this share of the colonies' contrast is a scratch or a speck.
     faintest: float = 0.0
 
 
@@ -144,10 +146,16 @@ def _find(
     bright = as_bright(clean)
     dish = find_dish(bright.image) if whole else None
     if dish and (asked.diameter or 0) < MAX_COLONY_WIDTH * dish.radius:
-        return _in_dish(grey, dish, asked)
+        return _in_dish(clean, dish, asked)
     side, found, warnings = _either_way(bright, clean, colour, asked)
     if not found:
         return Detection(np.zeros(grey.shape, bool), warnings=warnings)
+    return _detection(side, found, warnings, asked)
+
+
+def _detection(
+    side: Levelled, found: Outline, warnings: list[Notice], asked: CellSettings
+) -> Detection:
     count = len(found.objects)
     packed = count >= PACKED_OBJECTS and count >= PACKED_RATIO * found.regions
     warnings += checks.doubts(found, side.image, separated=asked.seeds or packed)
@@ -175,9 +183,16 @@ def _without_network(grey: np.ndarray, clean: np.ndarray, asked: CellSettings) -
 
 def _in_dish(grey: np.ndarray, dish: "Dish", asked: CellSettings) -> Detection:
     """Search the floor of a dish alone."""
-    found = _find(
-        dish.emptied(grey), None, asked._replace(faintest=MIN_COLONY_CONTRAST), whole=False
-    )
+    floor = dish.emptied(grey)
+    floor -= np.median(floor[::4, ::4])
+    # A few colonies are too few pixels to set the range or the polarity in the usual way.
+    ends = np.quantile(ndimage.uniform_filter(floor, 5), (COLONY_SHARE, 1 - COLONY_SHARE))
+    darkest, brightest = ends.tolist()
+    dark = -darkest > brightest if asked.foreground == "auto" else asked.foreground == "dark"
+    contrast = (darkest if dark else brightest) or 1
+    side = Levelled(floor / np.float32(contrast), abs(contrast), dark)
+    asked = asked._replace(faintest=MIN_COLONY_CONTRAST)
+    found = _detection(side, _objects(side, asked), [], asked)
     said = [] if asked.diameter else [checks.dish(2 * dish.radius, found.diameter)]
     return found._replace(warnings=[*said, *found.warnings])
 
@@ -353,7 +368,7 @@ def _inside_wall(image: np.ndarray, rim: Dish) -> Dish | None:
     steps = np.abs(rays[:, 2:] - rays[:, :-2])
     if np.mean(steps.max(axis=1) > MIN_RIM_SHARPNESS * np.ptp(rays, axis=1)) < 0.5:
         return None
-    slopes = np.quantile(steps, 0.75, axis=0)
+    slopes = np.median(steps, axis=0)
     slopes -= slopes.min()
     return rim._replace(radius=radii[np.argmax(slopes > WALL_SLOPE * slopes.max())] - 1)
 

@@ -14,6 +14,8 @@ from .scale import Guess, ScaledView, chance, look
 CONFIDENT_LOGIT = 1.75
 # or if it is brighter than the typical object by this share of that one's contrast.
 OUTSHINING = 1.0
+# The contrast of colonies is the median of so many of the plainest.
+PLAINEST_OBJECTS = 5
 # An offset of the objects' whole contrast moves the log odds by this much.
 ODDS_PER_CONTRAST = 16
 # That contrast is taken to be at least this share of the image's.
@@ -68,10 +70,10 @@ SHADOWS = Notice(
 
 
 class Leaning(NamedTuple):
-    """How much to keep. The first two are in levels."""
+    """How much to keep. The offset is in levels."""
 
     offset: float
-    # What an object must reach above an even background.
+    # The share of the plainest objects' contrast that an object must have.
     faintest: float
     # Added to the log odds of object.
     bias: float
@@ -136,8 +138,7 @@ def _at_one_scale(image: np.ndarray, diameter: float, leaning: Leaning) -> Outli
     kept[regions[(odds > CONFIDENT_LOGIT) | (view.image > level + OUTSHINING * contrast)]] = True
     kept[0] = False
     if faintest:
-        clear = view.image > np.median(view.image) + faintest
-        kept &= np.bincount(regions[clear], minlength=count + 1) > 0
+        kept &= _stand_out(view.image, regions, count, faintest)
     noise = within_noise(
         view.image, regions * kept[regions], count, diameter * view.zoom, view.zoom
     )
@@ -148,6 +149,13 @@ def _at_one_scale(image: np.ndarray, diameter: float, leaning: Leaning) -> Outli
     cores = resized(view.cores, image.shape, linear=True)
     objects = places_and_sizes(odds > 0, view.cores > 0, image.shape)
     return Outline(mask, view, contrast, objects, cores)
+
+
+def _stand_out(image: np.ndarray, regions: np.ndarray, count: int, share: float) -> np.ndarray:
+    """Return, for each label, whether it has this share of the contrast of the plainest few."""
+    peaks = np.zeros(count + 1)
+    np.maximum.at(peaks, regions[regions > 0], image[regions > 0] - np.median(image))
+    return np.asarray(peaks > share * np.median(np.sort(peaks)[-PLAINEST_OBJECTS:]))
 
 
 def _large_cores(odds: np.ndarray, diameter: float) -> np.ndarray:

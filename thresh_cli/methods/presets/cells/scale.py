@@ -270,9 +270,19 @@ def as_dark(clean: np.ndarray, colour: np.ndarray | None) -> Levelled:
 
 
 def background_level(image: np.ndarray) -> float:
-    """Return where the median lies in the image's range, from 0 to 1."""
+    """Return where the background lies in the image's range, from 0 to 1. It is the median.
+
+    Packed coins cover most of a picture. So if an even frame says otherwise, neither is believed.
+    """
     low, median, high = np.quantile(image.ravel()[:: (image.size >> 16) | 1], (0.002, 0.5, 0.998))
-    return float((median - low) / (high - low)) if low < high else float(median > image.mean())
+    if low == high:
+        return float(median > image.mean())
+    frame = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+    level, (darkest, lightest) = (
+        (at - low) / (high - low) for at in (median, np.quantile(frame, (0.1, 0.9)))
+    )
+    framed = darkest > 1 - DARK_BACKGROUND if level < 0.5 else lightest < DARK_BACKGROUND
+    return 0.5 if framed else float(level)
 
 
 def dark_odds(bright: Guess, dark: Guess, background: float, stained: bool) -> float:

@@ -171,7 +171,9 @@ def _by_series(tiff: Any, planes: Planes) -> dict[int, Place]:
 
 def _ndtiff_stack(tiff: Any, planes: Planes) -> Stack:
     """Place each page of Micro-Manager's NDTiff by the axes that the page itself lists."""
-    pages = [dict(tiff.pages[number].tags[MICRO_MANAGER].value["Axes"]) for number, _ in planes]
+    pages = [
+        dict(tiff.pages[number].aspage().tags[MICRO_MANAGER].value["Axes"]) for number, _ in planes
+    ]
 
     def steps(axis: str) -> tuple[list[Any], list[int | None]]:
         """Take an axis from every page. Give its values, and each page's place along it."""
@@ -218,7 +220,7 @@ def read_stack(tiff: Any, planes: Planes, name: str, cut_short: bool) -> Stack:
             return stack
     places: dict[int, Place] = {}
     with suppress(*BAD_METADATA):
-        if tiff.is_ndtiff:
+        if first.is_micromanager and "Axes" in first.tags[MICRO_MANAGER].value:
             return _ndtiff_stack(tiff, planes)
         if tiff.is_imagej:
             places = dict(enumerate(_imagej_places(tiff, len(planes), cut_short)))
