@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from thresh_cli.cli import main
-from thresh_cli.report.formats import PATHS
+from thresh_cli.report import PATHS
 from tools.data import DATA
 
 from .helpers import slashed

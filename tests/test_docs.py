@@ -83,6 +83,24 @@ def test_the_guide_for_scans(shell):
         assert all(0.6 < (page.values == 255).mean() < 0.99 for page in pages)
 
 
+def test_the_tour(shell):
+    shutil.copytree(SAMPLES, "sample_images")
+    commands = (f"{line.strip()} --truth sample_images/truth" for line in blocks("tour.md", "sh"))
+    assert shell("\n".join(f"{line} --expect 'f_measure>0.8'" for line in commands)) == 0
+    assert len(written()) == 6
+
+
+def test_the_guide_for_photographs(shell, data):
+    shutil.copytree(data / "real/photos", "plants", copy_function=shutil.copyfile)
+    shutil.copyfile(data / "cases/core/plant_red_square.png", "plants/drawn.png")
+    for name in ("six_dark_seeds.png", "coins24.png"):
+        save(f"seeds/{name}", load(data / "cases/core" / name))
+    assert shell("".join(blocks("photos.md", "sh"))) == 0
+    drawn, *real = (float(row["white_fraction"]) for row in rows("areas.csv"))
+    assert drawn == pytest.approx(0.016, abs=0.001) and all(0.01 < share < 0.1 for share in real)
+    assert len(rows("seeds.csv")) == 6 + 24
+
+
 def test_the_guide_for_cells(shell):
     nuclei = tifffile.imread(SAMPLES / "cells_16bit.tif")
     save(

@@ -58,6 +58,7 @@ def _terminate(number: int, _: object) -> NoReturn:
 
 def _leave(code: int) -> NoReturn:
     """Skip the interpreter's teardown, which is slow and would wait on a running decoder."""
+    # Remove the temporary files, if the module that makes them has been loaded in full.
     if abandon := getattr(sys.modules.get("thresh_cli.writing.atomic"), "abandon_writes", None):
         abandon()
     for stream in (sys.stdout, sys.stderr):

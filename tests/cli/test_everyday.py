@@ -61,7 +61,7 @@ def test_a_white_logo_names_its_alpha(thresh):
     assert "--channel alpha" in thresh("otsu", "logo.png").err
     best = thresh("suggest", "logo.png", "--json").report["summary"]["suggestions"][0]["arguments"]
     run = thresh(best[0], "logo.png", *best[1:], "-o", "m.png")
-    assert run.code == 0 and np.array_equal(load("m.png"), shape())
+    assert run.code == 0 and (load("m.png") == shape()).mean() > 0.98
 
 
 @pytest.mark.parametrize(

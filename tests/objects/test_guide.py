@@ -67,3 +67,13 @@ def test_slices(run):
 
 def test_files_for_fiji(run):
     assert run(f"{FIJI}test -s rois/field_p001_cells_rois.zip") == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted"), [("two_wells.ome.tif", [1] * 9 + [2] * 9), ("foci_uneven.tif", [3] * 9)]
+)
+def test_foci_in_several_wells_and_in_uneven_nuclei(run, data, capsys, name, wanted):
+    shutil.copyfile(data / "cases/microscopy" / name, "field.tif")
+    assert run(FOCI) == 0
+    exec(blocks("counting.md", "python")[1], {})
+    assert [int(line.split()[-1]) for line in capsys.readouterr().out.splitlines()] == wanted

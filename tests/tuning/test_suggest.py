@@ -187,3 +187,32 @@ def test_the_small_copy_has_the_means_of_blocks(monkeypatch):
     plane = Plane(picture())
     means = picture()[:39, :54].reshape(13, 3, 18, 3).mean(axis=(1, 3))
     assert np.array_equal(samples.Reduction.of(plane).plane(plane).values, np.rint(means))
+
+
+def best_of(thresh, path, truth):
+    """The highest F-measure among the suggestions."""
+    suggestions = thresh("suggest", path, "--json").report["summary"]["suggestions"]
+    checked = "--truth", save("truth.png", truth), "--no-write", "--json"
+    runs = (thresh(s["arguments"][0], path, *s["arguments"][1:], *checked) for s in suggestions)
+    return max(run.record["scores"]["f_measure"] for run in runs)
+
+
+@pytest.mark.parametrize("nuisance", ["surround", "card", "glint"])
+def test_a_surround_a_card_or_a_glint_does_not_set_the_threshold(thresh, nuisance):
+    y, x = np.mgrid[:200, :200]
+    spots = (np.hypot(y % 40 - 20, x % 40 - 20) < 7) & (np.hypot(y - 100, x - 100) < 75)
+    image = np.where(spots[..., None], (95, 115, 95), (130, 130, 130))
+    image += np.random.default_rng(0).integers(-3, 4, image.shape)
+    if nuisance == "surround":
+        image[np.hypot(y - 100, x - 100) > 97] //= 40
+    elif nuisance == "card":
+        image[160:195, 5:45] = 250, 190, 190
+    else:
+        image[np.hypot(y - 120, x - 120) < 11] = 255
+    assert best_of(thresh, save("a.png", image.astype(np.uint8)), spots) > 0.9
+
+
+def test_photographs_get_titles_of_their_own_and_no_stains(thresh, data):
+    lines = thresh("suggest", data / "real/photos/leaf_1617.jpg").out.splitlines()
+    titles = [line[4:] for line in lines if line[2:4] == ". "]
+    assert len(set(titles)) == len(titles) > 5 and "stain" not in "".join(titles)

@@ -15,7 +15,7 @@ from ..plan.naming import InputFile
 from ..plan.plan import Plan
 from ..reading.formats import left_out_lines
 from ..reading.image_file import close_idle
-from ..report import formats
+from ..report import Csv, Format, Json, JsonLines, Values
 from ..report.status import Problems, Status, described
 from ..report.tally import SwappedColours, Tally
 from ..results import Output, Record
@@ -51,7 +51,7 @@ def execute(request: Request, make_masks: MakeMasks, comparison: "Comparison | N
         return _Run(request, make_masks, comparison).execute()
 
 
-def _format(request: Request, out: TextIO, comparing: bool) -> formats.Format:
+def _format(request: Request, out: TextIO, comparing: bool) -> Format:
     if request.format == "table":
         from ..report.table import DryRun, Table
 
@@ -67,9 +67,9 @@ def _format(request: Request, out: TextIO, comparing: bool) -> formats.Format:
         if not out.isatty() and hasattr(out, "reconfigure"):
             out.reconfigure(encoding="utf-8", errors="backslashreplace")
         names = [name for method in request.job.methods for name in method.detail_names]
-        return formats.Csv(out, list(dict.fromkeys(names)), request.job.named.columns)
-    plain = {"json": formats.Json, "jsonl": formats.JsonLines, "value": formats.Values}
-    return plain[request.format](out) if request.format else formats.Format(out)
+        return Csv(out, list(dict.fromkeys(names)), request.job.named.columns)
+    plain = {"json": Json, "jsonl": JsonLines, "value": Values}
+    return plain[request.format](out) if request.format else Format(out)
 
 
 class _Run:
@@ -215,6 +215,7 @@ class _Run:
             yield record
 
     def _summary(self) -> dict[str, Any]:
+        """Print the warnings that are about the whole run, and return its totals."""
         left_out = self.request.plan.left_out
         self.status.say_all(self.problems.rest())
         if swapped := self.swapped.warning():

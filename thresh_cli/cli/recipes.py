@@ -51,7 +51,7 @@ def search_request(command: str, settings: Settings, job_name: str) -> Request:
     presets = tuple(method_class(name)() for name in PRESETS)
     request = make_request(command, presets, ABSENT | {"expect": ()} | settings)
     if save:
-        # A file that cannot take the job is refused before the search, not after it.
+        # A trial that writes nothing, so that a file that cannot take the job is refused early.
         with_job(save, job_name, _job_table(settings["inputs"], given_flags(), save))
     return request
 
@@ -196,7 +196,8 @@ def flag_words(flags: dict[str, Any]) -> list[str]:
     words = []
     for flag, value in flags.items():
         for item in value if isinstance(value, list) else [value]:
-            words += [f"--{flag}"] if item is True else [f"--{flag}", str(item)]
+            values = item if isinstance(item, tuple) else () if item is True else (item,)
+            words += [f"--{flag}", *map(str, values)]
     return words
 
 

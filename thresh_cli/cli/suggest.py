@@ -16,7 +16,7 @@ from ..text import as_unicode, plural, visible
 from ..tuning.recipe import Recipe
 from ..tuning.suggest import MAX_SUGGESTIONS, suggest
 from ..tuning.suggest.samples import Sample, choose, read_some_pages
-from ..tuning.suggest.showing import Strip, description, draw, draw_sheet, page_html, shown
+from ..tuning.suggest.showing import Strip, draw, draw_sheet, page_html, shown, titles
 from ..workers import signals
 from ..writing.atomic import write_atomically
 from .recipes import (
@@ -40,6 +40,7 @@ class Suggestion(NamedTuple):
     recipe: Recipe
     flags: dict[str, Any]
     command: str
+    title: str
 
 
 def execute(settings: Settings) -> int:
@@ -56,10 +57,11 @@ def execute(settings: Settings) -> int:
         samples, failed, warnings = _gather(request, status)
         if samples:
             status.start("trying recipes")
-            for recipe in suggest(samples, status.progress):
+            recipes = suggest(samples, status.progress)
+            for recipe, title in zip(recipes, titles(recipes, samples), strict=True):
                 flags = recipe_flags(recipe) | given
                 suggestions.append(
-                    Suggestion(recipe, flags, method_line(recipe.name, named, flags))
+                    Suggestion(recipe, flags, method_line(recipe.name, named, flags), title)
                 )
             count = len(suggestions)
             require((pick or 0) <= count, f"--pick must be from 1 to {count} for these images")
@@ -114,7 +116,7 @@ def _show(
     with signals.deferred():
         originals, *rows = draw(samples, [s.recipe for s in suggestions], request.jobs, status)
     strips = [
-        Strip(description(each.recipe), visible(each.command), row)
+        Strip(each.title, visible(each.command), row)
         for each, row in zip(suggestions, rows, strict=True)
     ]
     names = [os.path.basename(subject(sample.record)) for sample in samples]
@@ -134,7 +136,7 @@ def _as_text(
 ) -> str:
     lines = [f"From {plural(len(samples), 'image')}, best guess first:", ""]
     for number, each in enumerate(suggestions, 1):
-        lines += [f"{number:>2}. {description(each.recipe)}", f"    {each.command}"]
+        lines += [f"{number:>2}. {each.title}", f"    {each.command}"]
     look = f"Look at {' or '.join(written)}." if written else "Add --html look/ to see the masks."
     lines += ["", f"{look} Then run one's command, or save it as a job:"]
     return "\n".join(map(visible, [*lines, f"  {again} --pick N --save {OWN}"]))

@@ -55,11 +55,12 @@ class GradOtsu(PairMethod):
         return counts
 
     def scatter(self, counts: np.ndarray) -> Scatter:
-        """Tabulate the classes of every `(t, s)`, for an exact search."""
+        """Tabulate the classes of every `(t, s)`, in integers, which settle near ties exactly."""
         # Columns past the largest gradient only repeat the last one.
         largest = np.flatnonzero(counts.any(axis=0))[-1]
-        first = corner_moments(counts[:, : largest + 1])
-        return Scatter(first, [table[-1] for table in first], [int(t[-1, -1]) for t in first])
+        class_0 = corner_moments(counts[:, : largest + 1])
+        both_classes = [table[-1] for table in class_0]
+        return Scatter(class_0, both_classes, [int(table[-1, -1]) for table in class_0])
 
     def criterion(self, counts: np.ndarray) -> np.ndarray:
         return gradient_scatter(counts)

@@ -208,7 +208,7 @@ class ProjectedReader(DerivedReader):
             columns.setdefault(stack.place(index)._replace(z=None), []).append(index)
         super().__init__(list(columns))
         self.planes = list(columns.values())
-        # Any projection may have lost planes to a cut, so each must meet that error.
+        # A cut file's last page raises an error. Any projection may lack planes, so all read it.
         if stack.cut_short and stack.pages - 1 in planes:
             self.planes = [[*each, stack.pages - 1] for each in self.planes]
 

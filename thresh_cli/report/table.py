@@ -10,7 +10,7 @@ from ..plan.job import Job
 from ..results import MEASURED, UNMEASURED, Record
 from ..text import figure, plural, screen_width, visible
 from ..writing.atomic import STDOUT
-from .formats import Format
+from . import Format
 from .tally import STATUSES
 
 GAP = "  "

@@ -30,6 +30,7 @@ class Preparation(NamedTuple):
     foreground: str = "auto"
     subtract: bool = False
     clip: float = 0
+    range: tuple[float, float] | None = None
 
 
 class Recipe(NamedTuple):
@@ -37,7 +38,7 @@ class Recipe(NamedTuple):
 
     name: str
     view: Preparation = Preparation()
-    params: tuple[tuple[str, float], ...] = ()
+    params: tuple[tuple[str, Any], ...] = ()
     offset: float = 0
     fill_holes: bool = False
     min_size: int = 0

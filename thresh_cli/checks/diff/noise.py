@@ -204,7 +204,7 @@ class _Sides(NamedTuple):
     ignored: np.ndarray
 
     def facing(self, window: Window, move: Move) -> tuple[np.ndarray, np.ndarray]:
-        """Return the other picture's pixels at this move from a window, and where it has none.
+        """Return the other picture's pixels in the moved window, and mark those absent or ignored.
 
         Our own pixels stand in for those, so that they make no difference.
         """

@@ -77,7 +77,8 @@ def new_scan(job: Job, masked: MaskedPage, reader: PdfReader, blank: bool) -> Ne
     scan = NewScan(page.at, blank=blank, overlaid=overlaid)
     if drawn.scan.text_share and _is_backdrop(masked):
         return scan._replace(note=NO_SCAN)
-    if any(warning.code in DOUBTS for warning in masked.record.warnings):
+    # A user who gives an offset has looked at the mask.
+    if not job.steps.offset and any(warning.code in DOUBTS for warning in masked.record.warnings):
         return scan._replace(note=DOUBTED)
     arrays, images = PageArrays.of(job, masked), []
     covered = np.zeros(arrays.mask.shape, bool)

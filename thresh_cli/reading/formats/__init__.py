@@ -253,7 +253,7 @@ FILE_FORMATS = (
     FileFormat(
         "HEIC",
         _starts(b"ftyphei", b"ftyphev", b"ftypmif1", b"ftypmsf1", offset=4),
-        _reader("heic", "HeicReader"),
+        _reader("general", "HeicReader"),
         ".heic .heif",
         new_endings=".hif",
     ),

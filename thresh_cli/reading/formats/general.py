@@ -1,15 +1,15 @@
-"""GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow."""
+"""GIF, BMP, WebP, AVIF, animated PNG and the rest, through Pillow; and HEIC."""
 
 import re
 import struct
 from functools import cached_property
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from PIL import Image
 
 from ...errors import Notice, ThreshError
-from ..failures import check_pages, corrupt, truncated
+from ..failures import check_pages, corrupt, ends_inside_box, truncated
 from ..raster import Raster, Reader, Size, to_dpi
 from .ifd import ORIENTATION
 
@@ -208,3 +208,40 @@ class GeneralReader(Reader):
         if self.kind == "PNG":
             return imagecodecs.apng_decode(self.data)
         return imagecodecs.avif_decode(self.data, numthreads=1)
+
+
+class HeicReader(Reader):
+    """HEIC, through libheif. Depth maps, gain maps and thumbnails are not pages."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file)
+        if ends_inside_box(file):
+            raise truncated("HEIC")
+        self.images = self._open()
+        self.pages = len(self.images)
+        if not self.pages:
+            raise corrupt("HEIC", "it holds no image")
+
+    def _open(self) -> list[Any]:
+        import pi_heif
+
+        return list(pi_heif.open_heif(self.file, convert_hdr_to_8bit=False, hdr_to_16bit=False))
+
+    def _image(self, page: int) -> Any:
+        if self.images[page] is None:
+            self.images = self._open()
+        return self.images[page]
+
+    def size(self, page: int) -> Size:
+        width, height = self._image(page).size
+        return Size(width, height, 8)
+
+    def read(self, page: int, luma: bool) -> Raster:
+        """libheif has turned the image upright, so its EXIF orientation does not apply."""
+        image = self._image(page)
+        # An image keeps its pixels for as long as it lives, and then frees them under any view.
+        self.images[page] = None
+        mode = image.mode.partition(";")[0]
+        raster = Raster.of(np.array(image), mode.upper())
+        white = (1 << image.info["bit_depth"]) - 1
+        return raster._replace(white=white, premultiplied=mode.endswith("a"))

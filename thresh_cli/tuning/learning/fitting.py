@@ -144,15 +144,16 @@ class Pass:
         coarse, back_pool = _max_pool(fine)
         coarse, back_level = self._level(level + 1, coarse)
         coarse, back_narrow = self._linear(f"narrow.{level}", coarse)
+        # Stacking doubles the columns of `coarse`, and adding it to pairs of rows doubles its rows.
         pairs = fine.reshape(len(coarse), 2, *fine.shape[1:])
-        wide = np.stack([coarse, coarse], axis=-1).reshape(len(coarse), 1, *fine.shape[1:])
+        doubled = np.stack([coarse, coarse], axis=-1).reshape(len(coarse), 1, *fine.shape[1:])
 
         def back(slope: np.ndarray) -> np.ndarray:
             rows = slope[::2] + slope[1::2]
             slope += back_pool(back_level(back_narrow(rows[..., ::2] + rows[..., 1::2])))
             return slope
 
-        return (pairs + wide).reshape(fine.shape), back
+        return (pairs + doubled).reshape(fine.shape), back
 
 
 def chance_of(logits: np.ndarray) -> np.ndarray:

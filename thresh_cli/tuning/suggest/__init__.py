@@ -21,6 +21,8 @@ MAX_FLATTENED = 6
 MORE_CHANNELS = 2
 # The candidates of least merit are too unlikely to matter.
 CONSIDERED = 250
+NEARLY_BLANK = 0.001
+MAX_TWINS = 12
 # Two recipes' masks show the same things from this F-measure between them,
 RELATED_SCORE = 0.6
 # are hard to tell apart from this one,
@@ -58,8 +60,13 @@ def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> 
 
 def _spanning(tried: list[Attempt]) -> Iterator[Attempt]:
     """Yield candidates that together come near any that is likely to be the wanted one."""
-    likely = sorted(tried, key=lambda each: -round(each.merit, 4))[:CONSIDERED]
+    best, *others = sorted(tried, key=lambda each: -round(each.merit, 4))
+    # A few tiny objects are offered only if nothing is more likely.
+    likely = [best, *(each for each in others if each.share > NEARLY_BLANK)][: 4 * CONSIDERED]
     scores = likeness(likely, likely)
+    # Hundreds of recipes find a glint or a card, and would leave no room for the rest.
+    kept = np.flatnonzero(np.tril(scores >= TWIN_SCORE).sum(axis=1) <= MAX_TWINS)[:CONSIDERED]
+    likely, scores = [likely[at] for at in kept], scores[np.ix_(kept, kept)]
     # Squared, since a mask that is half right is of little use.
     near = scores**2
     merits = np.array([each.merit for each in likely])

@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache, partial
+from itertools import product
 from statistics import fmean, median, median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...clock import Clock
-from ...engine.base import GlobalMethod
+from ...engine import regions
+from ...engine.base import GlobalMethod, GreyMethod
 from ...engine.lighting import brightness_vote
 from ...engine.plane import Levels, Plane
 from ...engine.scale import Scale, above
 from ...engine.segment import decide, raw_mask
-from ...engine.steps import Steps, prepare
+from ...engine.steps import Steps, clip_bounds, prepare
 from ..recipe import Channel, Preparation, Recipe
-from .samples import MIN_FLATTEN, Sample
+from .samples import MIN_FLATTEN, SAMPLES, Sample
 
 METHODS = ("otsu", "li", "triangle", "yen")
 # Otsu's threshold is also moved this far towards the mean of each class.
@@ -40,6 +42,16 @@ ONE_COLOUR_WEIGHT = -4.4
 WIDE_BLUR_WEIGHT = -0.5
 FLATTEN_WEIGHT = -0.2
 WRONG_SIDE_WEIGHT = -4.6
+# For the share of a mask that lies outside a round field, or on its rim.
+SURROUND_WEIGHT = -8
+# A surround lies this low in the image's range,
+SURROUND_LEVEL = 0.15
+# and leaves a field that spans this share of the shorter side,
+MIN_FIELD_WIDTH = 0.75
+# of which all but this share is an ellipse.
+ROUNDNESS_TOLERANCE = 0.06
+# A highlight covers up to this percentage of the image.
+GLINT_PERCENT = 2
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
 PLAIN_EDGE = math.log(6)
 
@@ -55,12 +67,33 @@ def _slopes(values: np.ndarray) -> np.ndarray:
     return np.hypot(blurred[2:, 1:-1] - blurred[:-2, 1:-1], blurred[1:-1, 2:] - blurred[1:-1, :-2])
 
 
+def round_field(plane: Plane) -> np.ndarray | None:
+    """Mark the field of a picture that has a black surround, as through an eyepiece."""
+    shares = ndimage.median_filter(_shares(plane), 3)
+    labels, count = regions.label(shares > SURROUND_LEVEL * np.quantile(shares, 0.6))
+    if plane.valid is not None or not count or labels[[0, 0, -1, -1], [0, -1, 0, -1]].any():
+        return None
+    field = ndimage.binary_fill_holes(labels == np.bincount(labels[labels > 0]).argmax())
+    rim = field & ~ndimage.binary_erosion(field, border_value=1)
+    y, x = np.nonzero(rim) / np.array(field.shape)[:, None] - 0.5
+    if min(field.any(0).sum(), field.any(1).sum()) < MIN_FIELD_WIDTH * min(field.shape):
+        return None
+    # The image's sides may cut the field, so it is the rim that must fit an ellipse.
+    terms = np.column_stack([x * x, y * y, x, y])
+    misfit = terms @ np.linalg.lstsq(terms, np.ones(len(x)))[0] - 1
+    return np.asarray(field) if np.quantile(abs(misfit), 0.8) < ROUNDNESS_TOLERANCE else None
+
+
 class Judge:
     """Rates masks of one sample's small copy, by the pixels `inside` the rim of what is valid."""
 
     def __init__(self, sample: Sample) -> None:
         valid = sample.usual.valid
         self.inside = np.ones(sample.usual.values.shape, bool) if valid is None else valid
+        self.field = round_field(sample.usual)
+        if self.field is not None:
+            # A rim is soft, and a blur widens it.
+            self.inside = self.field = ndimage.binary_erosion(self.field, None, 5, border_value=1)
         if (eroded := ndimage.binary_erosion(self.inside)).any():
             self.inside = eroded
         self.count = np.count_nonzero(self.inside)
@@ -106,6 +139,7 @@ class Judge:
             + SPECKS_WEIGHT * pieces / (np.count_nonzero(across) + np.count_nonzero(down))
             + FRAME_WEIGHT * float(mask.take(self.frame).mean())
             + AREA_WEIGHT * share
+            + (0 if self.field is None else SURROUND_WEIGHT * float(1 - self.field[mask].mean()))
         )
 
 
@@ -123,6 +157,11 @@ class Attempt(NamedTuple):
     recipe: Recipe
     masks: list[np.ndarray]
     merit: float = 0
+
+    @property
+    def share(self) -> float:
+        """The share of the objects in the mask that has most of them."""
+        return max(float(np.bitwise_count(mask).mean()) / 8 for mask in self.masks)
 
     @classmethod
     def of(cls, recipe: Recipe, masks: Sequence[np.ndarray], merit: float = 0) -> "Attempt":
@@ -182,6 +221,11 @@ class Thresholds:
         def smoothed(sigma: float) -> list[Plane]:
             return prepared(plain, Steps(smooth=sigma))
 
+        # Neither a glint nor a surround has a say in which side the objects are on.
+        calm = [
+            prepare(Plane(p.values, judge.inside, p.span), Steps(clip=GLINT_PERCENT)).plane
+            for p, judge in zip(smoothed(self.step), self.judges, strict=True)
+        ]
         for blur, fits in views:
             sigma: float = blur * self.step
             if not blur and self.step > 1:
@@ -193,7 +237,7 @@ class Thresholds:
                 yield from self._cuts(view, smoothed(sigma), (False, True), handicap)
                 continue
             size = max(round(self.side / fits), MIN_FLATTEN * self.step, 7) | 1
-            vote = fmean(brightness_vote(p, size // self.step) for p in smoothed(self.step))
+            vote = fmean(brightness_vote(p, size // self.step) for p in calm)
             for dark, side in ((False, "bright"), (True, "dark")):
                 # Flattening for the wrong side finds the gaps between the objects.
                 doubt = FLATTEN_WEIGHT + WRONG_SIDE_WEIGHT * max(vote if dark else -vote, 0)
@@ -205,41 +249,116 @@ class Thresholds:
         self, view: Preparation, planes: list[Plane], sides: Sequence[bool], handicap: float
     ) -> Iterator[Attempt]:
         standards = [judge.standard(p) for judge, p in zip(self.judges, planes, strict=True)]
-        for recipe, thresholds in _thresholds(view, planes).items():
-            white = [above(plane.values, at) for plane, at in zip(planes, thresholds, strict=True)]
-            for dark in sides:
-                masks = [_within(mask ^ dark, p) for mask, p in zip(white, planes, strict=True)]
-                merit = mean_merit(list(map(Judge.merit, self.judges, masks, standards)))
-                if merit > -math.inf:
-                    yield Attempt.of(recipe._replace(invert=dark), masks, merit + handicap)
+        fields = [judge.field for judge in self.judges]
+        found = _thresholds(view, planes)
+        found |= _past_outliers(view, planes, found[Recipe("otsu", view)])
+        cuts = [
+            (
+                recipe._replace(invert=dark),
+                [above(p.values, at) ^ dark for p, at in zip(planes, levels, strict=True)],
+            )
+            for recipe, levels in found.items()
+            for dark in sides
+        ]
+        if all(field is not None for field in fields):
+            # What is left of the surround touches the image's edge.
+            cuts += [
+                (recipe._replace(clear_border=True), list(map(_without_border, whites)))
+                for recipe, whites in cuts
+                if recipe.name != "fixed" and whites[0][0].any()
+            ]
+            cuts += _within_fields(view, planes, fields, sides)
+        for recipe, whites in cuts:
+            masks = list(map(_within, whites, planes))
+            merit = mean_merit(list(map(Judge.merit, self.judges, masks, standards)))
+            if merit > -math.inf:
+                yield Attempt.of(recipe, masks, merit + handicap)
+
+
+def _without_border(mask: np.ndarray) -> np.ndarray:
+    return regions.filter_objects(mask, None, 0, None, clear_border=True)
+
+
+def _rounded(value: float, plane: Plane, spread: float) -> float:
+    """Round to about two digits of `spread`, for a command that people read."""
+    digits = 1 - math.floor(math.log10(spread))
+    whole = digits <= 0 or plane.values.dtype.kind != "f"
+    return int(round(value, min(digits, 0))) if whole else round(value, digits)
+
+
+def _past_outliers(
+    view: Preparation, planes: list[Plane], otsu: list[float]
+) -> dict[Recipe, list[float]]:
+    """Return Otsu's cuts without a glint, and without what set his first cut, such as a card."""
+    low, high = min(p.extent.low for p in planes), max(p.extent.high for p in planes)
+    if not 0 < high - low < math.inf:
+        return {}
+    middle = median(clip_bounds(plane, 50)[0] for plane in planes)
+    far = high if median(otsu) < middle else low
+    ends = sorted(_rounded(end, planes[0], (high - low) / 10) for end in (middle, far))
+    views = [view._replace(clip=GLINT_PERCENT)]
+    if ends[0] < ends[1]:
+        views.append(view._replace(range=(ends[0], ends[1])))
+    found = {}
+    for each in views:
+        steps = Steps(clip=each.clip, range=each.range)
+        bounded = [prepare(plane, steps).plane for plane in planes]
+        levels = [_threshold(Recipe("otsu"), plane) for plane in bounded]
+        if abs(median(levels) - median(otsu)) > (high - low) / 20:
+            found[Recipe("otsu", each)] = levels
+    return found
+
+
+def _within_fields(
+    view: Preparation, planes: list[Plane], fields: list[Any], sides: Sequence[bool]
+) -> Iterator[tuple[Recipe, list[np.ndarray]]]:
+    """Yield the cuts that suit the round fields alone, as fixed values, each with its masks.
+
+    Where the surround lies beyond the objects, a second value leaves it out.
+    """
+    inner = [Plane(p.values, field, p.span) for p, field in zip(planes, fields, strict=True)]
+    low, high = np.median([clip_bounds(plane, 0.2) for plane in inner], axis=0).tolist()
+    if not 0 < high - low < math.inf:
+        return
+    surround = median(float(plane.values[0, 0]) for plane in planes)
+    levels = {
+        _rounded(median(at), planes[0], (high - low) / 3)
+        for at in _thresholds(view, inner).values()
+    }
+    for level, dark in product(sorted(levels), sides):
+        recipe = Recipe("fixed", view, (("threshold", level),), invert=dark)
+        if (surround < low) if dark else (surround > high):
+            end = _rounded(
+                (surround + 3 * (low if dark else high)) / 4, planes[0], (high - low) / 3
+            )
+            recipe = Recipe("fixed", view, (("between", (min(end, level), max(end, level))),))
+        method = recipe.method()
+        assert isinstance(method, GreyMethod)
+        yield recipe, [method.white(plane.values, level) ^ recipe.invert for plane in planes]
+
+
+def _threshold(recipe: Recipe, plane: Plane) -> float:
+    method = recipe.method()
+    assert isinstance(method, GlobalMethod)
+    return decide(method, plane.extent, lambda _, scale: _counts(plane, scale)).threshold
+
+
+@lru_cache(SAMPLES)
+def _counts(plane: Plane, scale: Scale) -> np.ndarray:
+    return Levels(plane, scale).counts()
 
 
 def _thresholds(view: Preparation, planes: list[Plane]) -> dict[Recipe, list[float]]:
     """Return each way to cut a view, with its threshold in each plane."""
-
-    @cache
-    def counts(plane: Plane, scale: Scale) -> np.ndarray:
-        return Levels(plane, scale).counts()
-
-    def find(recipe: Recipe, plane: Plane) -> float:
-        method = recipe.method()
-        assert isinstance(method, GlobalMethod)
-        return decide(method, plane.extent, lambda _, scale: counts(plane, scale)).threshold
-
     recipes = [Recipe(name, view) for name in METHODS]
     recipes.append(Recipe("fixed", view, (("fraction", 0.5),)))
-    found = {recipe: [find(recipe, plane) for plane in planes] for recipe in recipes}
+    found = {recipe: [_threshold(recipe, plane) for plane in planes] for recipe in recipes}
     otsu = found[recipes[0]]
     gaps = [gap for gap in map(_gaps, planes, otsu) if gap]
     if not gaps:
         return found
     down, up = np.median(gaps, axis=0).tolist()
-
-    def rounded(value: float) -> float:
-        digits = 1 - math.floor(math.log10(up - down))
-        whole = digits <= 0 or planes[0].values.dtype.kind != "f"
-        return int(round(value, min(digits, 0))) if whole else round(value, digits)
-
+    rounded = partial(_rounded, plane=planes[0], spread=up - down)
     for offset in (rounded(TOWARDS * down), rounded(TOWARDS * up)):
         found[Recipe("otsu", view, offset=offset)] = [each + offset for each in otsu]
     # One threshold for all suits images of which some are nearly all object or background.

@@ -18,6 +18,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...clock import Clock
 from ...engine.segment import segment
 from ...engine.steps import Steps, prepare
+from ...methods.presets.cells.features import is_stained
 from ...outputs.pictures import as_bytes, as_colour
 from ...outputs.review.layers import image_levels, mask_levels
 from ...outputs.sheet import BEST, FAINT, INK
@@ -40,9 +41,22 @@ ENDS = {
     "lab-a": ("greener", "redder"),
     "lab-b": ("bluer", "yellower"),
     "excess-green": ("more purple", "greener"),
+    "hematoxylin": ("light or yellowish", "dark blue or violet"),
+    "eosin": ("green or pale", "pink or purple"),
+    "dab": ("light or bluish", "brown or dark"),
+}
+# The same on a stained section.
+STAINS = {
     "hematoxylin": ("weak in blue stain", "stained blue"),
     "eosin": ("weak in pink stain", "stained pink"),
     "dab": ("weak in brown stain", "stained brown"),
+}
+MANNERS = {
+    "fixed": "at one level for all images",
+    "li": "cut nearer to the dark",
+    "triangle": "cut just past the background",
+    "yen": "cut for rare objects",
+    "otsu": "cut midway",
 }
 # So many samples are always shown,
 MIN_SHOWN = 2
@@ -66,17 +80,45 @@ COLUMNS = {1: 4, 2: 3, 3: 2, 4: 2}
 PAPER = 226, 230, 236
 
 
-def description(recipe: Recipe) -> str:
+def titles(recipes: Sequence[Recipe], samples: Sequence[Sample]) -> list[str]:
+    """Give each recipe a title of its own. A later one says how it differs from its namesake."""
+    stained = all(_is_section(sample.usual.colour) for sample in samples)
+    given: dict[str, Recipe] = {}
+    for recipe in recipes:
+        title = _description(recipe, ENDS | STAINS if stained else ENDS)
+        if other := given.get(title):
+            smoother = recipe.view.smooth > other.view.smooth
+            outline = "with smoother outlines" if smoother else "in finer detail"
+            ways = [outline] if recipe.view.smooth != other.view.smooth else []
+            ways += [MANNERS.get(recipe.name, "another way")]
+            ways += [f"way {number}" for number in range(2, len(recipes) + 2)]
+            title = next(longer for way in ways if (longer := f"{title}, {way}") not in given)
+        given[title] = recipe
+    return list(given)
+
+
+def _is_section(colour: np.ndarray | None) -> bool:
+    """Whether it looks like stained tissue: lit from behind, and with hardly any green."""
+    if colour is None or not is_stained(colour):
+        return False
+    red, green, blue = np.moveaxis(colour.astype(np.float32), 2, 0)
+    greenish = np.mean(green > 1.1 * np.maximum(red, blue))
+    return bool(greenish < 0.005 and np.median(colour.max(axis=2)) > colour.max() / 2)
+
+
+def _description(recipe: Recipe, ends: dict[str, tuple[str, str]]) -> str:
     """Say what a recipe finds, for someone who does not know the options."""
     view = recipe.view
     where = f" in channel {view.channel}" if isinstance(view.channel, int) else ""
     if recipe.name == "document":
         return f"Writing or lines{where}, in black"
     dark = recipe.invert or view.foreground == "dark"
-    look = ENDS.get(str(view.channel), ("dark", "bright"))[not dark] + where
+    look = ends.get(str(view.channel), ("dark", "bright"))[not dark] + where
     if recipe.name == "cells":
         return f"Blobs{where}" if view.foreground == "auto" else f"Blobs that are {look}"
     text = f"What is {look}" + (f", up to {view.flatten} pixels wide" if view.flatten else "")
+    if "between" in dict(recipe.params):
+        text = f"What is of middling {'colour' if view.channel else 'brightness'}, within the field"
     if recipe.offset:
         text += ", with faint parts" if (recipe.offset > 0) == dark else ", without faint parts"
     return text

@@ -172,7 +172,10 @@ class MaskCheck:
         return enlarged(paper.astype(np.float32), step, grey.shape) - grey
 
     def _plain(self, darkness: np.ndarray, written: np.ndarray | None = None) -> np.ndarray:
-        """Cut between the paper and the ink nearby, or the usual ink of the `written` cells."""
+        """Cut between the paper and the darkest ink nearby.
+
+        With `written` cells, that ink counts as no fainter than most of theirs.
+        """
         ink = dilate(blocks(np.maximum, darkness, self.side, np.float32), 1)
         if written is not None:
             ink = np.maximum(ink, quantile(ink[written], 0.25))

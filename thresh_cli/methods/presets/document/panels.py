@@ -120,6 +120,7 @@ def _examine(
     surround, negative, picture = (float(shares[window][region].mean()) for shares in layout)
     at_edge = any(edge.any() for edge in (region[0], region[-1], region[:, 0], region[:, -1]))
     may_be_border = at_edge or region.size > layout.surround.size / 2
+    # At the page's edge it is a border, unless the layout is fairly sure of something else.
     if may_be_border and max(negative, picture) < max(surround, 0.5):
         return None
     grey = under(window, page.grey, BLOCK)
@@ -133,6 +134,7 @@ def _examine(
         cut = (tone + quantile(grey[bright], 0.9)) / 2
     if (layout.negative[window][region] > MAY_BE_NEGATIVE).any():
         letters = _count_marks(grey > cut, inside)
+    # A bar at the edge is a running head, and no redaction, so one letter will do.
     has_writing = letters >= (1 if at_edge else MIN_LETTERS)
     return Panel(window, region, cut, has_writing)
 

@@ -66,6 +66,7 @@ class StoredImage(NamedTuple):
     see_through: bool = False
 
 
+# The manner of drawing at the start of a page: opaque, and in no optional layer.
 PLAINLY = StoredImage(None)
 
 

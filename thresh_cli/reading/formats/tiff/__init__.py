@@ -188,7 +188,7 @@ class TiffReader(Reader):
         orientation, dpi = view_of(self._open(page).view)
         raster = raster._replace(orientation=orientation, dpi=dpi, warnings=tuple(pixels.warnings))
         if self.tiff.is_imagej:
-            raster = metadata.as_imagej_means(raster, self.tiff)
+            raster = metadata.with_imagej_values(raster, self.tiff)
         return metadata.without_data_bar(raster, pixels.directory, top)
 
     def band_rows(self, page: int) -> int | None:

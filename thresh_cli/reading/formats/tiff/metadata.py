@@ -200,8 +200,8 @@ def value_curve(tiff: Any) -> ValueCurve | None:
     return None
 
 
-def as_imagej_means(raster: Raster, tiff: Any) -> Raster:
-    """Take the samples as ImageJ does, to which an inverting table is only a way to show them."""
+def with_imagej_values(raster: Raster, tiff: Any) -> Raster:
+    """Give the values that ImageJ measures. Its inverting table only changes how they look."""
     if raster.model == "inverted" and tiff.pages.first.bitspersample >= 8:
         raster = raster._replace(model="grey")
     curve = value_curve(tiff)

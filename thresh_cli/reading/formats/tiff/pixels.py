@@ -110,6 +110,7 @@ def _is_display_table(directory: Any) -> bool:
     table = directory.colormap
     if table is None or any(getattr(directory.parent, f"is_{kind}") for kind in MICROSCOPES):
         return True
+    # The rows are red, green and blue. Painting a deep grey ramp would cut it to 8 bits.
     ramp = (table == table[0]).all() and (table[0, 1:] >= table[0, :-1]).all()
     return directory.bitspersample > 8 and bool(ramp)
 
