@@ -203,7 +203,7 @@ class _Run:
 
         plan, methods = self.request.plan, self.job.methods
         excused = [*self.unchecked, *plan.excluded]
-        for kind, path in unmatched(self.job, self.used, excused, plan.input_files):
+        for kind, path in unmatched(self.job, self.used, excused, plan.input_files, plan.excludes):
             why = f"image gone: no input of this run has this {kind}; delete it if that was meant"
             record = Record.start(path, methods[0] if methods else None)
             setattr(record, kind, path)

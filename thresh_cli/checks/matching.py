@@ -119,7 +119,11 @@ def _truth_candidates(
 
 
 def unmatched(
-    job: Job, used: Iterable[str], unchecked: Sequence[InputFile], input_files: Sequence[InputFile]
+    job: Job,
+    used: Iterable[str],
+    unchecked: Sequence[InputFile],
+    input_files: Sequence[InputFile],
+    excludes: Sequence[str],
 ) -> Iterator[tuple[str, str]]:
     """Give each truth or reference with no input. `unchecked` inputs never looked for theirs."""
     taken = {identity(path) for path in [*used, *(each.path for each in input_files)]}
@@ -130,7 +134,9 @@ def unmatched(
             continue
         known = {os.path.join(root, each.folder, each.stem) for each in input_files}
         excused = {os.path.join(root, each.folder, each.stem) for each in unchecked}
-        for item in Finder(True, job.written_folders).find([root]):
+        # An approved image has its input's name, so `--exclude` means it too.
+        finder = Finder(True, job.written_folders, excludes if kind == "reference" else ())
+        for item in finder.find([root]):
             stem = os.path.splitext(item.path)[0]
             base, _, method = stem.rpartition("_")
             of_other_method = kind == "truth" and method in others and _belongs_to(base, known)

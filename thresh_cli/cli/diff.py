@@ -1,19 +1,33 @@
 """The subcommand `diff`."""
 
+import filecmp
+import io
 import os
+import shutil
+from contextlib import chdir, redirect_stderr
 from functools import partial
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import require
+from ..errors import Notice, require
+from ..plan.naming import same_file
+from ..reading.formats import EXTENSIONS
 from . import options as shared
 from .command import Command, Option
 
+if TYPE_CHECKING:
+    from ..batch.run import Request
+    from ..results import OpenPages
+
+DRAWINGS = (".svg", ".svgz", ".eps", ".ps")
+SAME_PLACE = Notice("not-compared", "NEW and APPROVED are the same, so nothing can differ")
 SHARED = [*shared.FINDING, *shared.STEPS, *shared.MASKS, *shared.CHECKS]
 
 
-def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given: Any) -> int:
+def diff(**given: Any) -> int:
     """Fail if screenshots differ from approved ones.
 
     Choose it for checks in CI, on two files or two folders. It passes what only rendering changes,
@@ -25,10 +39,16 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
       thresh diff shots/ approved/ --update
     """
     from ..batch.run import execute
-    from ..checks.diff import Diff
     from ..checks.diff.compare import diff_pages
+
+    return execute(_request(**given), diff_pages)
+
+
+def _request(
+    exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given: Any
+) -> "Request":
+    from ..checks.diff import Diff
     from ..plan.inputs import Finder
-    from ..plan.naming import same_file
     from .request import make_request
 
     new, approved = given["inputs"], given["reference"]
@@ -54,7 +74,66 @@ def diff(exact: bool, shift: int, ignore: tuple[Any, ...], update: bool, **given
     if empty and any(not each.error for each in Finder(True).find([approved])):
         # An empty folder is no error here: every approved image is gone.
         request = request._replace(plan=request.plan._replace(input_files=[]))
-    return execute(request, diff_pages)
+    if any(same_file(each, approved) for each in new):
+        return request._replace(warnings=[*request.warnings, SAME_PLACE])
+    if whole and (missed := _not_compared(request, new[0], approved)):
+        more = f" and {len(missed) - 3} more" if len(missed) > 3 else ""
+        problem = f"{', '.join(missed[:3])}{more} changed, but hidden files and such formats are"
+        notice = Notice(
+            "not-compared", f"{problem} not compared; render or move them, or --exclude"
+        )
+        return request._replace(warnings=[*request.warnings, notice])
+    return request
+
+
+def _not_compared(request: "Request", new: str, approved: str) -> list[str]:
+    """List the pictures below `new` that are no inputs, and differ from their approved files."""
+    from ..plan.inputs import Finder, suffix_of
+
+    inputs = {os.path.normpath(each.path) for each in request.plan.input_files}
+    finder, missed = Finder(True, (), request.plan.excludes), []
+    others = [approved, *request.job.written_folders]
+    for folder, subfolders, names in os.walk(new):
+        subfolders[:] = [
+            name
+            for name in sorted(subfolders)
+            if not any(same_file(os.path.join(folder, name), other) for other in others)
+        ]
+        for path in (os.path.normpath(os.path.join(folder, name)) for name in sorted(names)):
+            is_picture = suffix_of(path) in EXTENSIONS or suffix_of(path) in DRAWINGS
+            if not is_picture or path in inputs or finder.is_excluded(path, with_folders=True):
+                continue
+            old = os.path.join(approved, os.path.relpath(path, new))
+            if os.path.isfile(path) and not (os.path.isfile(old) and filecmp.cmp(path, old, False)):
+                missed.append(path)
+    return missed
+
+
+def write_review(failures: list[dict[str, Any]], folder: str) -> None:
+    """Write the review page for the failed checks of a pytest run, each with its own options."""
+    from ..batch.run import execute
+    from ..checks.diff import Diff
+    from ..checks.diff.compare import diff_pages
+
+    options: dict[str, Diff] = {}
+
+    def diff_as_checked(pages: "OpenPages") -> Any:
+        method = options[os.path.normpath(pages.input_file.path)]
+        return diff_pages(pages._replace(job=pages.job._replace(methods=(method,))))
+
+    with TemporaryDirectory() as scratch, chdir(scratch), redirect_stderr(io.StringIO()):
+        os.mkdir("approved")
+        for failure in failures:
+            # A name is unique only within its module.
+            name = os.path.join(*Path(failure["approved"]).parts[-2:])
+            for side in ("new", "approved"):
+                if os.path.isfile(failure[side]):
+                    Path(side, name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(failure[side], Path(side, name))
+            options[os.path.join("new", name)] = Diff(**failure["options"])
+        words = ["new", "approved", "--html", folder, "-q", "-j", "1"]
+        with diff_command.make_context("diff", words) as context:
+            execute(_request(**context.params), diff_as_checked)
 
 
 def _shared(*names: str) -> list[Option]:

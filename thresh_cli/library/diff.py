@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import warnings
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -26,7 +27,7 @@ from ..reading.image_file import ImageFile, Reading
 from ..writing.atomic import write_atomically
 from ..writing.bitmaps import encode_png
 
-Picture = str | os.PathLike[str] | bytes | PixelsLike
+Picture = str | os.PathLike[str] | bytes | io.BytesIO | PixelsLike
 PNG_MODES = ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")
 SUFFIXES = {"JPEG": "jpg", "JPEG 2000": "jp2", "TIFF": "tif", "image": "img"}
 LONGEST_STEM = 100
@@ -64,6 +65,10 @@ def first_change(new: str | bytes, approved: str | bytes, options: Diff) -> tupl
             found = compare_pages(StoredPage.of(file, index), StoredPage.of(other, index), options)
             if found.changed:
                 break
+            if options.ignore and options.ignored(*found.mask.shape).all():
+                warnings.warn(
+                    "ignore covers the whole image, so only its size was compared", stacklevel=3
+                )
         words = [found.message]
         if found.changed and file.pages > 1:
             words = [f"page {index + 1}: {found.message}"]
@@ -78,7 +83,9 @@ def as_file(image: Any) -> str | bytes:
         return os.fspath(image)
     if isinstance(image, bytes | bytearray):
         return bytes(image)
-    from PIL import Image, PngImagePlugin
+    if isinstance(image, io.BytesIO):
+        return image.getvalue()
+    from PIL import Image, ImageSequence, PngImagePlugin
 
     out = io.BytesIO()
     if not isinstance(image, Image.Image):
@@ -92,6 +99,13 @@ def as_file(image: Any) -> str | bytes:
             tifffile.imwrite(out, pixels, photometric="rgb" if pixels.ndim == 3 else "minisblack")
             return out.getvalue()
         image = Image.fromarray(pixels)
+    if getattr(image, "n_frames", 1) > 1:
+        # As the pages of a TIFF, since the writers of animations merge equal frames.
+        shown = image.tell()
+        first, *others = (frame.convert("RGBA") for frame in ImageSequence.Iterator(image))
+        image.seek(shown)
+        first.save(out, "TIFF", save_all=True, append_images=others, compression="tiff_deflate")
+        return out.getvalue()
     # Pillow keeps a profile by itself, but not gamma.
     chunks = PngImagePlugin.PngInfo()
     if "gamma" in image.info and "srgb" not in image.info:
@@ -106,6 +120,8 @@ class Snapshots:
     def __init__(self, folder: Path, test: str, update: bool, scratch: Callable[[], Path]) -> None:
         self.folder, self.test, self.update, self.scratch = folder, test, update, scratch
         self.uses: Counter[str | None] = Counter()
+        # Each approved image that was asked for. A failure adds the new image and the options.
+        self.checked: list[dict[str, Any]] = []
 
     def problem(self, image: Any, name: str | None, options: dict[str, Any]) -> str | None:
         """Why the test fails, if it does."""
@@ -115,6 +131,7 @@ class Snapshots:
         with ImageFile(data, Reading()) as file:
             suffix = SUFFIXES.get(file.kind, file.kind.lower())
             approved = self.folder / f"{_stem(self.test, name, self.uses[name])}.{suffix}"
+            self.checked.append({"approved": str(approved)})
             message, marks, index = "new image: none is approved yet", None, 0
             if approved.exists():
                 found, index = first_change(data, str(approved), method)
@@ -134,11 +151,16 @@ class Snapshots:
         marks = np.ones(rgb.shape[:2], bool) if marks is None else marks
         write_atomically(str(new), data, Guard())
         write_atomically(str(picture), encode_png(highlighted(rgb, marks)), Guard())
+        boxes = [list(map(float, box)) for box in method.ignore]
+        settings = {"exact": bool(method.exact), "shift": int(method.shift), "ignore": boxes}
+        self.checked[-1] |= {"new": str(new), "options": settings}
         paths = f"  difference: {picture}\n  new:        {new}\n  approved:   {approved}"
         return f"{message}\n{paths}\nTo approve it, run pytest --thresh-update"
 
 
 def _bytes_of(image: Any) -> bytes:
+    # A matplotlib Axes stands for its figure.
+    image = getattr(image, "figure", image)
     if hasattr(image, "savefig"):
         image.savefig(out := io.BytesIO(), format="png")
         return out.getvalue()

@@ -44,6 +44,7 @@ class Plan(NamedTuple):
     left_out: list[str]
     excluded: list[InputFile]
     named: NameFields
+    excludes: Sequence[str]
 
 
 def make_plan(inputs: Inputs, job: Job, list_file: str | None = None) -> Plan:
@@ -68,7 +69,7 @@ def make_plan(inputs: Inputs, job: Job, list_file: str | None = None) -> Plan:
     refuse_label_names(job, input_files)
     passed_over = [Found(path) for path in finder.excluded if answers]
     excluded = with_stems(passed_over, finder, inputs.root, None)
-    return Plan(input_files, protected, list(finder.left_out), excluded, named)
+    return Plan(input_files, protected, list(finder.left_out), excluded, named, inputs.excludes)
 
 
 def _without_other_channels(input_files: list[InputFile], reading: Reading) -> list[InputFile]:

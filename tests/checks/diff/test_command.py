@@ -14,6 +14,7 @@ from thresh_cli.checks import approval
 from thresh_cli.reading import image_file
 
 from ...helpers import load, save, written
+from ...outputs.review.reading import layer, ranked
 from ...test_docs import blocks
 from .drawing import page, through_jpeg
 
@@ -169,3 +170,35 @@ def test_the_shared_screens(thresh, data):
     assert [case for case in cases if thresh(*case["run"].split()).code != case["exit"]] == []
     files = sorted((data / "real" / "screenshots").glob("*.png"))
     assert {thresh("diff", *pair).code for pair in zip(files[::2], files[1::2], strict=True)} == {1}
+
+
+def test_what_was_not_compared_is_named(thresh):
+    for folder in ("new", "old"):
+        save(f"{folder}/icon.png", np.zeros((8, 8), np.uint8))
+        save(f"{folder}/.hidden/a.png", np.full((8, 8), ord(folder[0]), np.uint8))
+        Path(folder, "chart.svg").write_text(folder), Path(folder, "same.svg").write_text("<svg/>")
+    run = thresh("diff", "new", "old")
+    assert run.code == 0 and "new/chart.svg, new/.hidden/a.png changed" in run.err
+    assert thresh("diff", "new", "old", "--exclude", "*.svg", "--exclude", ".hidden").err == ""
+    assert "are the same" in thresh("diff", "new", "new").err
+    run = thresh("diff", "new/icon.png", "old/icon.png", "--ignore", "0,0,99,99")
+    assert run.code == 0 and "only its size" in run.err
+
+
+def test_an_excluded_approved_image_is_not_gone(thresh):
+    for name in ("new/a-linux.png", "old/a-linux.png", "old/a-darwin.png"):
+        save(name, np.zeros((8, 8), np.uint8))
+    assert thresh("diff", "new", "old").code == 1
+    assert thresh("diff", "new", "old", "--exclude", "*-darwin.png").code == 0
+
+
+def test_a_white_shape_on_nothing_shows_on_the_review_page(thresh):
+    for folder, width in (("new", 20), ("old", 10)):
+        image = np.full((32, 32, 4), 255, np.uint8)
+        image[:, width:, 3] = 0
+        save(f"{folder}/a.png", image)
+    thresh("diff", "new", "old", "--html", "review")
+    (row,) = ranked()
+    for name, width in (("image", 20), ("reference", 10)):
+        shown = np.atleast_3d(layer(row, name))[..., 0]
+        assert (shown[:, :width] == 255).all() and set(np.unique(shown[:, width:])) == {155, 205}

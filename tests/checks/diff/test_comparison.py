@@ -111,7 +111,9 @@ def test_what_is_ignored_hides_only_itself():
     assert not diff(new, page(), ignore=[clock]).changed
     assert not diff(np.roll(new, 1, 0), page(), ignore=[clock], shift=1).changed
     assert rows_marked(diff(page(total="9,999", rows="ABD"), page(), ignore=[clock])).min() > 100
-    for wrong in ([(0, 0, 999, 999)], clock, [(1, 2, 0, 4)]):
+    with pytest.warns(UserWarning, match="whole image"):
+        assert not diff(new, page(), ignore=[(0, 0, 999, 999)]).changed
+    for wrong in (clock, [(1, 2, 0, 4)]):
         with pytest.raises(ThreshError, match="ignore"):
             diff(new, page(), ignore=wrong)
 

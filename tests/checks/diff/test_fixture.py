@@ -7,11 +7,13 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from thresh_cli.library.diff import _stem
 from tools.data import ROOT
 
 from ...helpers import ENVIRONMENT, save, written
+from ...outputs.review.reading import ranked
 from .drawing import page
 
 TESTS = """
@@ -28,6 +30,19 @@ class TestCharts:
         figure = pytest.importorskip("matplotlib.figure").Figure((1, 1))
         figure.text(0.1, 0.5, "2028")
         image_check(figure)
+"""
+OTHERS = """
+import io
+from matplotlib.figure import Figure
+from PIL import Image
+
+def test_animation(image_check):
+    image_check(Image.open("a.gif"))
+
+def test_axes_and_bytes(image_check):
+    image_check(Figure((1, 1)).subplots(), ignore=[(0.5, 1.25, 7.5, 3)])
+    Image.new("L", (9, 9)).save(file := io.BytesIO(), "PNG")
+    image_check(file, "file")
 """
 
 
@@ -67,3 +82,28 @@ def test_the_plugin_is_declared_and_light():
     script = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True)
     assert not {"numpy", "click", "PIL"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("workers", [[], ["-p", "xdist.plugin", "-n", "2"]])
+def test_the_review_page_and_the_images_that_no_test_used(thresh, workers):
+    Path("test_site.py").write_text(TESTS)
+    save("a.png", page()), save("b.png", page())
+    run_pytest("--thresh-update")
+    save("approved/test_site/renamed.png", page()), save("approved/test_gone/a.png", page())
+    unused = re.findall(r"no test used .*approved.(.*)", run_pytest(*workers))
+    assert list(map(Path, unused)) == [Path("test_gone/a.png"), Path("test_site/renamed.png")]
+    assert "no test used" not in run_pytest("-k", "figure")
+    save("b.png", page()[::-1])
+    assert "review" in run_pytest("--thresh-html", "review", *workers)
+    assert [(Path(row["input"]).name, row["kind"]) for row in ranked()] == [
+        ("test_page[b].png", "failed")
+    ]
+
+
+def test_other_things_to_check(thresh):
+    Path("test_site.py").write_text(OTHERS)
+    frames = [Image.new("L", (9, 9), grey) for grey in (0, 100, 200)]
+    frames[0].save("a.gif", save_all=True, append_images=[frames[1]])
+    assert "2 passed" in run_pytest("--thresh-update") and "2 passed" in run_pytest()
+    frames[0].save("a.gif", save_all=True, append_images=[frames[2]])
+    assert "page 2: changed" in run_pytest()

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from math import ceil, floor
+from numbers import Real
 
 import numpy as np
 
@@ -26,9 +27,9 @@ class Diff(Method):
     def __post_init__(self) -> None:
         require_whole("shift", self.shift, 0, MAX_SHIFT)
         for box in self.ignore:
-            fits = np.shape(box) == (4,) and all(isinstance(number, Integral) for number in box)
+            fits = np.shape(box) == (4,) and all(isinstance(number, Real) for number in box)
             require(
-                fits and min(box[:2]) >= 0 and min(box[2:]) >= 1,
+                fits and min(box[:2]) >= 0 and min(box[2:]) > 0 and np.isfinite(box).all(),
                 f"ignore is a list of boxes, such as [(10, 20, 300, 200)], and {box!r} is no box",
             )
 
@@ -39,5 +40,6 @@ class Diff(Method):
     def ignored(self, height: int, width: int) -> np.ndarray:
         mask = np.zeros((height, width), bool)
         for x, y, wide, high in self.ignore:
-            mask[y : y + high, x : x + wide] = True
+            # A browser gives boxes in fractions of a pixel.
+            mask[floor(y) : ceil(y + high), floor(x) : ceil(x + wide)] = True
         return mask

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.plane import Plane
-from ...errors import Box, ThreshError
+from ...errors import Box, Notice
 from ...plan.job import Job
 from ...plan.naming import InputFile
 from ...reading.formats.png import PngReader
@@ -27,6 +27,11 @@ from .noise import changed_pixels, regions
 NAMED_PLACES = 3
 # Marks that lie no farther apart than this share a box.
 BOX_GAP_PIXELS = 12
+SQUARE_PIXELS = 8
+SQUARE_DARKNESS = (50, 100)
+ALL_IGNORED = Notice(
+    "not-compared", "--ignore covers the whole image, so only its size was compared"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +96,6 @@ def compare_pages(new: StoredPage, approved: StoredPage, options: Diff) -> Diffe
 def _compare(new: np.ndarray, approved: np.ndarray, options: Diff) -> Difference:
     (height, width), (old_height, old_width) = new.shape[:2], approved.shape[:2]
     ignored = options.ignored(max(height, old_height), max(width, old_width))
-    if options.ignore and ignored[:height, :width].all():
-        raise ThreshError("no-pixels", "--ignore leaves no pixel to compare")
     marks = changed_pixels(new, approved, ignored, options)
     new_width = abs(width - old_width) > options.shift
     new_height = abs(height - old_height) > options.shift
@@ -154,7 +157,7 @@ def diff_pages(pages: OpenPages) -> Iterator[list[MaskedPage]]:
         # A grey page takes longer to make than the comparison, and only pictures need one.
         grey = GreyPage(found.mask, None, CHANGE_SPAN, new.raster.dpi, [])
         if "html" in job.outputs or (job.draws_masks and found.mask.any()):
-            grey = file.grey_page(index, colour=True)
+            grey = _shown(file, index)
 
     record.height, record.width = found.mask.shape
     record.dtype, record.pixel_size = new.raster.samples.dtype.name, file.pixel_size(index)
@@ -162,6 +165,8 @@ def diff_pages(pages: OpenPages) -> Iterator[list[MaskedPage]]:
     record.white_pixels = int(np.count_nonzero(found.mask))
     record.white_fraction = record.white_pixels / found.mask.size
     record.excluded_pixels = int(np.count_nonzero(method.ignored(*found.mask.shape)))
+    if record.excluded_pixels == found.mask.size:
+        record.warnings.append(ALL_IGNORED)
     record.details = {name: getattr(found, name) for name in method.detail_names}
     if found.changed and not job.checks.update:
         record.reject("reference", found.message)
@@ -170,6 +175,21 @@ def diff_pages(pages: OpenPages) -> Iterator[list[MaskedPage]]:
     result.clock = pages.clock
     pages.clock.lap("check")
     yield [MaskedPage(page, result, Mask.of(found.mask), method)]
+
+
+def _shown(file: ImageFile, index: int) -> GreyPage:
+    """The page for a picture of it, with a chequerboard behind whatever is transparent."""
+    grey, raster = file.grey_page(index, colour=True), file.raster(index, luma=False)
+    if raster.alpha is None or raster.samples.dtype != np.uint8:
+        return grey
+    y, x = np.indices(grey.values.shape, sparse=True)
+    # The page lies on white already, so the squares only darken it.
+    squares = np.where((y // SQUARE_PIXELS + x // SQUARE_PIXELS) % 2, *SQUARE_DARKNESS)
+    shade = (squares * (255 - raster.samples[..., raster.alpha]) // 255).astype(np.uint8)
+    colour = grey.colour
+    if colour is not None:
+        colour = colour - np.minimum(shade[..., None], colour)
+    return grey._replace(values=grey.values - np.minimum(shade, grey.values), colour=colour)
 
 
 def _is_copy(job: Job, input_file: InputFile, match: Match) -> bool:
@@ -192,7 +212,7 @@ def _read_approved(
         at = index if other.pages > 1 or match.whole_stack else 0
         if at >= other.pages:
             return _Approved(mismatch=pages_changed(match, other, file))
-        shown = other.grey_page(at, colour=True) if "html" in job.outputs else None
+        shown = _shown(other, at) if "html" in job.outputs else None
         page = (not shown and _decode_changed_rows(other, file, new)) or StoredPage.of(other, at)
         shortened = index == file.pages - 1 and file.pages < other.pages
         return _Approved(page, shown, pages_changed(match, other, file) if shortened else None)

@@ -25,6 +25,10 @@ TILE = 224
 # With a shift: how many moves are tried in a tile, and on how many pixels the next is chosen.
 MOVES = 8
 SAMPLE = 200
+# Changes are told from noise until they have cost as much as this many pixels do.
+MAX_EFFORT = 1_000_000
+# From then on, a difference of more than this is marked.
+PLAIN_LEVELS = 8
 Move = tuple[int, int]
 
 
@@ -229,7 +233,14 @@ def changed_pixels(
     marks = np.zeros(new.shape[:2], bool)
     height, width = map(min, new.shape[:2], approved.shape)
     forth, back = _Sides(new, approved, ignored), _Sides(approved, new, ignored)
+    effort = 0
     for rows, columns in _tiles(_unequal(new[:height, :width], approved[:height, :width])):
+        if effort >= MAX_EFFORT and not options.exact:
+            # The verdict is long settled, so the rest is only marked where it plainly differs.
+            ours, theirs = new[rows, columns], forth.facing((rows, columns), (0, 0))[0]
+            gaps = np.maximum(ours, theirs) - np.minimum(ours, theirs)
+            marks[rows, columns] = (gaps > PLAIN_LEVELS).any(axis=2)
+            continue
         # With a margin, which is looked at but not marked.
         top, left = max(rows.start - REACH, 0), max(columns.start - REACH, 0)
         bottom, right = min(rows.stop + REACH, height), min(columns.stop + REACH, width)
@@ -243,6 +254,8 @@ def changed_pixels(
             rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
         ]
         marks[rows, columns] |= found[inner]
+        if found[inner].any():
+            effort += found.size * (MOVES if options.shift else 1)
     return marks
 
 

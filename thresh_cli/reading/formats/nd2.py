@@ -89,14 +89,15 @@ class Nd2Reader(Reader):
 
     def names(self, series: int) -> SeriesNames:
         own = ""
-        with suppress(*BAD_METADATA):
+        with suppress(Exception):
             if positions := self._loop("XYPosLoop"):
                 own = positions.points[series].name or ""
         return SeriesNames(own, self._channel_names)
 
     @cached_property
     def _channel_names(self) -> list[str]:
-        with suppress(*BAD_METADATA):
+        # The library raises all kinds of error on an odd channel, whose pixels are still good.
+        with suppress(Exception):
             if self.samples == 1:
                 return [each.channel.name for each in self.nd2.metadata.channels or ()]
         return []

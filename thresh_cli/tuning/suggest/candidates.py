@@ -74,6 +74,9 @@ def round_field(plane: Plane) -> np.ndarray | None:
     if plane.valid is not None or not count or labels[[0, 0, -1, -1], [0, -1, 0, -1]].any():
         return None
     field = ndimage.binary_fill_holes(labels == np.bincount(labels[labels > 0]).argmax())
+    # One plain disc, such as a logo or a coin, is an object and no field.
+    if np.ptp(np.quantile(shares[field & (labels > 0)], (0.1, 0.999))) < SURROUND_LEVEL / 3:
+        return None
     rim = field & ~ndimage.binary_erosion(field, border_value=1)
     y, x = np.nonzero(rim) / np.array(field.shape)[:, None] - 0.5
     if min(field.any(0).sum(), field.any(1).sum()) < MIN_FIELD_WIDTH * min(field.shape):

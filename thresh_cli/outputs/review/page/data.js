@@ -144,5 +144,5 @@ function sideBySide(record, most) {
   ];
   const verdict = firstOf(record, "difference", "changes");
   const views = [before, after, verdict].filter(Boolean);
-  return views.length > most ? [before === "image" ? before : after, verdict] : views;
+  return views.length > most ? [before === "truth" ? after : before, verdict] : views;
 }
