@@ -17,6 +17,8 @@ TIMEOUT_SECONDS = 900
 LAUNCHER = """
 import sys, time
 time.perf_counter = lambda: 0.0
+strftime = time.strftime
+time.strftime = lambda form, at=time.gmtime(0): strftime(form, at)
 sys.path[0] = source = sys.argv.pop(1)
 import thresh_cli.__main__ as thresh
 assert thresh.__file__.startswith(source), thresh.__file__

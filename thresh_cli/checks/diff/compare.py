@@ -182,7 +182,8 @@ def _shown(file: ImageFile, index: int) -> GreyPage:
     grey, raster = file.grey_page(index, colour=True), file.raster(index, luma=False)
     if raster.alpha is None or raster.samples.dtype != np.uint8:
         return grey
-    y, x = np.indices(grey.values.shape, sparse=True)
+    height, width = grey.values.shape
+    y, x = np.arange(height)[:, None], np.arange(width)
     # The page lies on white already, so the squares only darken it.
     squares = np.where((y // SQUARE_PIXELS + x // SQUARE_PIXELS) % 2, *SQUARE_DARKNESS)
     shade = (squares * (255 - raster.samples[..., raster.alpha]) // 255).astype(np.uint8)
