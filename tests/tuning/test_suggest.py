@@ -18,6 +18,7 @@ from thresh_cli.tuning.recipe import Recipe
 from thresh_cli.tuning.suggest import samples
 from thresh_cli.tuning.suggest.candidates import Attempt, likeness
 from thresh_cli.tuning.suggest.samples import cover
+from tools.benchmarks.suggest import scores, spoiled
 from tools.data import SAMPLES
 
 from ..helpers import load, picture, save, shape
@@ -210,6 +211,16 @@ def test_a_surround_a_card_or_a_glint_does_not_set_the_threshold(thresh, nuisanc
     else:
         image[np.hypot(y - 120, x - 120) < 11] = 255
     assert best_of(thresh, save("a.png", image.astype(np.uint8)), spots) > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "nuisance"), [("cracks", "card"), ("tile_defects", "glint")])
+def test_a_card_or_a_glint_does_not_crowd_out_faint_marks(thresh, data, name, nuisance):
+    folder = spoiled(data / "truth" / f"other_{name}", Path("set"), nuisance, most=6)
+    suggestions = thresh("suggest", folder / "images", "--json").report["summary"]["suggestions"]
+    found = [scores(each["arguments"], folder) for each in suggestions]
+    # Both sets score 0.47 with nothing added.
+    assert max(np.mean(list(each.values())) for each in found) > 0.42
 
 
 def test_photographs_get_titles_of_their_own_and_no_stains(thresh, data):

@@ -4,7 +4,7 @@ They are chosen so that, whichever mask is the wanted one, one of them is likely
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from statistics import median
 
 import numpy as np
@@ -23,6 +23,9 @@ MORE_CHANNELS = 2
 CONSIDERED = 250
 NEARLY_BLANK = 0.001
 MAX_TWINS = 12
+# A card or a glint covers less than this share of an image, in at most so many pieces.
+LONE_SHARE = 0.1
+LONE_PIECES = 2
 # Two recipes' masks show the same things from this F-measure between them,
 RELATED_SCORE = 0.6
 # are hard to tell apart from this one,
@@ -41,7 +44,35 @@ MANY_MARKS = 50
 @np.errstate(over="ignore", invalid="ignore")
 def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> list[Recipe]:
     """Return the recipes, best guess first. The same samples give the same list."""
-    channels, thresholds = samples[0].channels, Thresholds(samples)
+    tried = _attempts(Thresholds(samples), progress)
+    if not tried:
+        return [Recipe("otsu", Preparation(samples[0].channels[0]))]
+    chosen = list(islice(_spanning(tried), MAX_SUGGESTIONS))
+    # One lone thing may be the object, or a card or a glint that outshines the objects.
+    lone = _lone_thing(tried, samples)
+    if lone and (others := _attempts(Thresholds(samples, lone), progress)):
+        chosen = _in_turn(chosen, list(islice(_spanning(others), MAX_SUGGESTIONS)))
+    return _with_presets(chosen, tried, samples)
+
+
+def _lone_thing(tried: list[Attempt], samples: Sequence[Sample]) -> list[np.ndarray]:
+    """Return the masks of the likeliest attempt, if they show one small thing."""
+    best = max(tried, key=lambda each: each.merit)
+    masks = [best.unpacked(at, sample.usual.values.shape) for at, sample in enumerate(samples)]
+    return masks if best.share < LONE_SHARE and _median_count(masks) <= LONE_PIECES else []
+
+
+def _in_turn(first: list[Attempt], second: list[Attempt]) -> list[Attempt]:
+    """Take from each list in turn, and pass over the twins of what is taken."""
+    taken = first[:1]
+    for each in chain.from_iterable(zip_longest(first, second)):
+        if each and likeness(taken, [each]).max() < TWIN_SCORE:
+            taken.append(each)
+    return taken[:MAX_SUGGESTIONS]
+
+
+def _attempts(thresholds: Thresholds, progress: Callable[[int, int], None]) -> list[Attempt]:
+    channels = thresholds.samples[0].channels
     total = len(channels) + min(len(channels), 1 + MORE_CHANNELS) + 1
     tried: list[Attempt] = []
     for done, channel in enumerate(channels):
@@ -53,9 +84,7 @@ def suggest(samples: Sequence[Sample], progress: Callable[[int, int], None]) -> 
         progress(done, total)
         tried += thresholds.of(channel, MORE_VIEWS)
     progress(total - 1, total)
-    if not tried:
-        return [Recipe("otsu", Preparation(channels[0]))]
-    return _with_presets(list(islice(_spanning(tried), MAX_SUGGESTIONS)), tried, samples)
+    return tried
 
 
 def _spanning(tried: list[Attempt]) -> Iterator[Attempt]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache, partial
-from itertools import product
+from itertools import product, starmap, zip_longest
 from statistics import fmean, median, median_low
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from ...engine.scale import Scale, above
 from ...engine.segment import decide, raw_mask
 from ...engine.steps import Steps, clip_bounds, prepare
 from ..recipe import Channel, Preparation, Recipe
-from .samples import MIN_FLATTEN, SAMPLES, Sample
+from .samples import MIN_FLATTEN, SAMPLES, Sample, grey_unless_coloured
 
 METHODS = ("otsu", "li", "triangle", "yen")
 # Otsu's threshold is also moved this far towards the mean of each class.
@@ -50,6 +50,8 @@ SURROUND_LEVEL = 0.15
 MIN_FIELD_WIDTH = 0.75
 # of which all but this share is an ellipse.
 ROUNDNESS_TOLERANCE = 0.06
+# A rim is soft, and a blur widens it.
+RIM_PIXELS = 5
 # A highlight covers up to this percentage of the image.
 GLINT_PERCENT = 2
 # An edge that is six times as steep as the image's mean is plain, and a steeper one no better.
@@ -88,19 +90,28 @@ def round_field(plane: Plane) -> np.ndarray | None:
 
 
 class Judge:
-    """Rates masks of one sample's small copy, by the pixels `inside` the rim of what is valid."""
+    """Rates masks of one sample's small copy, by the pixels `inside` the rim of what is valid.
 
-    def __init__(self, sample: Sample) -> None:
+    `aside` marks a thing that is taken for no object, such as a card.
+    """
+
+    def __init__(self, sample: Sample, aside: np.ndarray | None = None) -> None:
         valid = sample.usual.valid
         self.inside = np.ones(sample.usual.values.shape, bool) if valid is None else valid
         self.field = round_field(sample.usual)
         if self.field is not None:
-            # A rim is soft, and a blur widens it.
-            self.inside = self.field = ndimage.binary_erosion(self.field, None, 5, border_value=1)
+            self.field = ndimage.binary_erosion(self.field, None, RIM_PIXELS, border_value=1)
+            self.inside = self.field
         if (eroded := ndimage.binary_erosion(self.inside)).any():
             self.inside = eroded
-        self.count = np.count_nonzero(self.inside)
         self.frame = np.flatnonzero(self.inside & ~ndimage.binary_erosion(self.inside))
+        self.wanted = self.field
+        if aside is not None:
+            apart = ~ndimage.binary_dilation(aside, None, RIM_PIXELS)
+            if (self.inside & apart).any():
+                self.inside = self.inside & apart
+                self.wanted = apart if self.field is None else apart & self.field
+        self.count = np.count_nonzero(self.inside)
         numbered = [channel for channel in sample.channels[1:] if isinstance(channel, int)]
         slopes = [_slopes(_shares(sample.small(c))) for c in (sample.channels[0], *numbered)]
         if "lab-a" in sample.channels:
@@ -142,7 +153,7 @@ class Judge:
             + SPECKS_WEIGHT * pieces / (np.count_nonzero(across) + np.count_nonzero(down))
             + FRAME_WEIGHT * float(mask.take(self.frame).mean())
             + AREA_WEIGHT * share
-            + (0 if self.field is None else SURROUND_WEIGHT * float(1 - self.field[mask].mean()))
+            + (0 if self.wanted is None else SURROUND_WEIGHT * float(1 - self.wanted[mask].mean()))
         )
 
 
@@ -165,6 +176,12 @@ class Attempt(NamedTuple):
     def share(self) -> float:
         """The share of the objects in the mask that has most of them."""
         return max(float(np.bitwise_count(mask).mean()) / 8 for mask in self.masks)
+
+    def unpacked(self, at: int, shape: tuple[int, ...]) -> np.ndarray:
+        """Return one sample's mask, at the size of its small copy."""
+        height, width = ((side + 1) // 2 for side in shape)
+        half = np.unpackbits(self.masks[at], count=height * width).reshape(height, width)
+        return half.repeat(2, axis=0).repeat(2, axis=1)[: shape[0], : shape[1]].astype(bool)
 
     @classmethod
     def of(cls, recipe: Recipe, masks: Sequence[np.ndarray], merit: float = 0) -> "Attempt":
@@ -207,8 +224,15 @@ def _within(mask: np.ndarray, plane: Plane) -> np.ndarray:
 class Thresholds:
     """Makes the candidates that are one cut of a channel. Their objects are white."""
 
-    def __init__(self, samples: Sequence[Sample]) -> None:
-        self.samples, self.judges = samples, [Judge(sample) for sample in samples]
+    def __init__(self, samples: Sequence[Sample], aside: Sequence[np.ndarray] = ()) -> None:
+        self.samples, self.judges = samples, list(starmap(Judge, zip_longest(samples, aside)))
+        if aside:
+            # A coloured card does not make the rest a picture in colour.
+            rests = [
+                Plane(sample.usual.values, judge.inside, sample.usual.span, sample.usual.colour)
+                for sample, judge in zip(samples, self.judges, strict=True)
+            ]
+            self.samples = grey_unless_coloured(samples, rests)
         self.step = median_low(sample.reduction.step for sample in samples)
         self.side = median(math.sqrt(s.usual.values.size) * s.reduction.step for s in samples)
 

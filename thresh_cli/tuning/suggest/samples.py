@@ -177,10 +177,7 @@ def choose(read: Sequence[Sample]) -> tuple[list[Sample], list[Notice]]:
     pages = list(filter(_has_content, read))
     if not pages:
         raise ThreshError("blank-images", "each image that was read is all one colour")
-    if 2 * sum(_is_coloured(page.usual) for page in pages) < len(pages):
-        pages = [
-            p._replace(channels=(*(c for c in p.channels if c not in COLOURS),)) for p in pages
-        ]
+    pages = grey_unless_coloured(pages, [page.usual for page in pages])
     kinds = Counter((page.usual.values.dtype, page.channels) for page in pages)
     dtype, channels = max(kinds, key=kinds.__getitem__)
     alike = []
@@ -220,10 +217,18 @@ def cover(
             left &= ~twins[best]
 
 
+def grey_unless_coloured(samples: Sequence[Sample], planes: Sequence[Plane]) -> list[Sample]:
+    """Take the colour channels from the samples, if most of these planes of theirs are grey."""
+    if 2 * sum(map(_is_coloured, planes)) >= len(planes):
+        return list(samples)
+    return [s._replace(channels=tuple(c for c in s.channels if c not in COLOURS)) for s in samples]
+
+
 def _is_coloured(plane: Plane) -> bool:
     if plane.colour is None:
         return False
-    pixels = np.nan_to_num(plane.colour.reshape(-1, 3).astype(float), posinf=0, neginf=0)
+    colours = plane.colour.reshape(-1, 3) if plane.valid is None else plane.colour[plane.valid]
+    pixels = np.nan_to_num(colours.astype(float), posinf=0, neginf=0)
     low, high = np.percentile(np.diff(pixels), [0.1, 99.9], axis=0)
     return bool((high - low).max() > MAX_TINT_OF_GREY * np.ptp(pixels))
 
