@@ -32,7 +32,7 @@ RELATED_SCORE = 0.6
 TWIN_SCORE = 0.85
 # and are all but equal from this one.
 SAME_SCORE = 0.96
-# `cells` is the first guess where it finds this many objects, and some threshold finds the same.
+# `cells` is the first guess where it finds this many objects, and some threshold shows them too.
 MANY_OBJECTS = 10
 # It takes as long as a hundred thresholds, so it is tried on only so many samples.
 CELLS_SAMPLES = 2
@@ -121,7 +121,7 @@ def _with_presets(
 
     cells, masks = preset(Recipe("cells", usual), samples[:CELLS_SAMPLES])
     count = _median_count(masks)
-    leads = count >= MANY_OBJECTS and finds(cells, tried, TWIN_SCORE)
+    leads = count >= MANY_OBJECTS and finds(cells, tried, RELATED_SCORE)
     blobs = [cells] if count > 0 and not leads else []
     if not finds(cells, [leader], RELATED_SCORE):
         # The leader sees other things than `cells` did, so `cells` is told where to look.
